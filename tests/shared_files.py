@@ -1,0 +1,29 @@
+"""The reference days and real samples beside the checkout, which users do not have."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+import v2g_env
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def shared(relative):
+    path = SHARED / relative
+    if not path.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"../shared/{relative} is missing")
+    return path
+
+
+def reference(name):
+    """(day, its record) for each line of a reference file."""
+    records = [json.loads(line) for line in shared(f"reference/{name}.jsonl").read_text().splitlines()]
+    return [(v2g_env.Scenario.from_dict(record["scenario"]), record) for record in records]
+
+
+def expected(kind):
+    return json.loads(shared("samples/expected.json").read_text())[kind]

@@ -1,0 +1,32 @@
+"""Array types, and the decorator that compiles the kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Array = NDArray[Any]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba, and cache the result where a folder is writable.
+
+    A kernel calls only kernels of its own file, because numba does not notice changes in other files.
+    """
+    try:
+        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(error_model="numpy")(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a part of a hot loop into its caller, which saves the reference counting of a call."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
