@@ -1,0 +1,1 @@
+"""The dedicated solver: branch and bound over departures. See docs/solvers.md."""

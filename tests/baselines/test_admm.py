@@ -1,0 +1,68 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from days import close, plain_cost, random_day
+from shared_files import reference
+from v2g_baselines import make_policy, solve
+from v2g_env import evaluate, load_scenarios, rollout
+
+
+def least_augmented_cost(day, ev, others, multipliers, nu, power=None, leaves=None):
+    """The paper's subproblem in cvxpy: its value at a plan, or its least over all departures."""
+    dt, u, steps = day.step_hours, cp.Variable(day.n_steps), np.arange(day.n_steps)
+    soc = ev.initial_soc_kwh + ev.efficiency * dt * cp.cumsum(u)
+    cost = dt * (np.array(day.price_per_kwh) @ u + ev.wear_cost * cp.norm1(u))
+    cost += ev.shortfall_weight * cp.square(cp.pos(ev.desired_soc_kwh - soc[-1]))
+    cost += cp.sum_squares(cp.pos(multipliers + nu * (cp.abs(u + others) - day.bus_kw))) / (2 * nu)
+
+    def at(tau):
+        here = (steps >= ev.arrival_step) & (steps < tau)
+        limits = [
+            u <= ev.max_charge_kw * here,
+            u >= -ev.max_discharge_kw * here,
+            soc >= 0,
+            soc <= ev.capacity_kwh,
+        ]
+        u.value = power
+        value = cp.Problem(cp.Minimize(cost), limits).solve(cp.CLARABEL) if power is None else cost.value
+        return value + ev.delay_weight * ((tau - ev.desired_departure_step) * dt) ** 2
+
+    return min(map(at, range(ev.arrival_step, day.n_steps + 1) if power is None else [leaves]))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_each_round_is_the_papers(seed):
+    day = random_day(seed, most_cars=3, most_steps=6).replace(bus_kw=seed % 4)
+    power, multipliers, nu = np.zeros((day.n_evs, day.n_steps)), np.zeros(day.n_steps), 0.1
+    for rounds in range(1, 4):
+        solution = solve(day, "admm", max_rounds=rounds, tolerance=0)
+        for n, ev in enumerate(day.evs):
+            power[n] = solution.raw_schedule.power_kw[n]
+            problem = day, ev, power.sum(axis=0) - power[n], multipliers, nu
+            ours = least_augmented_cost(*problem, power[n], solution.raw_schedule.departure_step[n])
+            assert ours == close(least_augmented_cost(*problem), 1e-5)
+        excess = np.abs(power.sum(axis=0)) - day.bus_kw
+        assert solution.raw_overload_kw == pytest.approx(max(0, excess.max()), abs=1e-9)
+        assert solution.raw_cost == close(evaluate(day.replace(bus_kw=1e6), solution.raw_schedule).total, 1e-9)
+        multipliers, nu = np.maximum(0, multipliers + nu * excess), 1.1 * nu
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_repair_is_feasible_and_its_bound_valid(seed):
+    day = random_day(seed)
+    solution, best = solve(day, "admm", max_rounds=1 + seed), solve(day, gap=0).cost
+    assert plain_cost(day, solution.schedule) == close(solution.cost, 1e-9)
+    assert solution.lower_bound - 1e-7 <= best <= solution.cost + 1e-7
+
+
+def test_the_gap_on_the_congested_days():
+    assert (
+        np.mean([solve(day, "admm").cost / record["best_cost"] - 1 for day, record in reference("congested")]) <= 0.01
+    )
+
+
+def test_the_policy_follows_the_solver_on_a_known_day():
+    policy = make_policy("admm")
+    for (day,) in map(load_scenarios, ("jan17-congested", "jan17-full-battery")):
+        assert evaluate(day, rollout(policy, day)).total == pytest.approx(solve(day, "admm").cost)
