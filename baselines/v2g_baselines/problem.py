@@ -147,6 +147,14 @@ def make_feasible(cars: Array, bus: float, energy: Floats) -> None:
 
 
 @kernel
+def as_plan(cars: Array, price: Floats, bus: float, windows: Ints, energy: Floats) -> tuple[float, Ints]:
+    """Make the energies feasible, and return their cost with the earliest departures that they allow."""
+    make_feasible(cars, bus, energy)
+    departures = last_needed(energy, windows)
+    return plan_costs(cars, price, energy, departures).sum(), departures
+
+
+@kernel
 def last_needed(energy: Floats, windows: Ints) -> Ints:
     """Each car's earliest departure in its window that leaves its powers as they are."""
     departures = windows[:, 1].copy()

@@ -143,6 +143,11 @@ def test_unclear_prices_are_refused(file, text, cause):
         read_prices(file(text))
 
 
+def test_totals_and_other_spellings_make_no_new_zone(file):
+    rows = "2024-01-13 10:00,Zürich,1\n2024-01-13 11:00,ZU\u0308RICH,\uff12\nTotal,all,3"
+    assert read_prices(file("time,zone,price/kWh\n" + rows)).tolist() == [1, 2]
+
+
 def test_gaps_are_reported_and_filled_only_when_asked(file):
     lines = price_text().replace("1200.0", "n/a").splitlines()
     path = file("\n".join([lines[0], *lines[:0:-1], lines[1], "total,3"]))

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,9 @@ def read_numbers(table: Table, column: "pd.Series[str]", decimal: str | None) ->
 
 
 def _bare(text: str) -> str:
-    text = _DECORATION.sub("", _UNIT.sub("", text[:60])).replace("−", "-").replace("–", "-")
+    text = (
+        _DECORATION.sub("", _UNIT.sub("", unicodedata.normalize("NFKC", text[:60]))).replace("−", "-").replace("–", "-")
+    )
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1]
     return "-" + text[:-1] if text.endswith("-") and len(text) > 1 else text

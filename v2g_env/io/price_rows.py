@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import pandas as pd
@@ -33,13 +34,12 @@ def select_zone(tables: list[Table], zone: str | None) -> tuple[list[Table], str
             raise ValueError(
                 f"several columns hold prices ({listing(columns)}); name one with columns={{'price': ...}}"
             )
-        labels = [_zone_labels(table) for table in tables if "zone" in table.match.roles]
+        tables, spellings = [table for table in tables if "zone" in table.match.roles], dict[str, str]()
+        labels = [_zone_labels(table, spellings) for table in tables]
         name = _pick(zone, list(dict.fromkeys(z for column in labels for z in column.unique() if z)))
         if name is None:
             return tables, None
-        kept = [
-            dataclasses.replace(t, cells=t.cells[column == name]) for t, column in zip(tables, labels, strict=False)
-        ]
+        kept = [dataclasses.replace(t, cells=t.cells[column == name]) for t, column in zip(tables, labels, strict=True)]
         return [table for table in kept if len(table.cells)], name
     if len(columns) > 1:
         if len(set(columns)) < len(columns):
@@ -104,12 +104,18 @@ def _filtered(table: Table) -> Table:
     return dataclasses.replace(table, cells=cells)
 
 
-def _zone_labels(table: Table) -> "pd.Series[str]":
-    labels = table.role("zone")[0].astype(object)
+def _zone_labels(table: Table, spellings: dict[str, str]) -> "pd.Series[str]":
+    """Each row's zone, in the first spelling met. A total, a row of units or a repeated header has none."""
+    labels, times = table.role("zone")[0].astype(object), table.role("time")[0]
+    dated = times.isin([text for text in times.cat.categories if re.search(r"\d\d", text)])
     for variant in table.role("variant"):
-        if variant.nunique() > 1:
+        if variant[dated].map(squash).nunique() > 1:
             labels = labels + " " + variant.astype(object)
-    return labels.where(labels != table.role("zone")[0].name, "")  # A repeated header names no zone.
+    labels = labels.where(dated, "")
+    same = {
+        text: spellings.setdefault(unicodedata.normalize("NFKC", text).casefold(), text) for text in labels.unique()
+    }
+    return labels.map(same)
 
 
 def _same_times(one: Table, other: Table) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_env.arrays import Array, Floats, Ints, inline, kernel
+from v2g_env.arrays import Array, Floats, inline, kernel
 
 ARC = np.dtype(
     [(name, np.int64) for name in ("tail", "head")] + [(name, np.float64) for name in ("cost", "low", "high", "flow")]
@@ -22,9 +22,11 @@ ARC = np.dtype(
 NODE = np.dtype([(name, np.float64) for name in ("potential", "excess", "give")])
 # A node's place in the tree of the round `seen`: `arc` leads to `parent`, and carries `way` times the amount.
 _TREE = np.dtype(
-    [(name, np.int64) for name in ("seen", "settled", "parent", "arc")]
+    [(name, np.uint32) for name in ("seen", "settled", "parent", "arc")]
     + [(name, np.float64) for name in ("way", "distance", "rate")]
 )
+# An arc as one of its ends sees it; `way` is +1 if it points here. Unsigned indices spare a check for negative ones.
+_LINK = np.dtype([("arc", np.uint32), ("other", np.uint32), ("way", np.float64)])
 _EQUAL = 1e-13
 
 
@@ -32,8 +34,8 @@ _EQUAL = 1e-13
 def balance(nodes: Array, arcs: Array, tiny: float, budget: int) -> bool:
     """Balance every node to within `tiny`. Returns False, and can go on later, after `budget` node visits."""
     starts, links = _adjacency(len(nodes), arcs)
-    tree, order = np.zeros(len(nodes), _TREE), np.empty(len(nodes), np.int64)
-    keys, queued = np.empty(len(links) + 1), np.empty(len(links) + 1, np.int64)
+    tree, order = np.zeros(len(nodes), _TREE), np.empty(len(nodes), np.uint32)
+    keys, queued = np.empty(len(links) + 1), np.empty(len(links) + 1, np.uint32)
     rounds, unbalanced = 0, True
     while unbalanced:
         unbalanced = False
@@ -47,19 +49,19 @@ def balance(nodes: Array, arcs: Array, tiny: float, budget: int) -> bool:
 
 
 @inline
-def _adjacency(count: int, arcs: Array) -> tuple[Ints, Ints]:
-    """Each node's links as rows of (arc, other end, +1 if the arc points here or else -1)."""
-    starts = np.zeros(count + 2, np.int64)
+def _adjacency(count: int, arcs: Array) -> tuple[Array, Array]:
+    """Node v's links are ``links[starts[v] : starts[v + 1]]``."""
+    starts = np.zeros(count + 2, np.uint32)
     for a in range(len(arcs)):
         starts[arcs[a].tail + 2] += 1
         starts[arcs[a].head + 2] += 1
     for v in range(count):
         starts[v + 2] += starts[v + 1]
-    links = np.empty((2 * len(arcs), 3), np.int64)
+    links = np.empty(2 * len(arcs), _LINK)
     for a in range(len(arcs)):
         for here, there, way in ((arcs[a].head, arcs[a].tail, 1), (arcs[a].tail, arcs[a].head, -1)):
             at = starts[here + 1]
-            links[at, 0], links[at, 1], links[at, 2] = a, there, way
+            links[at].arc, links[at].other, links[at].way = a, there, way
             starts[here + 1] += 1
     return starts, links
 
@@ -74,12 +76,12 @@ def _room(arc: Any, way: float) -> float:
 def _round(
     nodes: Array,
     arcs: Array,
-    starts: Ints,
-    links: Ints,
+    starts: Array,
+    links: Array,
     tree: Array,
-    order: Ints,
+    order: Array,
     keys: Floats,
-    queued: Ints,
+    queued: Array,
     source: int,
     stamp: int,
     tiny: float,
@@ -111,8 +113,9 @@ def _round(
         give += nodes[v].give
         potential = nodes[v].potential
         for k in range(starts[v], starts[v + 1]):
-            other, way = links[k, 1], sign * links[k, 2]
-            branch, arc = tree[other], arcs[links[k, 0]]
+            link = links[np.uint32(k)]
+            other, way = link.other, sign * link.way
+            branch, arc = tree[other], arcs[link.arc]
             if branch.settled == stamp or _room(arc, way) <= 0.01 * tiny:
                 continue
             length = way * arc.cost + sign * (nodes[other].potential - potential)
@@ -120,7 +123,7 @@ def _round(
             distance = radius if level else radius + length
             if not level and branch.seen == stamp and branch.distance <= distance:
                 continue
-            branch.seen, branch.parent, branch.arc = stamp, v, links[k, 0]
+            branch.seen, branch.parent, branch.arc = stamp, v, link.arc
             branch.way, branch.distance = way, distance
             if not level:
                 waiting = _push(keys, queued, waiting, distance, other)
@@ -156,7 +159,7 @@ def _augment(nodes: Array, arcs: Array, tree: Array, source: int, end: int, sign
 
 @inline
 def _draw_from_givers(
-    nodes: Array, arcs: Array, tree: Array, order: Ints, count: int, sign: float, most: float
+    nodes: Array, arcs: Array, tree: Array, order: Array, count: int, sign: float, most: float
 ) -> float:
     """Grow the radius by up to `most`, carrying what the givers release along the tree. Returns the growth."""
     for k in range(count):
@@ -177,7 +180,7 @@ def _draw_from_givers(
 
 
 @inline
-def _push(keys: Floats, queued: Ints, size: int, key: float, node: int) -> int:
+def _push(keys: Floats, queued: Array, size: int, key: float, node: int) -> int:
     """A binary heap on arrays that are allocated once; numba's heapq allocates in every round."""
     at = size
     while at and keys[(at - 1) >> 1] > key:
@@ -188,7 +191,7 @@ def _push(keys: Floats, queued: Ints, size: int, key: float, node: int) -> int:
 
 
 @inline
-def _pop(keys: Floats, queued: Ints, size: int) -> int:
+def _pop(keys: Floats, queued: Array, size: int) -> int:
     size -= 1
     at, child = 0, 1
     while child < size:

@@ -16,7 +16,7 @@ from v2g_baselines.exact.flow import balance
 from v2g_baselines.exact.interior import balance_roughly
 from v2g_baselines.exact.network import Flow
 from v2g_baselines.exact.pricing import best_responses, price_cars
-from v2g_baselines.problem import Problem, last_needed, make_feasible, plan_costs
+from v2g_baselines.problem import Problem, as_plan, last_needed
 from v2g_env.arrays import Floats, Ints
 
 _VISITS_BETWEEN_CLOCK_READINGS = 300_000
@@ -68,10 +68,7 @@ class Search:
 
     def offer(self, flow: Flow, windows: Ints, polished: bool = False) -> Ints:
         """Make a flow feasible, and keep it if it is the best so far. Returns its departures."""
-        cars = self.problem.cars
-        make_feasible(cars, self.problem.bus, flow.energy)
-        departures = last_needed(flow.energy, windows)
-        cost = sum(plan_costs(cars, self.problem.price, flow.energy, departures).tolist())
+        cost, departures = as_plan(self.problem.cars, self.problem.price, self.problem.bus, windows, flow.energy)
         if cost < self.cost or (polished and cost <= self.cost + _ROUNDING * (1 + abs(cost))):
             self.cost, self.flow, self.departures, self._polished = cost, flow, departures, polished
             self.cutoff = cost - self.gap * max(1.0, abs(cost))
@@ -179,7 +176,7 @@ class Search:
         """Let cars whose delay is free leave at the earliest step that costs nothing more, by bisection."""
         earliest = self.problem.windows
         self.departures = last_needed(self.flow.energy, np.column_stack([earliest[:, 0], self.departures]))
-        for car in patient:
+        for car in patient if len(earliest) < LARGE else ():  # A large station cannot afford a solve a car.
             low = earliest[car, 0]
             while low < self.departures[car] and not self.timed_out():
                 trial = self.departures.copy()

@@ -1,0 +1,92 @@
+"""``v2g train``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from v2g_cli.flags import MECHANISM_HELP, Force, Json, PresetFlags, Resume, Scenarios, Split, SweepFlags
+from v2g_cli.terminal import complain, progress_bars, say, show_json
+
+
+def train(
+    *,
+    out: Annotated[Path, Option(help="The run folder.")],
+    steps: Annotated[int | None, Option(min=1, help="Environment steps; by default the recipe's.")] = None,
+    recipe: Annotated[
+        str | None,
+        Option(
+            "--recipe",
+            "--algo",
+            help="dagger (the default), cloning, dagger-ppo, ppo, ppo-attention, sac, td3, reporting, pretrained, "
+            "pretrained-workplace, or a TOML file.",
+        ),
+    ] = None,
+    shaping: Annotated[
+        str | None, Option(help="none, cheap, oracle, admm or vcg. The default recipe becomes ppo.")
+    ] = None,
+    task: Annotated[str | None, Option(help="station (the default), or reporting for a strategic driver.")] = None,
+    mechanism: Annotated[str | None, Option(help=f"For reporting: {MECHANISM_HELP}")] = None,
+    scenarios: Scenarios = None,
+    split: Split = None,
+    checkpoint_every: Annotated[
+        int | None, Option(help="Steps between checkpoints; a tenth of the run, at most 100,000.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="Seed of every random choice; 0 by default.")] = None,
+    seeds: Annotated[str | None, Option(help="Several seeds, as in 0,1,2. Each trains into OUT/seed-N.")] = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+    preset: PresetFlags,
+    workers: SweepFlags,
+) -> None:
+    """Train a station's policy, or a strategic driver.
+
+    \b
+    Examples:
+      v2g train --steps 100000 --out runs/agent
+      v2g train --algo ppo --shaping oracle --seeds 0,1,2 --jobs 2 --out runs/ppo
+      v2g train --task reporting --mechanism none --bus-kw 10 --out runs/liar
+      v2g train --out runs/agent --resume
+    """
+    from v2g_training import training
+
+    arguments: dict[str, Any] = {"recipe": recipe, "steps": steps, "shaping": shaping, "task": task}
+    arguments |= {
+        "mechanism": mechanism,
+        "scenarios": scenarios,
+        "split": split,
+        "resume": resume,
+        "force": force,
+    }
+    arguments |= {"checkpoint_every": checkpoint_every, **preset.options}
+    if seeds is None and workers != SweepFlags():
+        raise ValueError("--jobs and --ray spread several runs; add --seeds, as in --seeds 0,1,2")
+    if seeds is not None and (seed is not None or not all(part.strip().isdecimal() for part in seeds.split(","))):
+        raise ValueError(f"--seeds is {seeds!r}; give whole numbers, as in 0,1,2, and leave out --seed")
+    with progress_bars() as progress:
+        if seeds is None:
+            results = [{"out": str(out), **training.train(out, seed=seed, progress=progress, **arguments)[-1]}]
+        else:
+            results = training.train_seeds(
+                out, list(map(int, seeds.split(","))), workers.sweep(None, progress), arguments
+            )
+    if as_json:
+        show_json(results[0] if seeds is None else results)
+    for result in results:
+        if "error" in result:
+            complain(f"{result['out']} failed: {result['error']}")
+        elif not as_json:
+            say(f"{result['out']}: after {result['step']:,} steps, {_outcome(result)}. The curve is in curve.png.")
+    if any("error" in result for result in results):
+        raise Exit(1)
+
+
+def _outcome(scores: dict[str, Any]) -> str:
+    if "gain" in scores:
+        return (
+            f"lying gains {scores['gain']:z,.2f} a day (95% interval {scores['gain_low']:z,.2f} to "
+            f"{scores['gain_high']:z,.2f})"
+        )
+    excess = "" if scores["excess_percent"] is None else f", {scores['excess_percent']:,.2f}% above it"
+    return f"a day costs {scores['cost']:,.2f} where the optimum costs {scores['optimum']:,.2f}{excess}"

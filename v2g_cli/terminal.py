@@ -1,0 +1,92 @@
+"""Results on stdout; progress and errors on stderr. Users' text is never taken as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from v2g_training.page import Grid
+
+
+def say(*lines: str) -> None:
+    """Print lines of a result."""
+    for line in lines:
+        print(_plain(line))
+
+
+def complain(message: str) -> None:
+    """Print an error."""
+    print(f"error: {_plain(message)}", file=sys.stderr)
+
+
+def show_json(content: Any) -> None:
+    """Print one JSON document."""
+    print(json.dumps(content, indent=1, allow_nan=False, default=lambda value: value.tolist()))
+
+
+def show_grids(*grids: "Grid") -> None:
+    """Print tables. Into a pipe or a file they are as wide as they need to be."""
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    for grid in grids:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for k, name in enumerate(grid.header):
+            cells = [len(row[k]) for row in grid.rows] + [len(word) for word in name.split()]
+            if k in grid.words:
+                table.add_column(Text(_plain(name)), overflow="fold")
+            else:
+                table.add_column(Text(_plain(name)), justify="right", width=max(cells))
+        for row in grid.rows:
+            table.add_row(*(Text(_plain(cell)) for cell in row))
+        console.print(table)
+
+
+def end_with(failures: Sequence[dict[str, Any]]) -> None:
+    """Report the days that failed, and exit with 1 if there are any."""
+    for failure in failures[:10]:
+        complain(f"day {failure['day']} {failure['name']} failed: {failure['error']}")
+    if failures:
+        complain(f"{len(failures):,} failed and were left out. The rest are written; --resume tries these again")
+        raise typer.Exit(1)
+
+
+@contextmanager
+def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a callback that draws one bar a label."""
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    console, bars = Console(stderr=True), dict[str, Any]()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as progress:
+
+        def update(label: str, done: int, total: int) -> None:
+            if label not in bars:
+                bars[label] = progress.add_task(label, total=total)
+            progress.update(bars[label], completed=done)
+
+        try:
+            yield update
+        except KeyboardInterrupt:
+            if bars and resumable:
+                complain("interrupted. Finished work is kept: run the command again with --resume and its --out")
+            raise
+
+
+def _plain(text: str) -> str:
+    from v2g_env.text_view import printable
+
+    encoding = sys.stdout.encoding or "utf-8"
+    return printable(text).encode(encoding, "replace").decode(encoding)
