@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,minari,ray]"
 	touch $@
 
 demo: $(VENV)/installed
@@ -25,7 +25,7 @@ test-ray: $(VENV)/installed
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet --requirement requirements-oldest.txt
-	.venv-oldest/bin/python -m pytest -q tests/env
+	NUMBA_CACHE_DIR=.venv-oldest/numba .venv-oldest/bin/python -m pytest -q tests/env
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -1,8 +1,9 @@
 """Train every learner of docs/learning.md at an equal budget, and print that page's table.
 
-    python scripts/learning_table.py FOLDER [JOBS]
+    python scripts/learning_table.py FOLDER JOBS [SCENARIO_FILE ...]
 
-Finished runs in FOLDER are kept, so the script can be stopped and run again.
+Finished runs in FOLDER are kept, so the script can be stopped and run again. Each scenario file adds a row for the
+shipped agent.
 """
 
 import sys
@@ -12,20 +13,23 @@ import numpy as np
 
 from v2g_baselines import Sweep
 from v2g_baselines.sweep import Failure
-from v2g_env import sample_days
+from v2g_env import load_scenarios, sample_days
 from v2g_training import compare, train
 
 STEPS = 150_000
 # label: recipe, shaping, seeds
 LEARNERS = {
-    "PPO": ("ppo", "none", 3),
-    "PPO, cheap potential": ("ppo", "cheap", 3),
-    "PPO, oracle potential": ("ppo", "oracle", 3),
-    "PPO, VCG rewards": ("ppo", "vcg", 3),
-    "PPO, ADMM potential": ("ppo", "admm", 3),
-    "SAC": ("sac", None, 1),
-    "TD3": ("td3", None, 1),
-    "PPO, attention network, oracle potential": ("ppo-attention", "oracle", 1),
+    "PPO, flat network": ("ppo-flat", "none", 3),
+    "PPO, flat, cheap potential": ("ppo-flat", "cheap", 3),
+    "PPO, flat, oracle potential": ("ppo-flat", "oracle", 3),
+    "PPO, flat, VCG rewards": ("ppo-flat", "vcg", 3),
+    "SAC, flat network": ("sac", None, 1),
+    "TD3, flat network": ("td3", None, 1),
+    "PPO, attention network": ("ppo", "none", 3),
+    "PPO, attention, cheap potential": ("ppo", "cheap", 3),
+    "PPO, attention, oracle potential": ("ppo", "oracle", 3),
+    "PPO, attention, VCG rewards": ("ppo", "vcg", 3),
+    "PPO, attention, ADMM potential": ("ppo", "admm", 1),
     "Cloning": ("cloning", None, 1),
     "DAgger (the default)": ("dagger", None, 1),
     "DAgger, then PPO": ("dagger-ppo", None, 1),
@@ -37,7 +41,7 @@ def train_one(run):
     train(out, recipe, steps=STEPS, shaping=shaping, seed=seed, bus_kw=10, checkpoint_every=STEPS // 3, resume=True)
 
 
-def main(folder, jobs=1):
+def main(folder, jobs, *files):
     sweep, rows = Sweep(int(jobs)), {name: [name] for name in ("naive", "edf", "llf", "admm")}
     runs = {
         label: [
@@ -57,9 +61,18 @@ def main(folder, jobs=1):
         }
         for bus in (10, 15)
     ]
-    print("| policy | 10 kW | 15 kW |\n| --- | ---: | ---: |")
+    print("| policy | 2 kW a car | 3 kW a car |\n| --- | ---: | ---: |")
     for label, group in rows.items():
         print(f"| {label} | {' | '.join(cell([found[name] for name in group]) for found in excess)} |")
+
+    def shipped(days):
+        return cell([compare(["pretrained"], days, time_limit=2, sweep=sweep).summary[0]["excess_percent"]])
+
+    for cars, count in ((10, 100), (20, 50), (50, 20)):
+        cells = [shipped(sample_days(count, n_evs=cars, bus_kw=kw * cars)) for kw in (2, 3)]
+        print(f"| pretrained, {cars} cars ({count} days) | {' | '.join(cells)} |")
+    for file in files:
+        print(f"| pretrained, {Path(file).stem} | {shipped(load_scenarios(file))} | |")
 
 
 def cell(values):
@@ -69,6 +82,6 @@ def cell(values):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
+    if len(sys.argv) < 3:
         sys.exit(__doc__)
     main(*sys.argv[1:])

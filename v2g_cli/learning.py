@@ -18,7 +18,7 @@ def train(
         Option(
             "--recipe",
             "--algo",
-            help="dagger (the default), cloning, dagger-ppo, ppo, ppo-attention, sac, td3, reporting, pretrained, "
+            help="dagger (the default), cloning, dagger-ppo, ppo, ppo-flat, sac, td3, reporting, pretrained, "
             "pretrained-workplace, or a TOML file.",
         ),
     ] = None,

@@ -86,7 +86,7 @@ def solve(
         say(f"{one.name}: {solution}".removeprefix(": "))
         if method == "admm":
             say(f"Before its repair: cost {solution.raw_cost:.6f}, overload {solution.raw_overload_kw:.4f} kW")
-        show_grids(Grid(["car", "wants to leave", "leaves", "energy", "wear", "delay", "shortfall"], rows))
+        show_grids(Grid(["car", "desired", "leaves", "energy", "wear", "delay", "shortfall"], rows))
     say(*(f"Wrote {path}" for path in (plot, animate) if path))
 
 

@@ -175,7 +175,10 @@ def _on_ray(address: str, packed: bytes, waiting: list[tuple[int, Any]]) -> Iter
         raise ValueError('Ray is not installed; install the extra: pip install ".[ray]"') from None
     if not ray.is_initialized():
         _require_listener(address)
-        ray.init(address=address, logging_level="ERROR", log_to_driver=False)
+        try:
+            ray.init(address=address, logging_level="ERROR", log_to_driver=False)
+        except (ray.exceptions.RayError, ConnectionError, RuntimeError) as error:
+            raise ValueError(f"cannot join the Ray cluster at {address}: {error}") from None
     remote, shared = ray.remote(_work), ray.put(packed)
     workers = max(1, int(ray.cluster_resources().get("CPU", 1)))
     queue, running = _chunks(waiting, workers)[::-1], dict[Any, list[tuple[int, Any]]]()

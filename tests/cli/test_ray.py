@@ -1,6 +1,8 @@
 """A real Ray head and worker on 127.0.0.1. `make test-ray` runs this in a namespace that has only loopback."""
 
+import contextlib
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -13,8 +15,7 @@ import pytest
 
 pytestmark = pytest.mark.ray
 ADDRESS = "127.0.0.1:6379"
-# Without the second variable, Ray swaps 127.0.0.1 for an address that it finds by probing the network.
-VARIABLES = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+VARIABLES = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +43,8 @@ def cluster():
             yield
         finally:
             for node in reversed(nodes):
-                os.killpg(node.pid, signal.SIGKILL)
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(node.pid, signal.SIGKILL)
                 node.wait()
 
 

@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from days import plain_cost, random_day
+from days import plain_cost, random_day, small_day
 from shared_files import reference
 from v2g_baselines import ShapeReward
 from v2g_baselines.exact.search import Search
@@ -63,6 +63,13 @@ def test_empty_places_do_not_count_in_the_probabilities():
     assert actions[0, :2].all() and not actions[0, 2:].any()
     actions[0, 2:] = 0.7
     assert policy.evaluate_actions(observations, actions)[1].item() == pytest.approx(log_prob.item())
+
+
+def test_a_car_that_exploration_holds_is_charged():
+    env = StationEnv(scenarios=[small_day({"desired_departure_step": 0})])
+    policy = AttentionPolicy(env.observation_space, env.action_space, lambda _: 0.0, width=16, layers=1)
+    policy.network.head.bias.data[:] = torch.tensor([5.0, -5.0])
+    assert policy.predict(env.reset(seed=0)[0], deterministic=True)[0] == pytest.approx([1, -1], abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["regular", "congested"])

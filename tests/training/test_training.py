@@ -47,7 +47,7 @@ def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        'base = "ppo"\ncopies = 4\nshaping = "vcg"\n[settings]\nn_steps = 16',
+        'base = "ppo-flat"\ncopies = 4\nshaping = "vcg"\n[settings]\nn_steps = 16',
         'base = "sac"\ncopies = 4\n[settings]\nlearning_starts = 20\nbatch_size = 16\nbuffer_size = 200',
         'base = "td3"\ncopies = 4\n[settings]\nlearning_starts = 20\nbatch_size = 16\nbuffer_size = 200',
         'base = "dagger-ppo"\ncopies = 4\nimitation_share = 0.5\n[settings]\nn_steps = 16',

@@ -82,7 +82,12 @@ class AttentionPolicy(ActorCriticPolicy):
         inputs = make_inputs(observations)
         bids, logits, hidden = self.network(inputs)
         staying = ~inputs.due | (logits.detach().numpy() > 0)
-        energy = allocate(bids.detach().double().numpy(), inputs.ranges * staying[..., None], inputs.bus)
+        offers = bids.detach().double().numpy()
+        energy = allocate(offers, inputs.ranges * staying[..., None], inputs.bus)
+        if not staying.all():
+            # A leaving car's power has no effect, unless exploration holds it. Then it must charge, or holding
+            # would never be seen to pay.
+            energy = np.where(staying, energy, allocate(offers, inputs.ranges, inputs.bus))
         limit = np.where(energy > 0, inputs.limits[..., 0], inputs.limits[..., 1])
         share = torch.from_numpy((energy / np.maximum(limit, 1e-12)).astype(np.float32))
         # The staircase is mostly flat, so a policy gradient passes straight through it to the bids.

@@ -39,6 +39,7 @@ class Recipe:
     shaping: str = "none"
     copies: int = 16
     log_std: float = -0.5
+    reward_clip: float = 100.0
     settings: dict[str, Any] = field(default_factory=dict)
     preset: str = "paper"
     mix: list[dict[str, Any]] = field(default_factory=list)
@@ -57,6 +58,7 @@ class Recipe:
             number(name, getattr(self, name), 0, 1)
         for name in ("bid_noise", "stakes_power", "teacher_haste"):
             number(name, getattr(self, name), 0, 2)
+        number("reward_clip", self.reward_clip, 0.1, 1e9)
         number("log_std", self.log_std, -10, 2)
         choice("network", self.network, ("mlp", "attention"))
         choice("algorithm", self.algorithm, ALGORITHMS)

@@ -37,7 +37,7 @@ class Reinforcer:
             zeros = np.zeros(env.action_space.shape or ())
             settings["action_noise"] = NormalActionNoise(zeros, zeros + math.exp(recipe.log_std))
         # Costs range from cents to thousands, so rewards are scaled by their running spread.
-        self.env = VecNormalize(env, norm_obs=False, clip_reward=100.0, gamma=settings.get("gamma", 0.99))
+        self.env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
         self._done, self._first, self._last = 0.0, recipe.imitation_steps, recipe.steps
         try:
             self.model = algorithm(

@@ -36,6 +36,8 @@ class StationTask:
             None if recipe.shaping == "none" else recipe.shaping,
             recipe.settings.get("gamma", 0.99),
         )
+        if shaping in ("oracle", "admm"):  # Plain regret is zero along the optimum under any discount.
+            gamma = 1.0
         return StationVecEnv(recipe.copies, shaping=shaping, gamma=gamma, **self.environment)
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
@@ -62,8 +64,8 @@ class StationTask:
         return np.array([optimum, [evaluate(day, rollout(make_policy("naive"), day)).total for day in self.days]])
 
     def plot(self, curve: Curve) -> Figure:
-        """Cost against steps."""
-        figure, (axes,) = new_figure()
+        """Cost, and its excess over the optimum, against steps."""
+        figure, (axes, excess) = new_figure(2)
         axes.plot([row["step"] for row in curve], [row["cost"] for row in curve], marker="o", label="agent")
         axes.axhline(curve[-1]["naive"], color="tab:orange", linestyle=":", label="naive")
         axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum")
@@ -71,6 +73,10 @@ class StationTask:
             axes.set_yscale("log")
         axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored days", title="Learning curve")
         axes.legend(frameon=False)
+        percents = np.array([row["excess_percent"] for row in curve], np.float64)
+        excess.plot([row["step"] for row in curve], percents, marker="o")
+        excess.set_yscale("symlog", linthresh=1)
+        excess.set(xlabel="steps", ylabel="percent", title="Above the optimum", ylim=(0, None))
         return figure
 
 

@@ -24,7 +24,7 @@ LARGE = 160  # cars from which networks go to the interior-point method
 _DIVE_FROM = 30  # cars from which rounding finds good plans sooner than branching does
 _FIRST_LOOK = 4  # steps of delay in the first relaxation, whose plan narrows the windows for the second
 _MOST_BYTES = 400e6  # of warm starts and tables in the queue; further nodes go without
-_ROUNDING = 1e-11
+_ROUNDING, _INTERIOR_ROUNDING = 1e-11, 1e-7  # the smallest gaps that the two flow methods can close
 
 Priced = tuple[float, Floats]
 
@@ -33,7 +33,8 @@ class Search:
     """One solve. `cost`, `flow` and `departures` describe the best plan so far."""
 
     def __init__(self, problem: Problem, gap: float, deadline: float = math.inf) -> None:
-        self.problem, self.gap, self.deadline = problem, max(gap, _ROUNDING), deadline
+        self.problem, self.deadline = problem, deadline
+        self.gap = max(gap, _ROUNDING if len(problem.cars) < LARGE else _INTERIOR_ROUNDING)
         self.flow = network.idle_flow(len(problem.cars), len(problem.price))
         self.departures = problem.windows[:, 0]
         self.cost = self.cutoff = math.inf
