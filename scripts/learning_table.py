@@ -29,7 +29,6 @@ LEARNERS = {
     "PPO, attention, cheap potential": ("ppo", "cheap", 3),
     "PPO, attention, oracle potential": ("ppo", "oracle", 3),
     "PPO, attention, VCG rewards": ("ppo", "vcg", 3),
-    "PPO, attention, ADMM potential": ("ppo", "admm", 1),
     "Cloning": ("cloning", None, 1),
     "DAgger (the default)": ("dagger", None, 1),
     "DAgger, then PPO": ("dagger-ppo", None, 1),

@@ -32,7 +32,7 @@ def wear(study: Study) -> Finding:
     """Figure 4."""
     results = study.each_day("wear", _discharge_savings, study.days())
     saved, extra_delay = results[..., 0], results[..., 1]
-    why = "Savings include congested days, on which one car feeds another, and that changes who is held."
+    why = "Small enough to be missed in 20 days. A likely cause is one car feeding another on crowded days."
     claims = [
         direction_claim(
             "Extra saving from discharge at a tenth of the wear", saved[:, 1, 0] - saved[:, 1, -1], " points"
