@@ -23,9 +23,10 @@ def read_bytes(path: PathLike, limit_mb: int) -> bytes:
         raise MissingFileError(f"{file}: no such file; check the path")
     if file.is_dir():
         raise ValueError(f"{file} is a folder; name a file in it")
-    if file.stat().st_size <= limit:
+    size = file.stat().st_size
+    if size <= limit:
         with file.open("rb") as stream:
-            content = stream.read(limit + 1)  # A pipe has no size, so the read is bounded too.
+            content = stream.read(size if file.is_file() else limit + 1)  # A pipe has no size.
         if len(content) <= limit:
             return content
     raise ValueError(f"{file} is larger than the limit of {limit_mb} MB; split it")

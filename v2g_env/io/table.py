@@ -31,7 +31,8 @@ class Table:
 
     def column(self, index: int) -> "pd.Series[str]":
         """A column, named as in the file."""
-        return self.cells[index].rename(self.header[index])
+        column: pd.Series[str] = self.cells[index].cat.remove_unused_categories()
+        return column.rename(self.header[index])
 
     def role(self, role: str) -> "list[pd.Series[str]]":
         """The columns that can play a role."""
