@@ -16,5 +16,5 @@ def seconds(jobs, days):
 
 if __name__ == "__main__":
     seconds(1, 2)
-    one, two = seconds(1, 2000), seconds(2, 2000)
+    one, two = seconds(1, 4000), seconds(2, 4000)
     print(f"one job {one:.0f} s, two jobs {two:.0f} s: {one / two:.2f} times the speed")

@@ -1,7 +1,6 @@
 """The files that ``v2g compare`` writes."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +46,7 @@ def comparison_grids(result: Comparison) -> list[Grid]:
 
 def comparison_record(result: Comparison) -> dict[str, Any]:
     """The content of ``summary.json``, in format 1."""
-    return {"format": 1, **{name: value for name, value in asdict(result).items() if name != "rows"}}
+    return {"format": 1, "summary": result.summary, "unproved_days": result.unproved_days, "failures": result.failures}
 
 
 def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario], about: str, time_limit: float) -> None:
