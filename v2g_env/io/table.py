@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ class Table:
 
     def column(self, index: int) -> "pd.Series[str]":
         """A column, named as in the file."""
-        column: pd.Series[str] = self.cells[index].cat.remove_unused_categories()
+        column: pd.Series[Any] = self.cells[index].cat.remove_unused_categories()
         return column.rename(self.header[index])
 
     def role(self, role: str) -> "list[pd.Series[str]]":
