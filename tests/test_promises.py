@@ -71,7 +71,7 @@ def test_a_stored_run_gives_its_stored_results_and_resumes(tmp_path):
     days, stored = v2g_env.load_scenarios(STORED / "scenario-1.jsonl"), stored_json("summary-1.json")
     record = comparison_record(v2g_training.compare({"run-1": str(tmp_path / "run")}, days))
     for ours, theirs in zip(record["summary"], stored["summary"], strict=True):
-        assert ours["policy"] == theirs.pop("policy")
-        assert {key: ours[key] for key in theirs} == pytest.approx(theirs, rel=1e-3, abs=1e-3)
+        for key, value in theirs.items():
+            assert ours[key] == (pytest.approx(value, rel=1e-3, abs=1e-3) if isinstance(value, float) else value)
     curve = v2g_training.train(tmp_path / "run", resume=True, steps=400)
     assert curve[1]["cost"] == pytest.approx(stored["summary"][0]["cost"], rel=1e-4) and curve[-1]["step"] >= 400

@@ -129,6 +129,13 @@ def test_shadow_prices_are_what_more_bus_would_save():
     assert np.abs(solution.shadow_price_per_kwh).sum() * day.step_hours == pytest.approx(saving, rel=1e-3)
 
 
+def test_the_cost_follows_a_departure_that_is_moved_forward():
+    # With no bus, staying is useless, but its cost lies within the gap.
+    stuck = {"desired_departure_step": 0, "delay_weight": 1e-5}
+    solution = solve(small_day(stuck, {"delay_weight": 0}, bus_kw=0, price_per_kwh=[0, 0]), gap=1e-3)
+    assert (solution.schedule.departure_step.tolist(), solution.cost) == ([0, 2], pytest.approx(400, abs=1e-9))
+
+
 def test_free_delay_is_used_only_as_far_as_it_pays():
     day = small_day({"delay_weight": 0}, {"delay_weight": 0, "desired_soc_kwh": 10}, price_per_kwh=[0.1] * 8)
     assert solve(day).schedule.departure_step.tolist() == [3, 2]

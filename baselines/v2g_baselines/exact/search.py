@@ -16,7 +16,7 @@ from v2g_baselines.exact.flow import balance
 from v2g_baselines.exact.interior import balance_roughly
 from v2g_baselines.exact.network import Flow
 from v2g_baselines.exact.pricing import best_responses, price_cars
-from v2g_baselines.problem import Problem, as_plan, last_needed
+from v2g_baselines.problem import Problem, as_plan
 from v2g_env.arrays import Floats, Ints
 
 _VISITS_BETWEEN_CLOCK_READINGS = 300_000
@@ -176,7 +176,7 @@ class Search:
     def _release_early(self, patient: Ints) -> None:
         """Let cars whose delay is free leave at the earliest step that costs nothing more, by bisection."""
         earliest = self.problem.windows
-        self.departures = last_needed(self.flow.energy, np.column_stack([earliest[:, 0], self.departures]))
+        self.offer(self.flow, np.column_stack([earliest[:, 0], self.departures]), polished=True)
         for car in patient if len(earliest) < LARGE else ():  # A large station cannot afford a solve a car.
             low = earliest[car, 0]
             while low < self.departures[car] and not self.timed_out():
