@@ -49,6 +49,13 @@ def choice(kind: str, value: Any, choices: Collection[str]) -> str:
     raise ValueError(f"unknown {kind} {show(value)}.{hint} The choices are: {listing(choices)}")
 
 
+def optional_choices(**given: tuple[Any, Collection[str]]) -> None:
+    """Check each ``name=(value, choices)`` whose value is not ``None``."""
+    for name, (value, choices) in given.items():
+        if value is not None:
+            choice(name, value, choices)
+
+
 def listing(items: Iterable[object], most: int = 30) -> str:
     """Items joined by commas, cut after ``most``."""
     texts = [str(item) for item in items]

@@ -17,7 +17,7 @@ import numpy as np
 from v2g_baselines.admm_car import sweep
 from v2g_baselines.exact.network import idle_flow
 from v2g_baselines.exact.search import LARGE, Search
-from v2g_baselines.problem import Problem, plan_costs
+from v2g_baselines.problem import Problem, fixed_windows, plan_costs
 from v2g_env.arrays import Floats, Ints
 from v2g_env.checks import number, whole
 
@@ -77,7 +77,7 @@ def repair(problem: Problem, iterates: Iterates, deadline: float = math.inf) -> 
     """Give the iterate's departures their best feasible powers, then let each car try one step either way."""
     search = Search(problem, 0.0, deadline)
     cold = idle_flow(*iterates.energy.shape)
-    search.offer(cold._replace(energy=iterates.energy.copy()), iterates.departures.repeat(2).reshape(-1, 2))
+    search.offer(cold._replace(energy=iterates.energy.copy()), fixed_windows(iterates.departures))
     bound, table = search.price(search.fix(iterates.departures, cold).mu, problem.windows)
     search.lower_bound = max(bound, search.price(cold.mu, problem.windows)[0])
     everyone = np.arange(len(problem.cars))

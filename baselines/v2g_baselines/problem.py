@@ -71,6 +71,11 @@ def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: 
     return Schedule(power, steps)
 
 
+def fixed_windows(departures: Ints) -> Ints:
+    """Windows that allow these departures alone."""
+    return departures.repeat(2).reshape(-1, 2)
+
+
 def _check_state(day: Scenario, table: Array, start: State) -> None:
     if not isinstance(start, State):
         raise ValueError(f"start is a {type(start).__name__}; pass env.unwrapped.state()")

@@ -81,6 +81,14 @@ def choose_columns(
     return next(iter(dates), None), next(iter(times), None)
 
 
+def no_dates_error(column: "pd.Series[str]", role: str) -> ValueError:
+    """For a role in whose columns `choose_columns` finds no date."""
+    return ValueError(
+        f"column {column.name!r} holds no dates (row {column.index[0]} has {column.iloc[0][:60]!r}); "
+        f"write them like 2024-01-31 10:00, or name another with columns={{{role!r}: ...}}"
+    )
+
+
 def to_instants(stamps: Stamps, clock: Zone | None, second_time: Bools) -> Floats:
     """Seconds since 1970 in UTC, or as read if there is no clock. A time that the clock skips is NaN."""
     instants = stamps.wall

@@ -9,6 +9,7 @@ import pandas as pd
 from v2g_env.arrays import Floats
 from v2g_env.io.table import Table
 
+DECIMAL_MARKS = (".", ",")
 _DECORATION = re.compile(r"[\s'’$€£]|(?i:\b(?:eur|usd|gbp|aud|chf)\b)")
 _UNIT = re.compile(r"(?i)\s*(?:/|per )?\s*[km]?wh$")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)

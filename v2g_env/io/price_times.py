@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_env.arrays import Bools, Floats
-from v2g_env.io.clocks import Zone, choose_columns, to_instants
+from v2g_env.io.clocks import Zone, choose_columns, no_dates_error, to_instants
 from v2g_env.io.layouts import squash
 from v2g_env.io.numbers import read_numbers
 from v2g_env.io.price_rows import is_wide
@@ -118,11 +118,7 @@ def _renumbered(rows: PriceRows, hours: Floats, instants: Floats, clock: Zone | 
 def _time_columns(table: Table) -> "tuple[pd.Series[str], pd.Series[str] | None]":
     date, time = choose_columns(table.role("time") + table.role("hour"))
     if date is None:
-        column = table.role("time")[0]
-        raise ValueError(
-            f"column {column.name!r} holds no dates (row {column.index[0]} has {column.iloc[0][:60]!r}); "
-            "write them like 2024-01-31 10:00, or name another with columns={'time': ...}"
-        )
+        raise no_dates_error(table.role("time")[0], "time")
     hours = [column for column in table.role("hour") if column.name != date.name]
     return date, hours[0] if time is None and hours and kind_of(date) == "date" else time
 

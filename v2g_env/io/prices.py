@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from v2g_env.arrays import Floats
-from v2g_env.checks import choice
+from v2g_env.checks import optional_choices
 from v2g_env.files import PathLike, naming, read_bytes
 from v2g_env.io import clocks
 from v2g_env.io.containers import MAX_FILE_MB
 from v2g_env.io.layouts import matcher
+from v2g_env.io.numbers import DECIMAL_MARKS
 from v2g_env.io.price_rows import PRICE_UNITS, currency_of, is_wide, price_unit, select_zone
 from v2g_env.io.price_times import HOUR, PriceRows, read_rows, start_instants
 from v2g_env.io.report import Report
@@ -50,14 +51,12 @@ def read_prices(
         stamps: Whether a time marks the ``"start"`` or the ``"end"`` of its interval.
         fill_gaps: Repeat the last price through gaps of up to 24 hours.
     """
-    for name, value, choices in (
-        ("unit", unit, PRICE_UNITS),
-        ("date_order", date_order, DATE_ORDERS),
-        ("decimal", decimal, (".", ",")),
-        ("stamps", stamps, ("start", "end")),
-    ):
-        if value is not None:
-            choice(name, value, choices)
+    optional_choices(
+        unit=(unit, PRICE_UNITS),
+        date_order=(date_order, DATE_ORDERS),
+        decimal=(decimal, DECIMAL_MARKS),
+        stamps=(stamps, ("start", "end")),
+    )
     site = None if timezone is None else clocks.zone_named(timezone)
     match = matcher("prices", columns, ROLES, _is_header)
     content = read_bytes(path, MAX_FILE_MB)

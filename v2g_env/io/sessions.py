@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from v2g_env.arrays import Floats
-from v2g_env.checks import choice, listing
+from v2g_env.checks import listing, optional_choices
 from v2g_env.files import PathLike, naming, read_bytes
 from v2g_env.io import clocks
 from v2g_env.io.containers import MAX_FILE_MB
 from v2g_env.io.layouts import matcher, squash
-from v2g_env.io.numbers import read_numbers
+from v2g_env.io.numbers import DECIMAL_MARKS, read_numbers
 from v2g_env.io.price_times import DAY, HOUR
 from v2g_env.io.report import Report
 from v2g_env.io.stamps import DATE_ORDERS, Stamps, read_stamps, read_times
@@ -47,13 +47,7 @@ def read_sessions(
         decimal: ``"."`` or ``","``.
         keep_unusable: Keep every record, and add the column ``usable``.
     """
-    for name, value, choices in (
-        ("unit", unit, ENERGY_UNITS),
-        ("date_order", date_order, DATE_ORDERS),
-        ("decimal", decimal, (".", ",")),
-    ):
-        if value is not None:
-            choice(name, value, choices)
+    optional_choices(unit=(unit, ENERGY_UNITS), date_order=(date_order, DATE_ORDERS), decimal=(decimal, DECIMAL_MARKS))
     site = None if timezone is None else clocks.zone_named(timezone)
     match = matcher("sessions", columns, ROLES, _is_header)
     content = read_bytes(path, MAX_FILE_MB)
@@ -133,11 +127,7 @@ def _stays(table: Table, date_order: str | None) -> tuple[list[str], list[Stamps
     dates = []
     for role, (date, time) in zip(ROLES, chosen, strict=False):
         if date is None and (time is None or shared is None):
-            column = table.role(role)[0]
-            raise ValueError(
-                f"column {column.name!r} holds no dates (row {column.index[0]} has {column.iloc[0][:60]!r}); "
-                f"write them like 2024-01-31 10:00, or name another with columns={{{role!r}: ...}}"
-            )
+            raise clocks.no_dates_error(table.role(role)[0], role)
         dates.append(shared if date is None else date)
     stamps = read_stamps([date for date in dates if date is not None], date_order, table.match.layout.date_order)
     for k, (_, time) in enumerate(chosen):

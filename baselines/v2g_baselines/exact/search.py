@@ -16,7 +16,7 @@ from v2g_baselines.exact.flow import balance
 from v2g_baselines.exact.interior import balance_roughly
 from v2g_baselines.exact.network import Flow
 from v2g_baselines.exact.pricing import best_responses, price_cars
-from v2g_baselines.problem import Problem, as_plan
+from v2g_baselines.problem import Problem, as_plan, fixed_windows
 from v2g_env.arrays import Floats, Ints
 
 _VISITS_BETWEEN_CLOCK_READINGS = 300_000
@@ -65,7 +65,7 @@ class Search:
 
     def fix(self, departures: Ints, warm: Flow) -> Flow:
         """Solve for the powers with the departures fixed."""
-        return self._relax(departures.repeat(2).reshape(-1, 2), warm, fixed=True)[0]
+        return self._relax(fixed_windows(departures), warm, fixed=True)[0]
 
     def offer(self, flow: Flow, windows: Ints, polished: bool = False) -> Ints:
         """Make a flow feasible, and keep it if it is the best so far. Returns its departures."""
@@ -87,7 +87,7 @@ class Search:
         if self.deadline < math.inf:  # There must be a plan, however short the time.
             for energy in (flow.energy.copy(), best_responses(problem.cars, problem.price, alone)):
                 self.offer(flow._replace(energy=energy), windows)
-        near = alone.repeat(2).reshape(-1, 2)
+        near = fixed_windows(alone)
         for fixed in (True, False):
             flow, _ = self._relax(near, flow, fixed)
             if bound >= self.cutoff or self.timed_out():
