@@ -1,4 +1,4 @@
-"""The reference days and real samples beside the checkout, which users do not have."""
+"""Files that tests read: those that releases wrote, and those beside the checkout, which users do not have."""
 
 import json
 import os
@@ -10,6 +10,7 @@ import v2g_env
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+STORED = ROOT / "tests/stored"
 
 
 def shared(relative):
@@ -27,3 +28,7 @@ def reference(name):
 
 def expected(kind):
     return json.loads(shared("samples/expected.json").read_text())[kind]
+
+
+def stored_json(name):
+    return json.loads((STORED / name).read_text())

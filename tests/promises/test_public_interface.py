@@ -1,0 +1,39 @@
+"""The names, flags and environment ids that a release promises. Add here; never remove."""
+
+import inspect
+
+import gymnasium
+import pytest
+import typer
+
+import v2g_baselines
+import v2g_env
+import v2g_training
+from shared_files import ROOT, stored_json
+from v2g_cli.app import app
+
+PUBLIC = {
+    v2g_env: "EV Costs Observation Scenario Schedule State StationEnv StationParallelEnv StationVectorEnv evaluate io "
+    "load_scenarios make_preset parse_observation plot_schedule rollout sample_days save_animation save_scenarios "
+    "split_by_date",
+    v2g_env.io: "UnusableRowsWarning build_days read_prices read_sessions",
+    v2g_baselines: "AdmmSolution Audit Estimate Mechanism Miqp ReportingEnv ReportingParallelEnv ShapeReward "
+    "ShapeVectorReward Solution Sweep VcgResult audit make_mechanism make_policy solve vcg",
+    v2g_training: "AttentionPolicy Comparison StationVecEnv compare load_policy train",
+}
+
+
+@pytest.mark.parametrize("package", PUBLIC, ids=lambda package: package.__name__)
+def test_the_public_names_are_these_and_are_documented(package):
+    assert package.__all__ == PUBLIC[package].split()
+    reference = (ROOT / "docs/api.md").read_text()
+    for name in package.__all__:
+        assert inspect.getdoc(getattr(package, name))
+        assert f" {package.__name__}.{name}\n" in reference
+
+
+def test_no_flag_or_environment_id_is_gone():
+    commands = typer.main.get_command(app).commands
+    for name, flags in stored_json("flags.json").items():
+        assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+    assert {"V2GStation-v0", "V2GReporting-v0"} <= set(gymnasium.registry)

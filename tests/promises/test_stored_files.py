@@ -1,0 +1,185 @@
+"""What users stored with a release opens, and gives the numbers that it gave then. Add here; never remove."""
+
+import gzip
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+
+import gymnasium
+import minari
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+
+import v2g_baselines
+import v2g_env
+import v2g_training
+from shared_files import STORED, stored_json
+from v2g_baselines.sweep import _read_journal
+from v2g_training.comparison_report import comparison_record
+from v2g_training.recipe import load_recipe
+
+RESULTS = stored_json("results-1.json")
+SEEDED = [json.loads(line) for line in (STORED / "seeded-1.jsonl").read_text().splitlines()]
+STATION = {"n_evs": 2, "bus_kw": 5, "step_minutes": 120}
+
+
+def unpickled(name):
+    return pickle.loads(gzip.decompress((STORED / f"{name}.pickle.gz").read_bytes()))
+
+
+def fixed_action(step, size):
+    return np.cos(step + 2.0 * np.arange(size)).astype(np.float32)
+
+
+def costs_of(policy, days=None):
+    days = days or v2g_env.sample_days(3, **STATION)
+    return [v2g_env.evaluate(day, v2g_env.rollout(policy, day)).total for day in days]
+
+
+def reward_of_step(env, step):
+    """Step any kind of environment with the fixed actions, and sum its rewards."""
+    if hasattr(env, "possible_agents"):
+        if not env.agents:
+            env.reset()
+        size = env.action_space(env.agents[0]).shape[0]
+        actions = {agent: fixed_action(step + n, size) for n, agent in enumerate(env.agents)}
+        return sum(env.step(actions)[1].values())
+    action = fixed_action(step, env.action_space.shape[-1])
+    if hasattr(env, "num_envs"):
+        return env.step(np.tile(action, (env.num_envs, 1)))[1].sum()
+    _, reward, ended, _, _ = env.step(action)
+    if ended:
+        env.reset()
+    return reward
+
+
+@pytest.mark.parametrize("env_id", ["V2GStation-v0", "V2GReporting-v0"])
+def test_version_0_keeps_its_observations_and_rewards(env_id):
+    env = gymnasium.make(env_id, scenarios=STORED / "scenario-1.jsonl")
+    stored = stored_json("episodes.json")[env_id]
+    assert env.reset(seed=0)[0] == pytest.approx(stored["first"])
+    for action, observation, reward in stored["steps"]:
+        result = env.step(np.array(action, np.float32))
+        assert (result[0], result[1]) == (pytest.approx(observation), pytest.approx(reward))
+
+
+@pytest.mark.parametrize("stored", SEEDED, ids=lambda stored: f"{stored['id']}-{stored['arguments']['preset']}")
+def test_a_seed_gives_the_episodes_that_it_gave(stored):
+    env = gymnasium.make(stored["id"], **stored["arguments"])
+    for episode in stored["episodes"]:
+        observations = [env.reset(seed=episode["seed"])[0]]
+        for step, expected in enumerate(episode["rewards"]):
+            observation, reward, ended, _, _ = env.step(fixed_action(step, env.action_space.shape[0]))
+            observations.append(observation)
+            assert reward == pytest.approx(expected, rel=1e-6, abs=1e-9)
+        assert ended and env.unwrapped.scenario.name == episode["day"]
+        assert np.mean(observations, axis=0, dtype=np.float64) == pytest.approx(episode["mean_observation"], abs=1e-6)
+
+
+def test_stored_scenarios_recipes_and_journals_open():
+    (day,) = v2g_env.load_scenarios(STORED / "scenario-1.jsonl")
+    assert day.to_dict() == stored_json("scenario-1.jsonl")
+    assert load_recipe(STORED / "recipe-1.toml").width == 16
+    assert [result["proved"] for result in _read_journal(STORED / "journal-1.jsonl").values()] == [True]
+
+
+def test_a_stored_run_gives_its_stored_results_and_resumes(tmp_path):
+    shutil.copytree(STORED / "run-1", tmp_path / "run")
+    days = v2g_env.load_scenarios(STORED / "scenario-1.jsonl")
+    stored = stored_json("summary-1.json")
+    record = comparison_record(v2g_training.compare({"run-1": str(tmp_path / "run")}, days))
+    for ours, theirs in zip(record["summary"], stored["summary"], strict=True):
+        for key, value in theirs.items():
+            assert ours[key] == (pytest.approx(value, rel=1e-3, abs=1e-3) if isinstance(value, float) else value)
+    curve = v2g_training.train(tmp_path / "run", resume=True, steps=400)
+    assert curve[1]["cost"] == pytest.approx(stored["summary"][0]["cost"], rel=1e-4) and curve[-1]["step"] >= 400
+
+
+@pytest.mark.parametrize("name", ["run-1-ppo", "run-1-sac"])
+def test_a_stored_reinforcement_run_costs_what_it_did_and_resumes(tmp_path, name):
+    shutil.copytree(STORED / name, tmp_path / "run")
+    assert costs_of(v2g_training.load_policy(tmp_path / "run")) == pytest.approx(RESULTS[name], rel=1e-4)
+    curve = v2g_training.train(tmp_path / "run", resume=True, steps=128)
+    assert [row["step"] for row in curve] == [0, 64, 128]
+
+
+@pytest.mark.parametrize(
+    ("agent", "options"), [("pretrained", {"bus_kw": 10}), ("pretrained-workplace", {"preset": "workplace"})]
+)
+def test_a_shipped_agent_costs_what_it_did(agent, options):
+    days = v2g_env.sample_days(3, **options)
+    assert costs_of(v2g_training.load_policy(agent), days) == pytest.approx(RESULTS[agent], rel=1e-4)
+
+
+def test_a_stored_attention_model_costs_what_it_did_and_learns_on():
+    model = PPO.load(STORED / "attention-1.zip", v2g_training.StationVecEnv(2, **STATION))
+    assert type(model.policy) is v2g_training.AttentionPolicy
+    assert costs_of(model) == pytest.approx(RESULTS["attention-1.zip"], rel=1e-4)
+    assert model.learn(32, reset_num_timesteps=False).num_timesteps == 96
+
+
+def test_a_stored_dataset_replays_in_its_own_environment(monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(STORED / "dataset-1"))
+    dataset = minari.load_dataset("v2g/station-v0")
+    env = dataset.recover_environment()
+    assert dataset.total_steps == 12
+    for episode, stored in zip(dataset, dataset.storage.get_episode_metadata(range(2)), strict=True):
+        first, _ = env.reset(seed=stored["seed"])
+        observations, rewards, *_ = zip(*map(env.step, episode.actions), strict=True)
+        assert np.array([first, *observations]) == pytest.approx(episode.observations)
+        assert rewards == pytest.approx(episode.rewards)
+
+
+def test_a_pickled_episode_keeps_its_day_and_schedule():
+    stored = unpickled("episode-1")
+    station = stored["env"].unwrapped
+    assert station.scenario == stored["day"] == v2g_env.sample_days(1, seed=3, split="train", **STATION)[0]
+    assert station.state().step == 2
+    np.testing.assert_array_equal(station.schedule().power_kw, stored["schedule"].power_kw)
+    cost = v2g_env.evaluate(stored["day"], stored["schedule"]).total
+    assert cost == pytest.approx(RESULTS["episode-1.pickle"]["cost"])
+
+
+def test_a_pickle_opens_in_a_program_that_has_imported_nothing_of_ours():
+    code = "import gzip, pickle, sys; print(pickle.load(gzip.open(sys.argv[1]))['day'].name)"
+    printed = subprocess.check_output([sys.executable, "-c", code, STORED / "episode-1.pickle.gz"], text=True)
+    assert printed.strip() == RESULTS["episode-1.pickle"]["day"]
+
+
+@pytest.mark.parametrize("name", RESULTS["environments-1.pickle"])
+def test_a_pickled_environment_goes_on_into_its_next_day(name):
+    env = unpickled("environments-1")[name]
+    rewards = [reward_of_step(env, step) for step in range(2, 11)]
+    assert rewards == pytest.approx(RESULTS["environments-1.pickle"][name], rel=1e-6, abs=1e-6)
+
+
+def test_pickled_policies_and_mechanisms_decide_as_they_did():
+    stored = unpickled("objects-1")
+    (day,) = v2g_env.load_scenarios(STORED / "scenario-1.jsonl")
+    for name, policy in stored["policies"].items():
+        assert costs_of(policy) == pytest.approx(RESULTS["policies"][name], rel=1e-4), name
+    for name, mechanism in stored["mechanisms"].items():
+        assert mechanism.pay(day, mechanism.allocate(day), 0) == pytest.approx(RESULTS["mechanisms"][name]), name
+
+
+def test_pickled_results_keep_their_values():
+    values = unpickled("objects-1")["values"]
+    expected = RESULTS["values"]
+    assert [values["solution"].cost, values["costs"].total] == pytest.approx([expected["optimum"]] * 2)
+    assert values["admm"].raw_cost > 0
+    assert values["vcg"].payments.tolist() == expected["payments"]
+    assert values["audit"].max_gain == expected["max_gain"]
+    assert values["comparison"].summary[0]["cost"] == expected["llf"]
+    assert values["state"].step == 2 and values["known"].steps_left == 4
+    assert values["sweep"] == v2g_baselines.Sweep(jobs=2)
+    assert values["preset"](np.random.default_rng(0)).name == expected["preset_day"]
+    assert all(repr(value) for value in values.values())
+
+
+def test_every_pickled_public_name_is_todays():
+    for name, value in unpickled("objects-1")["public"].items():
+        package, _, attribute = name.rpartition(".")
+        assert value is getattr(sys.modules[package], attribute)
