@@ -1,4 +1,4 @@
-"""Fit the presets' distributions and write them to ``v2g_env/data``.
+"""Fit the presets' distributions and write them to ``v2g_env/days/data``.
 
     python scripts/fit_presets.py CASE_STUDY_FOLDER DESL_WORKBOOK CALTECH_CSV
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-DATA = Path(__file__).parent.parent / "v2g_env" / "data"
+DATA = Path(__file__).parent.parent / "v2g_env" / "days" / "data"
 LEVELS = np.linspace(0, 1, 51)
 WORKDAY = (6, 22)
 

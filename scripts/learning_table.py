@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from v2g_baselines import Sweep
-from v2g_baselines.sweep import Failure
+from v2g_baselines.sweeps.sweep import Failure
 from v2g_env import load_scenarios, sample_days
 from v2g_training import compare, train
 

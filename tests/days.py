@@ -98,3 +98,6 @@ def plain_cost(day, schedule, slack=1e-9):
 def close(value, tolerance):
     """Relative above 1, and absolute below."""
     return pytest.approx(value, rel=tolerance, abs=tolerance)
+
+
+TIGHT = small_day({}, {"delay_weight": 1}, {"desired_soc_kwh": 16, "desired_departure_step": 1})

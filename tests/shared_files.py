@@ -1,5 +1,6 @@
 """Files that tests read: those that releases wrote, and those beside the checkout, which users do not have."""
 
+import csv
 import json
 import os
 from pathlib import Path
@@ -32,3 +33,7 @@ def expected(kind):
 
 def stored_json(name):
     return json.loads((STORED / name).read_text())
+
+
+def rows(path):
+    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))

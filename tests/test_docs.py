@@ -13,7 +13,7 @@ import typer
 from shared_files import ROOT
 from v2g_cli.app import app
 from v2g_env import Scenario
-from v2g_training.recipe import load_recipe
+from v2g_training.learning.recipe import load_recipe
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -23,7 +23,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_blocks(page, tmp_path, monkeypatch, capsys):
+def test_each_pages_python_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("prices.csv").write_text("time,EUR/MWh\n" + "".join(f"2024-01-13 {h}:00,{40 + h}\n" for h in range(24)))
     Path("log.csv").write_text("start,end,kWh\n2024-01-13 08:00,2024-01-13 12:30,7.5\n")
@@ -56,7 +56,7 @@ def test_the_files_shown_are_valid(tmp_path):
         ("audit_a_mechanism", "vcg: a liar gains up to 0.00"),
     ],
 )
-def test_examples(script, printed, monkeypatch, capsys):
+def test_each_example_runs_and_prints_its_result(script, printed, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, "700"])
     runpy.run_path(str(ROOT / f"examples/{script}.py"), run_name="__main__")
     assert printed in capsys.readouterr().out

@@ -1,4 +1,4 @@
-"""The ``v2g`` command. Each command imports what it needs when it runs, so that ``--help`` is quick."""
+"""The ``v2g`` command. It imports the other three packages, and their heavy parts only when a command runs."""
 
 from v2g_cli.app import main
 

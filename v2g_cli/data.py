@@ -77,7 +77,7 @@ class ReadingFlags:
     def read(self, prices: Path | None, sessions: Path | None) -> dict[str, Any]:
         """The files that were given, by kind."""
         from v2g_env import io
-        from v2g_env.checks import choice
+        from v2g_env._support.checks import choice
         from v2g_env.io.prices import ROLES as PRICE_ROLES
         from v2g_env.io.sessions import ROLES as SESSION_ROLES
 
@@ -167,8 +167,8 @@ def import_days(
         )
     failures = []
     if compare is not None:
-        from v2g_training.comparison_report import comparison_record
-        from v2g_training.outputs import sweep_folder
+        from v2g_training.pages.comparison_page import comparison_record
+        from v2g_training.pages.outputs import sweep_folder
 
         folder, about = sweep_folder(None, "compare", False, False), f"All {len(days):,} days of {out}."
         result = compare_into(folder, compare, days, about, SweepFlags(), 10, not as_json)
@@ -179,8 +179,8 @@ def import_days(
 
 
 def _check_target(out: Path, force: bool) -> None:
-    from v2g_env.scenario_files import scenario_suffix
-    from v2g_training.outputs import new_file
+    from v2g_env.days.scenario_files import scenario_suffix
+    from v2g_training.pages.outputs import new_file
 
     scenario_suffix(new_file(out, force))
 

@@ -71,7 +71,7 @@ class PresetFlags:
         part: str = "test",
     ) -> "tuple[list[Scenario], str]":
         """The days that the flags choose, and a sentence that describes them."""
-        from v2g_env.sources import Source, part_of
+        from v2g_env.days.sources import Source, part_of
 
         source = Source(scenarios, **self.options)
         if scenarios is not None:
@@ -100,7 +100,7 @@ class SweepFlags:
     def sweep(self, folder: Path | None, progress: Callable[[str, int, int], None]) -> "Sweep":
         """A sweep whose journal is in `folder`."""
         from v2g_baselines import Sweep
-        from v2g_training.outputs import JOURNAL
+        from v2g_training.pages.outputs import JOURNAL
 
         return Sweep(self.jobs, self.ray, folder and folder / JOURNAL, progress)
 

@@ -49,7 +49,7 @@ def train(
       v2g train --task reporting --mechanism none --bus-kw 10 --out runs/liar
       v2g train --out runs/agent --resume
     """
-    from v2g_training import training
+    from v2g_training.learning import loop as training
 
     arguments: dict[str, Any] = {"recipe": recipe, "steps": steps, "shaping": shaping, "task": task}
     arguments |= {

@@ -50,12 +50,12 @@ def solve(
     """
     import v2g_baselines
     import v2g_env
-    from v2g_env.checks import choice
-    from v2g_env.drawing import PICTURE_ENDINGS, save_figure
-    from v2g_env.text_view import clock
-    from v2g_training.comparison import measure
-    from v2g_training.outputs import new_file
-    from v2g_training.page import Grid
+    from v2g_env._support.checks import choice
+    from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
+    from v2g_env.render.text import clock
+    from v2g_training.evaluation.comparison import measure
+    from v2g_training.pages.outputs import new_file
+    from v2g_training.pages.page import Grid
 
     days = _days(day, scenarios, index, split, count, seed)
     plot = plot / "schedule.png" if plot and not plot.suffix else plot
@@ -110,7 +110,7 @@ def vcg(
       v2g vcg days.jsonl --split test --time-limit 5 --json
     """
     import v2g_baselines
-    from v2g_training.page import Grid
+    from v2g_training.pages.page import Grid
 
     days = _days(day, scenarios, index, split, count, seed)
     results = _each(days, lambda one: v2g_baselines.vcg(one, method, time_limit, **_solver(solver)))
@@ -143,8 +143,8 @@ def _days(
     day: str | None, scenarios: str | None, index: int | None, split: str | None, count: int | None, seed: int
 ) -> list[Any]:
     from v2g_env import load_scenarios, sample_days
-    from v2g_env.checks import whole
-    from v2g_env.sources import PRESETS, part_of
+    from v2g_env._support.checks import whole
+    from v2g_env.days.sources import PRESETS, part_of
 
     if (day is None) == (scenarios is None):
         raise ValueError("name one scenario file or day, as in `v2g solve jan17-congested`")

@@ -47,8 +47,8 @@ def compare(
       v2g compare --policies naive,llf,runs/agent --days 200 --bus-kw 10
       v2g compare --policies llf,mpc,my_module:act --scenarios days.jsonl
     """
-    from v2g_training.comparison_report import comparison_record
-    from v2g_training.outputs import sweep_folder
+    from v2g_training.pages.comparison_page import comparison_record
+    from v2g_training.pages.outputs import sweep_folder
 
     days, about = preset.days(scenarios, split, count, 100, seed)
     folder = sweep_folder(out, "compare", resume, force)
@@ -68,8 +68,8 @@ def compare_into(
     show: bool,
 ) -> Any:
     """Run a comparison, write its files, and print its tables if `show`."""
-    from v2g_training import comparison
-    from v2g_training.comparison_report import UNITS, comparison_grids, write_comparison
+    from v2g_training.evaluation import comparison
+    from v2g_training.pages.comparison_page import UNITS, comparison_grids, write_comparison
 
     with progress_bars() as progress:
         result = comparison.compare(policies, days, time_limit=time_limit, sweep=workers.sweep(folder, progress))
@@ -111,9 +111,9 @@ def audit(
       v2g audit --mechanism my_module:MECHANISM --scenarios days.jsonl
     """
     import v2g_baselines
-    from v2g_training.audit_report import CAVEAT, audit_grids, audit_record, write_audit
-    from v2g_training.names import fingerprint, mechanism_named
-    from v2g_training.outputs import sweep_folder
+    from v2g_training.evaluation.lookup import fingerprint, mechanism_named
+    from v2g_training.pages.audit_page import CAVEAT, audit_grids, audit_record, write_audit
+    from v2g_training.pages.outputs import sweep_folder
 
     days, about = preset.days(scenarios, split, count, 20, seed)
     rules, folder = mechanism_named(mechanism), sweep_folder(out, "audit", resume, force)
@@ -155,8 +155,8 @@ def dataset(
       v2g dataset --days 5000 --bus-kw 10 --out datasets
       MINARI_DATASETS_PATH=datasets minari show v2g/station-v0
     """
-    from v2g_training.datasets import write_dataset
-    from v2g_training.outputs import sweep_folder
+    from v2g_training.evaluation.datasets import write_dataset
+    from v2g_training.pages.outputs import sweep_folder
 
     days = (count or 1000) if scenarios is None else preset.days(scenarios, split, count, 0, seed, "train")[0]
     folder, options = (
@@ -204,9 +204,9 @@ def reproduce(
       v2g reproduce --out runs/paper --jobs 2
       v2g reproduce schedules information --values study --quick
     """
-    from v2g_training.experiments import reproduction
-    from v2g_training.experiments.study import Study
-    from v2g_training.outputs import sweep_folder
+    from v2g_training.pages.outputs import sweep_folder
+    from v2g_training.paper import reproduction
+    from v2g_training.paper.study import Study
 
     folder = sweep_folder(out, "reproduce", resume, force)
     with progress_bars() as progress:

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from v2g_training.page import Grid
+    from v2g_training.pages.page import Grid
 
 
 def say(*lines: str) -> None:
@@ -86,7 +86,7 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
 
 
 def _plain(text: str) -> str:
-    from v2g_env.text_view import printable
+    from v2g_env.render.text import printable
 
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "replace").decode(encoding)

@@ -1,24 +1,29 @@
-"""A vehicle-to-grid charging station for Gymnasium. Importing this package registers its environments."""
+"""A vehicle-to-grid charging station for Gymnasium. Importing this package registers its environments.
+
+It imports none of the other three packages.
+"""
 
 from typing import TYPE_CHECKING
 
 import gymnasium
 
-from v2g_env.batch import State
-from v2g_env.costs import Costs, Schedule, evaluate
-from v2g_env.episodes import rollout
-from v2g_env.lazy import lazy_exports
-from v2g_env.observation import Observation, parse_observation
-from v2g_env.scenario import EV, Scenario
-from v2g_env.scenario_files import load_scenarios, save_scenarios
-from v2g_env.sources import make_preset, sample_days, split_by_date
-from v2g_env.station import StationEnv
-from v2g_env.vector import StationVectorEnv
+from v2g_env._moved import MOVES
+from v2g_env._support.exports import lazy_exports
+from v2g_env._support.moved import keep_importable
 
 if TYPE_CHECKING:
     from v2g_env import io
-    from v2g_env.drawing import plot_schedule, save_animation
-    from v2g_env.parallel import StationParallelEnv
+    from v2g_env.days.scenario_files import load_scenarios, save_scenarios
+    from v2g_env.days.sources import make_preset, sample_days, split_by_date
+    from v2g_env.envs.observation import Observation, parse_observation
+    from v2g_env.envs.parallel import StationParallelEnv
+    from v2g_env.envs.rollout import rollout
+    from v2g_env.envs.station import StationEnv
+    from v2g_env.envs.vector import StationVectorEnv
+    from v2g_env.model.costs import Costs, Schedule, evaluate
+    from v2g_env.model.scenario import EV, Scenario
+    from v2g_env.model.state import State
+    from v2g_env.render.pictures import plot_schedule, save_animation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,12 +49,28 @@ __all__ = [
     "split_by_date",
 ]
 __getattr__ = lazy_exports(
-    __name__, io="io", plot_schedule="drawing", save_animation="drawing", StationParallelEnv="parallel"
+    __name__,
+    {
+        "days.scenario_files": ["load_scenarios", "save_scenarios"],
+        "days.sources": ["make_preset", "sample_days", "split_by_date"],
+        "envs.observation": ["Observation", "parse_observation"],
+        "envs.parallel": ["StationParallelEnv"],
+        "envs.rollout": ["rollout"],
+        "envs.station": ["StationEnv"],
+        "envs.vector": ["StationVectorEnv"],
+        "io": ["io"],
+        "model.costs": ["Costs", "Schedule", "evaluate"],
+        "model.scenario": ["EV", "Scenario"],
+        "model.state": ["State"],
+        "render.pictures": ["plot_schedule", "save_animation"],
+    },
 )
 
-gymnasium.register(
-    "V2GStation-v0",
-    entry_point="v2g_env.station:StationEnv",
-    vector_entry_point="v2g_env.vector:StationVectorEnv",
-)
-gymnasium.register("V2GReporting-v0", entry_point="v2g_baselines.reporting:ReportingEnv")
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+keep_importable(__name__, MOVES)
+gymnasium.register("V2GStation-v0", entry_point="v2g_env:StationEnv", vector_entry_point="v2g_env:StationVectorEnv")
+gymnasium.register("V2GReporting-v0", entry_point="v2g_baselines:ReportingEnv")

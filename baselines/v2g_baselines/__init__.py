@@ -1,22 +1,24 @@
-"""Solvers, baseline policies, reward shaping and mechanisms for the vehicle-to-grid station."""
+"""Solvers, baseline policies, reward shaping and mechanisms for the station. It imports `v2g_env`."""
 
 from typing import TYPE_CHECKING
 
-from v2g_baselines.mechanisms import Mechanism, make_mechanism
-from v2g_baselines.payments import VcgResult, vcg
-from v2g_baselines.policies import make_policy
-from v2g_baselines.reporting import ReportingEnv
-from v2g_baselines.shaping import ShapeReward, ShapeVectorReward
-from v2g_baselines.solution import AdmmSolution, Solution
-from v2g_baselines.solvers import solve
-from v2g_baselines.sweep import Sweep
-from v2g_env.lazy import lazy_exports
+from v2g_baselines._moved import MOVES
+from v2g_env._support.exports import lazy_exports
+from v2g_env._support.moved import keep_importable
 
 if TYPE_CHECKING:
-    from v2g_baselines.auditing import Audit, audit
-    from v2g_baselines.estimates import Estimate
-    from v2g_baselines.miqp import Miqp
-    from v2g_baselines.reporting_game import ReportingParallelEnv
+    from v2g_baselines.incentives.audit import Audit, audit
+    from v2g_baselines.incentives.driver_env import ReportingEnv
+    from v2g_baselines.incentives.drivers_game import ReportingParallelEnv
+    from v2g_baselines.incentives.mechanisms import Mechanism, make_mechanism
+    from v2g_baselines.incentives.payments import VcgResult, vcg
+    from v2g_baselines.policies.catalogue import make_policy
+    from v2g_baselines.shaping.wrappers import ShapeReward, ShapeVectorReward
+    from v2g_baselines.solvers.methods import solve
+    from v2g_baselines.solvers.miqp import Miqp
+    from v2g_baselines.solvers.solution import AdmmSolution, Solution
+    from v2g_baselines.sweeps.estimates import Estimate
+    from v2g_baselines.sweeps.sweep import Sweep
 
 __all__ = [
     "AdmmSolution",
@@ -39,9 +41,25 @@ __all__ = [
 ]
 __getattr__ = lazy_exports(
     __name__,
-    Audit="auditing",
-    audit="auditing",
-    Estimate="estimates",
-    Miqp="miqp",
-    ReportingParallelEnv="reporting_game",
+    {
+        "incentives.audit": ["Audit", "audit"],
+        "incentives.driver_env": ["ReportingEnv"],
+        "incentives.drivers_game": ["ReportingParallelEnv"],
+        "incentives.mechanisms": ["Mechanism", "make_mechanism"],
+        "incentives.payments": ["VcgResult", "vcg"],
+        "policies.catalogue": ["make_policy"],
+        "shaping.wrappers": ["ShapeReward", "ShapeVectorReward"],
+        "solvers.methods": ["solve"],
+        "solvers.miqp": ["Miqp"],
+        "solvers.solution": ["AdmmSolution", "Solution"],
+        "sweeps.estimates": ["Estimate"],
+        "sweeps.sweep": ["Sweep"],
+    },
 )
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+keep_importable(__name__, MOVES)

@@ -1,4 +1,3 @@
-import signal
 import subprocess
 import sys
 import time
@@ -52,7 +51,7 @@ def test_seeds_train_alike_in_any_number_of_jobs(v2g):
     assert weights[0] == weights[1] != weights[2] == weights[3]
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", ["terminate", "kill"])
 def test_a_stopped_run_resumes(v2g, how):
     line = "train --steps 2500 --checkpoint-every 400 --scenarios jan17-regular --out run"
     with subprocess.Popen(
@@ -61,7 +60,7 @@ def test_a_stopped_run_resumes(v2g, how):
         try:
             wait_for(lambda: len(list(Path("run").glob("checkpoints/step-*"))) >= 2, process)
         finally:
-            process.send_signal(how)
+            getattr(process, how)()
         assert "Traceback" not in process.stderr.read()
-    assert process.returncode in (130, -signal.SIGKILL)
+    assert process.returncode == (1 if sys.platform == "win32" else 130 if how == "terminate" else -9)
     assert v2g("train --out run --resume --json").json["step"] >= 2500

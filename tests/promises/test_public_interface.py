@@ -25,10 +25,11 @@ PUBLIC = {
 
 @pytest.mark.parametrize("package", PUBLIC, ids=lambda package: package.__name__)
 def test_the_public_names_are_these_and_are_documented(package):
-    assert package.__all__ == PUBLIC[package].split()
+    assert sorted(package.__all__) == sorted(PUBLIC[package].split())
     reference = (ROOT / "docs/api.md").read_text()
     for name in package.__all__:
         assert inspect.getdoc(getattr(package, name))
+        assert getattr(getattr(package, name), "__module__", package.__name__) == package.__name__
         assert f" {package.__name__}.{name}\n" in reference
 
 

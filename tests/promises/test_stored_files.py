@@ -1,8 +1,10 @@
 """What users stored with a release opens, and gives the numbers that it gave then. Add here; never remove."""
 
 import gzip
+import importlib
 import json
 import pickle
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -17,9 +19,9 @@ import v2g_baselines
 import v2g_env
 import v2g_training
 from shared_files import STORED, stored_json
-from v2g_baselines.sweep import _read_journal
-from v2g_training.comparison_report import comparison_record
-from v2g_training.recipe import load_recipe
+from v2g_baselines.sweeps.sweep import _read_journal
+from v2g_training.learning.recipe import load_recipe
+from v2g_training.pages.comparison_page import comparison_record
 
 RESULTS = stored_json("results-1.json")
 SEEDED = [json.loads(line) for line in (STORED / "seeded-1.jsonl").read_text().splitlines()]
@@ -183,3 +185,9 @@ def test_every_pickled_public_name_is_todays():
     for name, value in unpickled("objects-1")["public"].items():
         package, _, attribute = name.rpartition(".")
         assert value is getattr(sys.modules[package], attribute)
+
+
+@pytest.mark.parametrize("package", ["v2g_env", "v2g_baselines", "v2g_training"])
+def test_every_move_leads_somewhere(package):
+    for old, new in importlib.import_module(f"{package}._moved").MOVES.items():
+        assert pkgutil.resolve_name(f"{package}.{old}") and pkgutil.resolve_name(f"{package}.{new}")

@@ -1,23 +1,33 @@
-"""Training, comparing and reporting. Each name loads on first use, so that only training loads torch."""
+"""Training agents, comparing policies, and writing pages. It imports `v2g_env` and `v2g_baselines`."""
 
 from typing import TYPE_CHECKING
 
-from v2g_env.lazy import lazy_exports
+from v2g_env._support.exports import lazy_exports
+from v2g_env._support.moved import keep_importable
+from v2g_training._moved import MOVES
 
 if TYPE_CHECKING:
-    from v2g_training.attention_policy import AttentionPolicy
-    from v2g_training.comparison import Comparison, compare
-    from v2g_training.trained import load_policy
-    from v2g_training.training import train
-    from v2g_training.vec_env import StationVecEnv
+    from v2g_training.agent.policy import AttentionPolicy
+    from v2g_training.agent.weights import load_policy
+    from v2g_training.evaluation.comparison import Comparison, compare
+    from v2g_training.learning.loop import train
+    from v2g_training.learning.vec_env import StationVecEnv
 
 __all__ = ["AttentionPolicy", "Comparison", "StationVecEnv", "compare", "load_policy", "train"]
 __getattr__ = lazy_exports(
     __name__,
-    AttentionPolicy="attention_policy",
-    Comparison="comparison",
-    StationVecEnv="vec_env",
-    compare="comparison",
-    load_policy="trained",
-    train="training",
+    {
+        "agent.policy": ["AttentionPolicy"],
+        "agent.weights": ["load_policy"],
+        "evaluation.comparison": ["Comparison", "compare"],
+        "learning.loop": ["train"],
+        "learning.vec_env": ["StationVecEnv"],
+    },
 )
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+keep_importable(__name__, MOVES)

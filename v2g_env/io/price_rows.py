@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from v2g_env.checks import listing, show
-from v2g_env.io.layouts import Match, squash
-from v2g_env.io.table import Table
+from v2g_env._support.checks import listing, show
+from v2g_env.io.tables.layouts import Match, squash
+from v2g_env.io.tables.table import Table
 
 PRICE_UNITS = {"MWh": 1000.0, "kWh": 1.0, "ct/kWh": 100.0}
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from v2g_env.arrays import Bools, Floats
-from v2g_env.io.clocks import Zone, choose_columns, no_dates_error, to_instants
-from v2g_env.io.layouts import squash
-from v2g_env.io.numbers import read_numbers
+from v2g_env._support.arrays import Bools, Floats
 from v2g_env.io.price_rows import is_wide
-from v2g_env.io.report import Report
-from v2g_env.io.stamps import Stamps, as_index, kind_of, read_stamps, read_times
-from v2g_env.io.table import Table
+from v2g_env.io.tables.clocks import Zone, choose_columns, no_dates_error, to_instants
+from v2g_env.io.tables.layouts import squash
+from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.numbers import read_numbers
+from v2g_env.io.tables.stamps import Stamps, as_index, kind_of, read_stamps, read_times
+from v2g_env.io.tables.table import Table
 
 HOUR, DAY = 3600.0, 86400.0
 _HOUR_CELL = re.compile(r"(?:[a-z]+[ _]?)*(\d\d?)(?::00){0,2}h? ?([abx*]?)(?: ?- ?\d\d?(?::00)?)?", re.ASCII)

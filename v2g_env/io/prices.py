@@ -6,23 +6,25 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from v2g_env.arrays import Floats
-from v2g_env.checks import optional_choices
-from v2g_env.files import PathLike, naming, read_bytes
-from v2g_env.io import clocks
-from v2g_env.io.containers import MAX_FILE_MB
-from v2g_env.io.layouts import matcher
-from v2g_env.io.numbers import DECIMAL_MARKS
+from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import optional_choices
+from v2g_env._support.exports import exported
+from v2g_env._support.files import PathLike, naming, read_bytes
 from v2g_env.io.price_rows import PRICE_UNITS, currency_of, is_wide, price_unit, select_zone
 from v2g_env.io.price_times import HOUR, PriceRows, read_rows, start_instants
-from v2g_env.io.report import Report
-from v2g_env.io.stamps import DATE_ORDERS, read_stamps
-from v2g_env.io.table import Table, load_tables
+from v2g_env.io.tables import clocks
+from v2g_env.io.tables.containers import MAX_FILE_MB
+from v2g_env.io.tables.layouts import matcher
+from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.numbers import DECIMAL_MARKS
+from v2g_env.io.tables.stamps import DATE_ORDERS, read_stamps
+from v2g_env.io.tables.table import Table, load_tables
 
 ROLES = ("time", "hour", "price", "zone")
 MOST_FILLED_HOURS = 24
 
 
+@exported
 def read_prices(
     path: PathLike,
     zone: str | None = None,

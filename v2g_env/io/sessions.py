@@ -5,22 +5,24 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from v2g_env.arrays import Floats
-from v2g_env.checks import listing, optional_choices
-from v2g_env.files import PathLike, naming, read_bytes
-from v2g_env.io import clocks
-from v2g_env.io.containers import MAX_FILE_MB
-from v2g_env.io.layouts import matcher, squash
-from v2g_env.io.numbers import DECIMAL_MARKS, read_numbers
+from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import listing, optional_choices
+from v2g_env._support.exports import exported
+from v2g_env._support.files import PathLike, naming, read_bytes
 from v2g_env.io.price_times import DAY, HOUR
-from v2g_env.io.report import Report
-from v2g_env.io.stamps import DATE_ORDERS, Stamps, read_stamps, read_times
-from v2g_env.io.table import Table, load_tables
+from v2g_env.io.tables import clocks
+from v2g_env.io.tables.containers import MAX_FILE_MB
+from v2g_env.io.tables.layouts import matcher, squash
+from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.numbers import DECIMAL_MARKS, read_numbers
+from v2g_env.io.tables.stamps import DATE_ORDERS, Stamps, read_stamps, read_times
+from v2g_env.io.tables.table import Table, load_tables
 
 ROLES = ("arrival", "departure", "energy")
 ENERGY_UNITS = {"kWh": 1.0, "Wh": 1000.0, "MWh": 0.001}
 
 
+@exported
 def read_sessions(
     path: PathLike,
     timezone: str | None = None,

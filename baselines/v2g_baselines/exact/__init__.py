@@ -1,1 +1,0 @@
-"""The dedicated solver: branch and bound over departures. See docs/solvers.md."""

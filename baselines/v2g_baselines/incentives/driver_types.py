@@ -1,0 +1,61 @@
+"""A driver's report as four numbers from -1 to 1, where zeros are the truth and every point is a valid type.
+
+0  departure         -1 is the arrival, and 1 the end of the day
+1  wanted charge     -1 is empty, and 1 full
+2  delay weight      -1 is 0, and 1 is ten times the truth plus 9
+3  shortfall weight  likewise
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from v2g_env import EV, Scenario
+from v2g_env._support.arrays import Floats
+from v2g_env.envs.batch import as_floats
+from v2g_env.model.scenario import MAX_WEIGHT
+
+DIMENSIONS = ("desired_departure_step", "desired_soc_kwh", "delay_weight", "shortfall_weight")
+
+
+def checked_report(action: Any) -> Floats:
+    """An action as four finite numbers, clipped to their range."""
+    report = as_floats(action)
+    if report.shape != (4,) or not np.isfinite(report).all():
+        raise ValueError(f"the report is {report.tolist()!s:.80}; it must be 4 finite numbers from -1 to 1")
+    return np.clip(report, -1, 1)
+
+
+def reported_type(ev: EV, n_steps: int, report: Floats) -> EV:
+    """The car as its driver describes it."""
+    departure, charge, delay, shortfall = report.tolist()
+    return ev.replace(
+        desired_departure_step=round(_towards(ev.desired_departure_step, ev.arrival_step, n_steps, departure)),
+        desired_soc_kwh=_towards(ev.desired_soc_kwh, 0, ev.capacity_kwh, charge),
+        delay_weight=_weight(ev.delay_weight, delay),
+        shortfall_weight=_weight(ev.shortfall_weight, shortfall),
+    )
+
+
+def reported_day(day: Scenario, reports: Mapping[int, Floats]) -> Scenario:
+    """The day as the station hears it, with the given cars' reports and the others' truth."""
+    evs = list(day.evs)
+    for car, report in reports.items():
+        evs[car] = reported_type(evs[car], day.n_steps, report)
+    return day.replace(evs=evs)
+
+
+def type_of(ev: EV) -> dict[str, float]:
+    """The four private values of a car."""
+    return {name: getattr(ev, name) for name in DIMENSIONS}
+
+
+def _towards(truth: float, low: float, high: float, amount: float) -> float:
+    return min(max(truth + amount * (high - truth if amount > 0 else truth - low), low), high)
+
+
+def _weight(truth: float, amount: float) -> float:
+    if amount <= 0:
+        return truth * (1 + amount) ** 2
+    return float(min((truth + 1) * 10**amount - 1, MAX_WEIGHT))

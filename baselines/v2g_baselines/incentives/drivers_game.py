@@ -1,0 +1,65 @@
+"""The reporting game as a PettingZoo parallel environment, in which all drivers report at once."""
+
+from typing import Any
+
+from gymnasium.spaces import Space
+from pettingzoo import ParallelEnv
+
+from v2g_baselines.incentives.driver_env import Days, driver_info, report_space
+from v2g_baselines.incentives.driver_types import checked_report
+from v2g_baselines.incentives.mechanisms import make_mechanism
+from v2g_env._support.arrays import Floats32
+from v2g_env._support.checks import choice
+from v2g_env._support.exports import exported
+from v2g_env.envs.batch import ResetNeededError
+from v2g_env.envs.parallel import joint_action, scenario_option
+
+
+@exported
+class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Agents ``driver_0``, ``driver_1``, ... each see and report as in ``V2GReporting-v0``.
+
+    It takes that environment's arguments, but for ``driver`` and ``others``. A day with fewer cars than
+    there are places has fewer agents.
+    """
+
+    metadata = {"name": "v2g_reporting_v0", "render_modes": []}  # noqa: RUF012 - PettingZoo declares it so
+    render_mode = None
+
+    def __init__(self, mechanism: Any = "vcg", *, reward: str = "utility", **options: Any) -> None:
+        self._mechanism = make_mechanism(mechanism)
+        self._reward = choice("reward", reward, ("utility", "gain"))
+        self._days = Days(**options)
+        self.possible_agents = [f"driver_{n}" for n in range(self._days.places)]
+        self.agents: list[str] = []
+        self._action_spaces = {agent: report_space() for agent in self.possible_agents}
+
+    def observation_space(self, agent: str) -> Space[Any]:
+        """A driver's own type and the public facts."""
+        return self._days.observation_space
+
+    def action_space(self, agent: str) -> Space[Any]:
+        """A report; zeros are the truth."""
+        return self._action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats32], dict[str, Any]]:
+        """Draw a day, or take ``options["scenario"]``."""
+        self.scenario = self._days.next(seed, scenario_option(options))
+        self.agents = self.possible_agents[: self.scenario.n_evs]
+        return self._views(), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Take every driver's report, and end the episode."""
+        if not self.agents:
+            raise ResetNeededError("an episode has one step; call reset() before each step()")
+        agents, views = self.agents, self._views()
+        reports = dict(enumerate(map(checked_report, joint_action(actions, agents, 4))))
+        infos = dict(zip(agents, driver_info(self._mechanism, self.scenario, reports, list(reports)), strict=True))
+        self.agents = []
+        rewards = {agent: info[self._reward] for agent, info in infos.items()}
+        return views, rewards, dict.fromkeys(agents, True), dict.fromkeys(agents, False), infos
+
+    def _views(self) -> dict[str, Floats32]:
+        return {agent: self._days.view(self.scenario, car) for car, agent in enumerate(self.agents)}

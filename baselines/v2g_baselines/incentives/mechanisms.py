@@ -1,0 +1,136 @@
+"""Mechanisms: an allocation rule and a payment rule, both by the drivers' reports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2g_baselines.incentives.payments import TIGHT_GAP, without
+from v2g_baselines.policies.catalogue import POLICIES, make_policy
+from v2g_baselines.solvers.methods import solve
+from v2g_env import Scenario, Schedule, evaluate, rollout
+from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import choice, show
+from v2g_env._support.exports import exported
+from v2g_env._support.plugins import import_object
+
+MECHANISMS = ("vcg", "none", "energy", "naive", *(f"vcg-{name}" for name in POLICIES))
+_REMEMBERED = 256
+
+
+@exported
+@dataclass(frozen=True)
+class Mechanism:
+    """Two rules. Any object with these two attributes or methods serves as a mechanism too.
+
+    Attributes:
+        allocate: From the day as reported to a feasible `Schedule`. The same day must give the same one.
+        pay: From the day as reported, the schedule and a car's index to what that driver pays.
+    """
+
+    allocate: Callable[[Scenario], Schedule]
+    pay: Callable[[Scenario, Schedule, int], float]
+
+
+class VcgOver:
+    """VCG payments over any allocation rule. They make truth the best report only if the rule is optimal."""
+
+    def __init__(self, allocate: Callable[[Scenario], Schedule]) -> None:
+        self.allocate = allocate
+        self._cost_of_others = lru_cache(_REMEMBERED)(self._cost)
+
+    def pay(self, reported: Scenario, schedule: Schedule, car: int) -> float:
+        """The others' cost and all energy, less the cost without the car, which its report cannot affect."""
+        costs = evaluate(reported, schedule)
+        alone = self._cost_of_others(without(reported, car)) if reported.n_evs > 1 else 0.0
+        return float(costs.total - costs.driver[car] - alone)
+
+    def _cost(self, day: Scenario) -> float:
+        return evaluate(day, self.allocate(day)).total
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return VcgOver, (self.allocate,)
+
+
+@dataclass(frozen=True)
+class _Played:
+    policy: Any
+
+    def __call__(self, day: Scenario) -> Schedule:
+        return rollout(self.policy, day)
+
+
+def _optimum(day: Scenario) -> Schedule:
+    return solve(day, gap=TIGHT_GAP).schedule
+
+
+def _admm(day: Scenario) -> Schedule:
+    return solve(day, "admm").schedule
+
+
+def _nothing(reported: Scenario, schedule: Schedule, car: int) -> float:
+    return 0.0
+
+
+def _own_energy(reported: Scenario, schedule: Schedule, car: int) -> float:
+    return float(reported.step_hours * schedule.power_kw[car] @ np.array(reported.price_per_kwh))
+
+
+@exported
+def make_mechanism(mechanism: Any = "vcg", *, policy: Any = None) -> Mechanism:
+    """A mechanism by name, from ``"module:object"``, or from an object with ``allocate`` and ``pay``.
+
+    The names are ``vcg``, ``none``, ``energy``, ``naive``, ``vcg-admm``, and ``vcg-`` before another baseline
+    policy's name. ``make_mechanism("vcg", policy=p)`` puts VCG payments over any policy.
+    """
+    if policy is not None:
+        if mechanism != "vcg":
+            raise ValueError(f"policy= goes with the mechanism 'vcg', not with {show(mechanism)}")
+        mechanism = VcgOver(_Played(policy))
+    elif isinstance(mechanism, str):
+        mechanism = import_object(mechanism) if ":" in mechanism else _built_in(mechanism)
+    if isinstance(mechanism, type):
+        mechanism = mechanism()
+    if not all(callable(getattr(mechanism, rule, None)) for rule in ("allocate", "pay")):
+        raise ValueError(f"{show(mechanism)} is not a mechanism; it needs allocate(day) and pay(day, schedule, car)")
+    return Mechanism(mechanism.allocate, mechanism.pay)
+
+
+def _built_in(name: str) -> Any:
+    match choice("mechanism", name, MECHANISMS):
+        case "vcg":
+            return VcgOver(_optimum)
+        case "none":
+            return Mechanism(_optimum, _nothing)
+        case "energy":
+            return Mechanism(_optimum, _own_energy)
+        case "naive":
+            return Mechanism(_Played(make_policy("naive")), _own_energy)
+        case "vcg-admm":
+            return VcgOver(_admm)
+    return VcgOver(_Played(make_policy(name.removeprefix("vcg-"))))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What some drivers get from a mechanism, by their true types, and what the day truly costs."""
+
+    payments: Floats
+    utilities: Floats
+    social_cost: float
+    energy_cost: float
+
+
+def settle(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: ArrayLike) -> Outcome:
+    """Schedule by the reports, and work out the given drivers' payments and true utilities."""
+    schedule, drivers = mechanism.allocate(reported), np.asarray(cars).tolist()
+    costs = evaluate(day, schedule)
+    payments = [mechanism.pay(reported, schedule, car) for car in drivers]
+    for car, payment in zip(drivers, payments, strict=True):
+        if np.ndim(payment) or not isinstance(payment, int | float | np.number) or not np.isfinite(payment):
+            raise ValueError(f"the mechanism's payment for car {car} is {show(payment)}; it must be a finite number")
+    paid = np.array(payments, np.float64)
+    return Outcome(paid, -costs.driver[drivers] - paid, costs.total, float(costs.energy.sum()))

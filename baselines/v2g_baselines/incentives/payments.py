@@ -1,0 +1,92 @@
+"""VCG payments for a day."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from v2g_baselines.solvers.methods import solve
+from v2g_baselines.solvers.solution import Solution
+from v2g_env import Scenario, Schedule, evaluate
+from v2g_env._support.arrays import Floats
+from v2g_env._support.exports import exported
+
+TIGHT_GAP = 1e-9
+
+
+@exported
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VcgResult:
+    """The allocation and the payments. Arrays have one entry a car.
+
+    Attributes:
+        schedule: The allocation.
+        cost: Its social cost.
+        payments: What each driver pays the station; negative if it is paid.
+        energy_payments: The part that is the car's own energy at market prices.
+        externalities: The rest: what the car's presence costs the others, their energy included.
+        utilities: Minus the driver's own cost, less its payment.
+        staying_away: The utility of not plugging in.
+        station_balance: All payments, less the energy bill.
+        proved: Whether all N + 1 solves were proved optimal. If not, truthfulness does not follow.
+        error_bound: No utility is further than this from its exact value, and no lie gains more.
+    """
+
+    schedule: Schedule = field(repr=False)
+    cost: float
+    payments: Floats
+    energy_payments: Floats
+    externalities: Floats
+    utilities: Floats
+    staying_away: Floats
+    station_balance: float
+    proved: bool
+    error_bound: float
+
+
+@exported
+def vcg(
+    day: Scenario,
+    method: str = "exact",
+    time_limit: float | None = None,
+    gap: float | None = None,
+    **options: Any,
+) -> VcgResult:
+    """Schedule a day, and charge each driver what its presence costs everyone else.
+
+    It solves the day with all cars and then without each. The arguments are those of `solve`, and
+    ``time_limit`` holds for each solve. ``gap`` defaults to 1e-9 for the exact solver and 1e-6 otherwise.
+    """
+    if "start" in options:
+        raise ValueError("VCG payments are for a whole day; leave out start")
+    gap = (TIGHT_GAP if method == "exact" else 1e-6) if gap is None else gap
+    whole = solve(day, method, time_limit, gap, **options)
+    others: list[Solution] = [
+        solve(without(day, n), method, time_limit, gap, **options) for n in range(day.n_evs) if day.n_evs > 1
+    ]
+    costs = evaluate(day, whole.schedule)
+    payments = costs.total - costs.driver - np.array([other.cost for other in others] or [0.0])
+    return VcgResult(
+        schedule=whole.schedule,
+        cost=costs.total,
+        payments=payments,
+        energy_payments=costs.energy,
+        externalities=payments - costs.energy,
+        utilities=-costs.driver - payments,
+        staying_away=staying_away(day),
+        station_balance=float(payments.sum() - costs.energy.sum()),
+        proved=all(solution.status == "optimal" for solution in (whole, *others)),
+        error_bound=max(solution.cost - solution.lower_bound for solution in (whole, *others)),
+    )
+
+
+def without(day: Scenario, car: int) -> Scenario:
+    """The day if one car stayed away."""
+    return day.replace(evs=[ev for n, ev in enumerate(day.evs) if n != car])
+
+
+def staying_away(day: Scenario) -> Floats:
+    """Each driver's utility if it does not plug in."""
+    cars = day.table
+    missing = np.maximum(0, cars["desired_soc_kwh"] - cars["initial_soc_kwh"])
+    return np.asarray(-cars["shortfall_weight"] * missing**2)

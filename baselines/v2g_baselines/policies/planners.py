@@ -1,0 +1,93 @@
+"""The policies that solve."""
+
+import numpy as np
+
+from v2g_baselines.policies.rules import Planner, to_action
+from v2g_baselines.solvers.admm import rounds as admm
+from v2g_baselines.solvers.exact.search import LARGE, Search
+from v2g_baselines.solvers.methods import solve
+from v2g_baselines.solvers.problem import problem_from_known
+from v2g_env import Observation, Scenario, Schedule
+from v2g_env._support.arrays import Bools, Floats
+
+
+class Mpc(Planner):
+    """Re-solve at every step, for the cars that are present and the prices as forecast.
+
+    Its effort is limited by a count, not by a clock, so that its actions are reproducible.
+    """
+
+    def plan(self, known: Observation) -> Floats:
+        power, hold = np.zeros(len(known.present)), np.zeros(len(known.present))
+        cars = np.count_nonzero(known.present)
+        if cars and known.steps_left:
+            search = Search(problem_from_known(known), gap=1e-9).run(3000 if cars < LARGE else 5)
+            power[known.present] = search.flow.energy[:, 0] / known.step_hours
+            hold[known.present] = search.departures > 0
+        return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
+
+
+class Admm(Planner):
+    """Follow the repaired ADMM plan for what is known, and plan anew when anything turns out otherwise.
+
+    On a day that is known from the start, this is ``solve(day, "admm")``.
+    """
+
+    def __init__(self) -> None:
+        self._expected = np.zeros(0)
+        self._energy, self._departures = np.zeros((0, 0)), np.zeros(0, np.int64)
+
+    def plan(self, known: Observation) -> Floats:
+        here, steps, places = known.present, int(known.steps_left), len(known.present)
+        if not (here.any() and steps):
+            return np.zeros(2 * places)
+        facts = _facts(known, here, np.zeros(places), 0)
+        if facts.shape != self._expected.shape or not np.allclose(facts, self._expected, rtol=1e-5, atol=1e-5):
+            problem = problem_from_known(known)
+            search = admm.repair(problem, admm.iterate(problem, float(known.step_hours), admm.AdmmOptions()))
+            self._energy, self._departures = np.zeros((places, steps)), np.zeros(places, np.int64)
+            self._energy[here], self._departures[here] = search.flow.energy, search.departures
+        energy, stays = self._energy[:, 0], self._departures > 0
+        self._energy, self._departures = self._energy[:, 1:], self._departures - 1
+        self._expected = _facts(known, stays, energy * known.efficiency, 1)
+        return to_action(energy / known.step_hours, stays, known.max_charge_kw, known.max_discharge_kw)
+
+
+def _facts(known: Observation, here: Bools, added_kwh: Floats, later: int) -> Floats:
+    """What a plan rests on, as it should be some steps later."""
+    cars = (
+        known.needed_kwh - added_kwh,
+        known.soc_kwh + added_kwh,
+        known.steps_to_departure - later,
+        known.delay_weight,
+    )
+    prices = known.price_per_kwh[later : known.steps_left]
+    return np.concatenate([here, *(values[here] for values in cars), prices, [known.bus_kw]])
+
+
+class Oracle(Planner):
+    """Replay the optimum with hindsight. `rollout` shows it the day; elsewhere call `foresee` after a reset."""
+
+    def __init__(self, time_limit: float = 60) -> None:
+        self.time_limit = time_limit
+        self.schedule: Schedule | None = None
+
+    def foresee(self, day: Scenario) -> None:
+        """Solve the day that is about to be played."""
+        self.schedule = solve(day, time_limit=self.time_limit, gap=1e-9).schedule
+
+    def plan(self, known: Observation) -> Floats:
+        if self.schedule is None:
+            raise ValueError(
+                "the oracle has not seen the day; use rollout(policy, day), "
+                "or call policy.foresee(env.unwrapped.scenario) after each reset"
+            )
+        cars, steps = self.schedule.power_kw.shape
+        power, hold, now = (
+            np.zeros(len(known.present)),
+            np.zeros(len(known.present)),
+            steps - known.steps_left,
+        )
+        if now < steps:
+            power[:cars], hold[:cars] = self.schedule.power_kw[:, now], self.schedule.departure_step > now
+        return to_action(power * known.present, hold * known.present, known.max_charge_kw, known.max_discharge_kw)

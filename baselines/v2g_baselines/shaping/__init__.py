@@ -1,0 +1,5 @@
+"""Wrappers that shape the station's rewards. It imports `solvers` and `incentives`."""
+
+from v2g_env._support.moved import moved_names
+
+__getattr__ = moved_names(__name__)  # This folder was one module in the first release.

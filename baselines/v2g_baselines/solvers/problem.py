@@ -1,0 +1,169 @@
+"""What is left of a day, in the units that the solvers work in: grid-side kWh, and steps from now.
+
+With x[t] the energy into a car in step t, and y its running sum, the car's part of the problem is
+
+    minimise    sum (price x + wear |x|) + shortfall max(0, need - y)^2 + delay ((tau - due)^2 - min(due, 0)^2)
+    subject to  -discharge <= x <= charge,  floor <= y <= ceiling,  x = 0 outside first..tau
+
+and all cars together keep |sum x[t]| <= bus. The last term of the delay is what a late car has paid already.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2g_env import Observation, Scenario, Schedule, State
+from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_env._support.checks import whole
+from v2g_env.model.scenario import EV_DTYPE, EV_RANGES
+
+CAR = np.dtype(
+    [(name, np.int64) for name in ("first", "due")]
+    + [(name, np.float64) for name in ("charge", "discharge", "floor", "ceiling", "need")]
+    + [(name, np.float64) for name in ("wear", "shortfall", "delay")]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The cars that have not left, and the steps that remain."""
+
+    cars: Array  # (N,) of CAR
+    price: Floats  # (T,)
+    bus: float
+    windows: Ints  # (N, 2): each car's earliest and latest departure
+
+
+def make_problem(day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True) -> Problem:
+    """The problem from the start of the day, or from a state."""
+    table, now = day.table, 0
+    soc = table["initial_soc_kwh"].copy()
+    if start is not None:
+        _check_state(day, table, start)
+        here, now = np.asarray(start.departure_step) < 0, start.step
+        table, soc = table[here], np.asarray(start.soc_kwh, np.float64)[here]
+    cars, windows = _convert(table, soc, now, day.n_steps, day.step_hours, bool(discharge), bool(delays))
+    return Problem(cars, np.array(day.price_per_kwh[now:]), day.bus_kw * day.step_hours, windows)
+
+
+def problem_from_known(known: Observation) -> Problem:
+    """The problem of the cars that an observation shows, at the prices that it shows."""
+    here, steps, dt = known.present, int(known.steps_left), float(known.step_hours)
+    table, soc = np.zeros(np.count_nonzero(here), EV_DTYPE), known.soc_kwh[here]
+    for name in EV_RANGES:
+        if hasattr(known, name):
+            table[name] = getattr(known, name)[here]
+    table["desired_soc_kwh"] = soc + known.needed_kwh[here]
+    table["desired_departure_step"] = known.steps_to_departure[here]
+    cars, windows = _convert(table, soc, 0, steps, dt, True, True)
+    return Problem(cars, known.price_per_kwh[:steps].copy(), float(known.bus_kw) * dt, windows)
+
+
+def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: Ints) -> Schedule:
+    """A problem's solution as a schedule of the whole day, with the state's past in front."""
+    if start is None:
+        return Schedule(energy / day.step_hours, departures)
+    power, steps = np.zeros((day.n_evs, day.n_steps)), np.array(start.departure_step)
+    here = steps < 0
+    power[:, : start.step] = start.power_kw
+    power[here, start.step :] = energy / day.step_hours
+    steps[here] = departures + start.step
+    return Schedule(power, steps)
+
+
+def fixed_windows(departures: Ints) -> Ints:
+    """Windows that allow these departures alone."""
+    return departures.repeat(2).reshape(-1, 2)
+
+
+def _check_state(day: Scenario, table: Array, start: State) -> None:
+    if not isinstance(start, State):
+        raise ValueError(f"start is a {type(start).__name__}; pass env.unwrapped.state()")
+    step = whole("the state's step", start.step, 0, day.n_steps)
+    shapes = np.shape(start.soc_kwh), np.shape(start.departure_step), np.shape(start.power_kw)
+    if shapes != ((day.n_evs,), (day.n_evs,), (day.n_evs, step)):
+        raise ValueError(f"the state is not of this day, which has {day.n_evs} cars; its shapes are {shapes}")
+    valid = (np.asarray(start.soc_kwh) >= 0) & (start.soc_kwh <= table["capacity_kwh"])
+    if not valid.all():
+        n = np.argmin(valid)
+        raise ValueError(f"car {n}: the state's soc_kwh is {start.soc_kwh[n]}; it must be within 0..capacity")
+
+
+@kernel
+def _convert(
+    table: Array,
+    soc: Floats,
+    now: int,
+    n_steps: int,
+    dt: float,
+    discharge: bool,
+    delays: bool,
+) -> tuple[Array, Ints]:
+    cars, windows = np.empty(len(table), CAR), np.empty((len(table), 2), np.int64)
+    for n in range(len(cars)):
+        ev, car = table[n], cars[n]
+        car.first, car.due = max(ev.arrival_step - now, 0), ev.desired_departure_step - now
+        car.floor, car.ceiling = -soc[n] / ev.efficiency, (ev.capacity_kwh - soc[n]) / ev.efficiency
+        car.charge = min(ev.max_charge_kw * dt, car.ceiling - car.floor)
+        car.discharge = min(ev.max_discharge_kw * dt, car.ceiling - car.floor) if discharge else 0.0
+        car.need = (ev.desired_soc_kwh - soc[n]) / ev.efficiency
+        car.wear = ev.wear_cost
+        car.shortfall = ev.shortfall_weight * ev.efficiency**2
+        car.delay = ev.delay_weight * dt * dt
+        windows[n, 0] = max(car.due, 0)
+        windows[n, 1] = n_steps - now if delays else windows[n, 0]
+    return cars, windows
+
+
+@kernel
+def plan_costs(cars: Array, price: Floats, energy: Floats, departures: Ints) -> Floats:
+    """Each car's cost, energy included."""
+    costs = np.empty(len(cars))
+    for n in range(len(cars)):
+        car = cars[n]
+        cost = received = 0.0
+        for t in range(car.first, departures[n]):
+            cost += price[t] * energy[n, t] + car.wear * abs(energy[n, t])
+            received += energy[n, t]
+        cost += car.delay * ((departures[n] - car.due) ** 2 - min(car.due, 0) ** 2)
+        costs[n] = cost + car.shortfall * max(0.0, car.need - received) ** 2
+    return costs
+
+
+@kernel
+def make_feasible(cars: Array, bus: float, energy: Floats) -> None:
+    """Shrink powers, step by step, until every limit holds. A feasible plan does not change."""
+    received = np.zeros(len(cars))
+    for t in range(energy.shape[1]):
+        into = out = 0.0
+        for n in range(len(cars)):
+            car = cars[n]
+            low = min(0.0, max(-car.discharge, car.floor - received[n]))
+            high = max(0.0, min(car.charge, car.ceiling - received[n]))
+            x = min(max(energy[n, t], low), high)
+            energy[n, t] = x if abs(x) > 1e-11 * (car.charge + car.discharge) else 0.0
+            into, out = into + max(energy[n, t], 0.0), out - min(energy[n, t], 0.0)
+        for n in range(len(cars)):
+            if energy[n, t] > 0 and into > bus + out:
+                energy[n, t] *= (bus + out) / into
+            elif energy[n, t] < 0 and out > bus + into:
+                energy[n, t] *= (bus + into) / out
+            received[n] += energy[n, t]
+
+
+@kernel
+def as_plan(cars: Array, price: Floats, bus: float, windows: Ints, energy: Floats) -> tuple[float, Ints]:
+    """Make the energies feasible, and return their cost with the earliest departures that they allow."""
+    make_feasible(cars, bus, energy)
+    departures = last_needed(energy, windows)
+    return plan_costs(cars, price, energy, departures).sum(), departures
+
+
+@kernel
+def last_needed(energy: Floats, windows: Ints) -> Ints:
+    """Each car's earliest departure in its window that leaves its powers as they are."""
+    departures = windows[:, 1].copy()
+    for n in range(len(departures)):
+        while departures[n] > windows[n, 0] and energy[n, departures[n] - 1] == 0:
+            departures[n] -= 1
+    return departures

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+from days import TIGHT, random_day
+from v2g_baselines import (
+    Mechanism,
+    audit,
+    make_mechanism,
+    vcg,
+)
+from v2g_baselines.incentives.lie_search import best_lie
+from v2g_env import evaluate, sample_days
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_lie_gains_under_vcg_whatever_the_others_say(seed):
+    rng = np.random.default_rng(seed)
+    day = random_day(seed, 4, 12) if seed % 4 else sample_days(1, seed=seed, n_evs=3, bus_kw=6, step_minutes=60)[0]
+    others = {car: rng.uniform(-1, 1, 4) for car in range(1, day.n_evs)}
+    assert best_lie(make_mechanism("vcg"), day, (0,), others).gain <= 1e-6
+
+
+@pytest.mark.parametrize("name", ["none", "energy", "naive"])
+def test_the_same_search_finds_gains_without_vcg(name):
+    assert best_lie(make_mechanism(name), TIGHT, (1,)).gain > 0.5
+
+
+def test_the_search_catches_a_wrong_payment_rule():
+    right = make_mechanism("vcg")
+    wrong = Mechanism(right.allocate, lambda *arguments: 0.8 * right.pay(*arguments))
+    assert audit(wrong, [TIGHT], pairs=0, rounds=0).max_gain > 0.01
+
+
+def test_under_vcg_only_pairs_gain():
+    result, truth = audit("vcg", [TIGHT, TIGHT.replace(bus_kw=100)], pairs=3), vcg(TIGHT)
+    assert (result.max_gain, result.share_gaining, result.share_worse_off, result.share_in_deficit) == (
+        0,
+        0,
+        0,
+        0,
+    )
+    assert result.max_pair_gain > 0.1
+    assert result.balance.value == pytest.approx(truth.station_balance / 2)
+    assert result.welfare_loss_percent.value == 0 and result.utility_map.max() < 1e-9
+
+
+def test_without_payments_the_best_lie_gains_what_it_saves():
+    result = audit("none", [TIGHT], pairs=0)
+    lie, allocate = result.best_lie, make_mechanism("none").allocate
+    costs = [
+        evaluate(TIGHT, allocate(day)).driver[lie["car"]]
+        for day in (TIGHT, TIGHT.replace_ev(lie["car"], **lie["report"]))
+    ]
+    assert result.max_gain == pytest.approx(costs[0] - costs[1])
+    assert result.share_in_deficit == 1 and result.welfare_loss_percent.value > 0
+
+
+def test_a_fee_can_make_drivers_worse_off():
+    assert audit(
+        Mechanism(make_mechanism().allocate, lambda *_: 150), [TIGHT], drivers=1
+    ).share_worse_off == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "cause"),
+    [
+        ("vgc", "unknown mechanism"),
+        (3, "not a mechanism"),
+        (Mechanism(make_mechanism().allocate, lambda *_: np.nan), "finite"),
+    ],
+)
+def test_a_bad_mechanism_is_refused_with_its_cause(mechanism, cause):
+    with pytest.raises(ValueError, match=cause):
+        audit(mechanism, [TIGHT])

@@ -1,0 +1,67 @@
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+from days import TIGHT, random_day
+from v2g_baselines import ReportingEnv, ReportingParallelEnv, make_mechanism, make_policy, vcg
+from v2g_baselines.incentives import mechanisms
+from v2g_baselines.incentives.driver_types import reported_type
+from v2g_env import load_scenarios
+
+(CONGESTED,) = load_scenarios("jan17-congested")
+
+
+def test_every_action_is_a_valid_type_and_zeros_are_the_truth():
+    rng = np.random.default_rng(0)
+    for day in map(random_day, range(100)):
+        assert reported_type(day.evs[0], day.n_steps, np.zeros(4)) == day.evs[0]
+        report = reported_type(day.evs[0], day.n_steps, rng.uniform(-1.5, 1.5, 4).clip(-1, 1))
+        assert day.replace(evs=[report]).evs[0].capacity_kwh == day.evs[0].capacity_kwh
+
+
+def test_the_truth_earns_the_vcg_utility_in_three_solves_or_fewer(monkeypatch):
+    solves, solve = [], mechanisms.solve
+    monkeypatch.setattr(mechanisms, "solve", lambda day, **options: solves.append(day) or solve(day, **options))
+    env, truth = gymnasium.make("V2GReporting-v0", scenarios=[CONGESTED], driver=2), vcg(CONGESTED)
+    env.reset(seed=0)
+    _, reward, ended, _, info = env.step(np.zeros(4, np.float32))
+    assert ended and info == pytest.approx({"utility": reward, "payment": truth.payments[2], "gain": 0})
+    assert reward == pytest.approx(truth.utilities[2]) and len(solves) == 2
+    env.reset()
+    assert env.step(np.full(4, -0.5, np.float32))[4]["gain"] < 0 and len(solves) == 4
+
+
+def test_a_driver_sees_nothing_of_the_others_types():
+    other = CONGESTED.replace_ev(1, desired_departure_step=3, desired_soc_kwh=1, delay_weight=0, shortfall_weight=99)
+    views = [ReportingEnv(scenarios=[day], driver=car).reset(seed=0)[0] for car in (0, 1) for day in (CONGESTED, other)]
+    assert (views[0] == views[1]).all() and (views[2] != views[3]).sum() == 4
+
+
+def test_the_game_agrees_with_the_single_driver():
+    lie, mine = np.array([-0.2, 0.1, 0.5, 0]), np.array([0.1, 0, 1, 1])
+    game = ReportingParallelEnv("energy", reward="gain", scenarios=[TIGHT])
+    game.reset(seed=0)
+    _, rewards, _, _, infos = game.step({"driver_0": lie, "driver_1": mine, "driver_2": lie})
+    env = ReportingEnv("energy", reward="gain", scenarios=[TIGHT], driver=1, others=lambda _: lie)
+    env.reset(seed=0)
+    _, reward, _, _, info = env.step(mine)
+    assert (reward, info) == (rewards["driver_1"], infos["driver_1"]) and reward == info["gain"] != 0
+
+
+def test_the_checkers_pass_without_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gymnasium.make("V2GReporting-v0").unwrapped)
+        parallel_api_test(ReportingParallelEnv(n_evs=3))
+        parallel_seed_test(lambda: ReportingParallelEnv(n_evs=3))
+
+
+def test_vcg_over_an_optimal_policy_is_vcg():
+    mechanism = make_mechanism("vcg", policy=make_policy("mpc"))
+    env = ReportingEnv(mechanism, scenarios=[TIGHT], driver=0)
+    env.reset(seed=0)
+    assert env.step(np.zeros(4))[1] == pytest.approx(vcg(TIGHT).utilities[0])

@@ -1,0 +1,84 @@
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+
+from days import close, random_day
+from v2g_baselines import ShapeReward, ShapeVectorReward, make_policy, solve, vcg
+from v2g_baselines.shaping.wrappers import SHAPINGS
+from v2g_env import StationEnv, StationParallelEnv, StationVectorEnv, evaluate, sample_days
+
+DAYS = [*map(random_day, range(8)), *sample_days(2, bus_kw=10)]
+
+
+def episode(day, shaping, policy=None, seed=0, **options):
+    env = ShapeReward(gymnasium.make("V2GStation-v0", scenarios=[day]), shaping, **options)
+    env.reset(seed=0)
+    env.action_space.seed(seed)
+    getattr(policy, "foresee", id)(day)
+    steps = [
+        env.step(policy.plan(env.unwrapped.known()) if policy else env.action_space.sample())
+        for _ in range(day.n_steps)
+    ]
+    cost = evaluate(day, env.unwrapped.schedule()).total
+    assert sum(step[4]["cost"] for step in steps) == close(cost, 1e-9)
+    return np.array([step[1] for step in steps]), cost, [step[4] for step in steps]
+
+
+@pytest.mark.parametrize("day", DAYS)
+def test_oracle_rewards_are_minus_the_regret(day):
+    best = solve(day, gap=0).cost
+    small = 1e-8 * (1 + abs(best))
+    rewards, cost, _ = episode(day, "oracle")
+    assert rewards.max() <= small
+    assert rewards.sum() == close(best - cost, 1e-8)
+    assert np.abs(episode(day, "oracle", make_policy("oracle"))[0]).max() <= small
+
+
+@pytest.mark.parametrize("shaping", SHAPINGS)
+@pytest.mark.parametrize("day", DAYS[:5])
+def test_no_shaping_changes_the_order_of_policies(day, shaping):
+    """Shaped and true returns differ by one constant, whatever the actions, and also with a discount."""
+    for gamma in (1.0, 0.9):
+        offsets = []
+        for seed in range(3):
+            rewards, _, infos = episode(day, shaping, seed=seed, gamma=gamma)
+            offsets.append((rewards + [info["cost"] for info in infos]) @ gamma ** np.arange(day.n_steps))
+        assert offsets == close([offsets[0]] * 3, 1e-7)
+
+
+@pytest.mark.parametrize("day", DAYS)
+def test_vcg_rewards_sum_to_the_utilities_along_the_optimum(day):
+    _, _, infos = episode(day, "vcg", make_policy("oracle"))
+    result = vcg(day)
+    assert sum(info["car_rewards"] for info in infos) == close(result.utilities, 1e-6)
+    assert infos[-1]["vcg_utilities"] == close(result.utilities, 1e-6)
+    assert infos[-1]["vcg_payments"] == close(result.payments, 1e-6)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("shaping", ["oracle", "cheap", "vcg"])
+def test_the_vector_wrapper_is_the_single_one(shaping, mode):
+    days = [random_day(seed, 3, 8) for seed in range(6)]
+    native = ShapeVectorReward(StationVectorEnv(3, scenarios=days, autoreset_mode=mode), shaping)
+    sync = SyncVectorEnv([lambda: ShapeReward(StationEnv(scenarios=days), shaping)] * 3, autoreset_mode=mode)
+    assert data_equivalence(native.reset(seed=1), sync.reset(seed=1))
+    native.action_space.seed(0)
+    for _ in range(30):
+        actions = native.action_space.sample()
+        ours = native.step(actions)
+        assert data_equivalence(ours[:4], sync.step(actions)[:4], exact=True)
+        if mode is AutoresetMode.DISABLED and ours[2].any():
+            for envs in (native, sync):
+                envs.reset(options={"reset_mask": ours[2]})
+
+
+def test_agents_can_get_vcg_rewards():
+    day = DAYS[-1]
+    env, totals = StationParallelEnv("per_car", env=ShapeReward(StationEnv(scenarios=[day]), "vcg")), 0
+    env.reset(seed=0)
+    while env.agents:
+        totals += np.array(list(env.step(dict.fromkeys(env.agents, (1, 0)))[1].values()))
+    regret = evaluate(day, env.env.unwrapped.schedule()).total - solve(day).cost
+    assert totals == pytest.approx(vcg(day).utilities - regret)

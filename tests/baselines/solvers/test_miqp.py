@@ -1,0 +1,35 @@
+import pytest
+
+from days import close, small_day
+from shared_files import reference
+from v2g_baselines import Miqp, solve
+from v2g_baselines.policies.planners import Oracle
+from v2g_env import evaluate, rollout
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "SCIP"])
+@pytest.mark.parametrize("name", ["paper", "edge", "regular", "congested", "mixed"])
+def test_reference_days_match_and_replay(name, solver):
+    """The first few of each file; benchmarks/reference.py runs them all."""
+    for day, record in reference(name)[1 : 8 if name == "edge" else 4]:
+        solution, player = solve(day, "miqp", solver=solver), Oracle()
+        assert solution.cost == close(record["best_cost"], 1e-5)
+        assert solution.lower_bound <= record["best_cost"] + 1e-6 * (1 + abs(solution.cost))
+        player.schedule, player.foresee = solution.schedule, lambda day: None
+        assert evaluate(day, rollout(player, day)).total == close(solution.cost, 1e-9)
+
+
+def test_the_model_can_be_extended():
+    model = Miqp(small_day())
+    model.constraints.append(model.power_kw[0, 0] <= 1)
+    model.linear_cost += 7
+    solution = model.solve()
+    assert solution.status == "optimal" and solution.schedule.power_kw[0, 0] == pytest.approx(1)
+    assert solution.cost == pytest.approx(evaluate(small_day(), solution.schedule).total + 7)
+
+
+def test_unknown_and_unfit_solvers():
+    with pytest.raises(ValueError, match="installed cvxpy solver 'NONE'"):
+        solve(small_day(), "miqp", solver="none")
+    with pytest.raises(ValueError, match="use HIGHS or SCIP"):
+        solve(small_day(), "miqp", solver="CLARABEL")

@@ -1,0 +1,31 @@
+import os
+
+import pytest
+
+from v2g_baselines import Sweep
+from v2g_baselines.sweeps.sweep import Failure
+
+
+def test_failures_and_crashes_lose_nothing_else():
+    results = Sweep(jobs=2).map("x", lambda k: os._exit(1) if k == 40 else 1 / k, range(70))
+    assert results[0] == Failure("ZeroDivisionError: division by zero") and "died" in results[40].message
+    assert [r for r in results if not isinstance(r, Failure)] == [1 / k for k in range(1, 70) if k != 40]
+
+
+def test_the_journal_keeps_finished_work_of_the_same_kind_only(tmp_path):
+    sweep, calls = Sweep(journal=tmp_path / "journal"), []
+
+    def square(k):
+        calls.append(k)
+        return k * k
+
+    sweep.map("x", square, [1, 2, 3])
+    sweep.journal.write_bytes(sweep.journal.read_bytes()[:-4])
+    assert sweep.map("x", square, [4, 3, 2]) == sweep.map("x", square, [4, 3, 2]) == [16, 9, 4]
+    sweep.map("x", square, [2], identity="other")
+    assert calls == [1, 2, 3, 4, 3, 2]
+
+
+def test_a_ray_address_must_name_a_running_cluster():
+    with pytest.raises(ValueError, match="host:port"):
+        Sweep(ray="local").map("x", abs, [1])

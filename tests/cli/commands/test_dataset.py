@@ -1,0 +1,23 @@
+import minari
+import numpy as np
+import pytest
+
+from days import random_day
+from v2g_baselines import solve
+from v2g_env import save_scenarios
+
+
+@pytest.mark.parametrize("days", ["--days 3 --bus-kw 10", "--scenarios days.json"])
+def test_a_dataset_loads_and_replays(v2g, monkeypatch, days):
+    save_scenarios([random_day(seed) for seed in range(3)], "days.json")
+    v2g(f"dataset {days} --out data")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "data")
+    dataset = minari.load_dataset("v2g/station-v0")
+    env = dataset.recover_environment()
+    assert dataset.total_episodes == 3
+    for episode, stored in zip(dataset, dataset.storage.get_episode_metadata(range(3)), strict=True):
+        first, _ = env.reset(seed=stored.get("seed"), options=stored.get("options"))
+        observations, rewards, *_ = zip(*map(env.step, episode.actions), strict=True)
+        np.testing.assert_array_equal([first, *observations], episode.observations)
+        np.testing.assert_array_equal(rewards, episode.rewards)
+        assert -sum(rewards) == pytest.approx(solve(env.unwrapped.scenario).cost, rel=1e-5, abs=1e-5)

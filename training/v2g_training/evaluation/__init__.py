@@ -1,0 +1,1 @@
+"""Finding policies by name, comparing them, and recording their episodes. It imports `agent`."""

@@ -1,0 +1,112 @@
+"""Recipes: how to train, as data. The packaged ones are in ``recipes/``, and docs/learning.md lists the keys."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from v2g_baselines.shaping.wrappers import SHAPINGS
+from v2g_env._support.checks import choice, number, show, whole
+from v2g_env._support.files import PathLike, decode, naming, read_bytes
+from v2g_training.learning.recipes import FOLDER, RECIPES
+
+ALGORITHMS = ("ppo", "sac", "td3")
+MOST_STEPS = 10**11
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Imitation takes the first `imitation_share` of the steps, and `algorithm` the rest."""
+
+    steps: int
+    network: str = "mlp"
+    width: int = 64
+    layers: int = 2
+    imitation_share: float = 0.0
+    cloning_share: float = 0.1
+    learner_share: float = 0.8
+    imitation_learning_rate: float = 4e-3
+    imitation_batch: int = 256
+    imitation_passes: int = 6
+    bid_noise: float = 0.2
+    stakes_power: float = 0.5
+    teacher_haste: float = 0.0
+    varied_share: float = 0.0
+    algorithm: str = "ppo"
+    shaping: str = "none"
+    copies: int = 16
+    log_std: float = -0.5
+    reward_clip: float = 100.0
+    settings: dict[str, Any] = field(default_factory=dict)
+    preset: str = "paper"
+    mix: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        counts = {"steps": MOST_STEPS, "width": 1024, "layers": 24, "copies": 4096}
+        for name, most in (counts | {"imitation_batch": 2**16, "imitation_passes": 1000}).items():
+            object.__setattr__(self, name, whole(name, getattr(self, name), 1, most))
+        for name in (
+            "imitation_share",
+            "cloning_share",
+            "learner_share",
+            "varied_share",
+            "imitation_learning_rate",
+        ):
+            number(name, getattr(self, name), 0, 1)
+        for name in ("bid_noise", "stakes_power", "teacher_haste"):
+            number(name, getattr(self, name), 0, 2)
+        number("reward_clip", self.reward_clip, 0.1, 1e9)
+        number("log_std", self.log_std, -10, 2)
+        choice("network", self.network, ("mlp", "attention"))
+        choice("algorithm", self.algorithm, ALGORITHMS)
+        choice("shaping", self.shaping, ("none", *SHAPINGS))
+        if not isinstance(self.settings, dict):
+            raise ValueError(f"settings is {show(self.settings)}; it must be a table of the algorithm's arguments")
+        if not isinstance(self.mix, list) or not all(isinstance(entry, dict) for entry in self.mix):
+            raise ValueError(f"mix is {show(self.mix)}; it must be a list of tables of preset options")
+        for entry in self.mix:
+            number("a share in mix", entry.get("share", 1), 1e-6, 1e6)
+        if self.imitation_share and self.network != "attention":
+            raise ValueError('imitation trains the attention network; set network = "attention"')
+        if self.network == "attention" and self.algorithm != "ppo":
+            raise ValueError(f'the attention network is for PPO; set network = "mlp" for {self.algorithm}')
+        if self.imitation_share == 1 and self.shaping != "none":
+            raise ValueError("this recipe only imitates, so a shaping has no effect; use ppo or dagger-ppo")
+
+    @property
+    def imitation_steps(self) -> int:
+        """The step at which reinforcement learning takes over."""
+        return round(self.steps * self.imitation_share)
+
+    @property
+    def architecture(self) -> dict[str, Any]:
+        """What it takes to build the policy again."""
+        kind = "attention" if self.network == "attention" else self.algorithm
+        return {"kind": kind, "width": self.width, "layers": self.layers}
+
+
+def recipe_from(fields: Mapping[str, Any]) -> Recipe:
+    """A recipe from its keys."""
+    for key in fields:
+        choice("recipe key", key, [field.name for field in dataclasses.fields(Recipe)])
+    if "steps" not in fields:
+        raise ValueError("the recipe has no steps; add a line such as steps = 100_000")
+    return Recipe(**fields)
+
+
+def load_recipe(name: PathLike) -> Recipe:
+    """A packaged recipe by name, or a TOML file. A file's ``base`` names a packaged recipe that it changes."""
+    path = Path(name) if Path(name).suffix else FOLDER / f"{choice('recipe', str(name), RECIPES)}.toml"
+    content = read_bytes(path, 1)
+    with naming(path):
+        try:
+            fields = tomllib.loads(decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+        except RecursionError:
+            raise ValueError("the recipe is nested too deeply") from None
+        if fields.pop("format", None) != 1:
+            raise ValueError("a recipe must have the line format = 1; upgrade v2g-env if its format is later")
+        if "base" in fields:
+            fields = dataclasses.asdict(load_recipe(choice("base recipe", fields.pop("base"), RECIPES))) | fields
+        return recipe_from(fields)

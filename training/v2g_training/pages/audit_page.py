@@ -1,0 +1,102 @@
+"""The files that ``v2g audit`` writes."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from v2g_baselines import Audit, Mechanism, solve
+from v2g_baselines.incentives.audit import MAP_SHIFT_HOURS, MAP_WEIGHT_FACTORS
+from v2g_baselines.incentives.lie_search import tolerance
+from v2g_env import Scenario
+from v2g_env._support.files import write_json
+from v2g_env.render.pictures import plot_schedule
+from v2g_training.pages.charts import heat_map, new_figure
+from v2g_training.pages.outputs import write_csv
+from v2g_training.pages.page import Grid, Section, failure_sections, write_page
+
+CAVEAT = "Gains are lower bounds: they are the best that a grid with local refinement found."
+_WORST_DAYS = 2
+
+
+def audit_grids(result: Audit) -> list[Grid]:
+    """The findings, and the best lie if there is one."""
+    rows = [
+        ["Largest gain of one driver", f"{result.max_gain:,.2f}"],
+        ["Mean gain of one driver", result.mean_gain.text()],
+        ["Drivers who can gain", f"{result.share_gaining:.0%}"],
+        ["Largest gain of a pair", f"{result.max_pair_gain:,.2f}"],
+        ["Mean gain of a pair", result.mean_pair_gain.text()],
+        ["Drivers worse off than by staying away", f"{result.share_worse_off:.0%}"],
+        ["Station's balance a day", result.balance.text()],
+        ["Days with a negative balance", f"{result.share_in_deficit:.0%}"],
+        ["Cost above the optimum, all truthful", result.truthful_excess_percent.text(2, "%")],
+        ["Welfare lost to best responses", result.welfare_loss_percent.text(2, "%")],
+    ]
+    grids, lie = [Grid(["finding", "value (95% interval)"], rows)], result.best_lie
+    if result.share_gaining:
+        changes = [[name, f"{value:.4g}", f"{lie['report'][name]:.4g}"] for name, value in lie["truth"].items()]
+        grids.append(Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its day'}", "truth", "report"], changes))
+    return grids
+
+
+def audit_record(result: Audit) -> dict[str, Any]:
+    """The content of ``summary.json``, in format 1."""
+    fields = {name: value for name, value in asdict(result).items() if name != "days"}
+    return {"format": 1, **fields, "utility_map": result.utility_map.tolist(), "days": len(result.days)}
+
+
+def write_audit(folder: Path, result: Audit, mechanism: Mechanism, days: Sequence[Scenario], about: str) -> None:
+    """Write the CSVs, the summary, the plots and the page."""
+    write_csv(
+        folder / "days.csv",
+        [{k: v for k, v in day.items() if not isinstance(v, list)} for day in result.days],
+    )
+    write_csv(folder / "lies.csv", [_flat(day, lie) for day in result.days for lie in day["lies"]])
+    write_json(folder / "summary.json", audit_record(result) | {"about": about})
+    best = [(day, max(day["lies"], key=lambda lie: lie["gain"])) for day in result.days]
+    worst = [(day, lie) for day, lie in best if lie["gain"] > tolerance(day["optimum"])]
+    figures, sentences = {}, []
+    for rank, (record, lie) in enumerate(sorted(worst, key=lambda pair: -pair[1]["gain"])[:_WORST_DAYS], 1):
+        day = days[record["day"]]
+        lied = mechanism.allocate(day.replace_ev(lie["car"], **lie["report"]))
+        figures[f"worst-{rank}"] = plot_schedule(day, {f"car {lie['car']} lies": lied, "optimum": solve(day).schedule})
+        sentences.append(f"Day {record['day']} ({day.name}): car {lie['car']} gains {lie['gain']:,.2f}.")
+    sections = [
+        Section("Findings", CAVEAT, audit_grids(result)),
+        Section(
+            "Utility against report",
+            "Left: what the first driver gains on average by each report; the truth is framed. "
+            "Right: the spread of regret for telling the truth, which is each driver's best gain.",
+            figures={"audit": _overview(result)},
+        ),
+        Section("Worst days", " ".join(sentences) or "No driver was found to gain on any day.", figures=figures),
+    ]
+    write_page(
+        folder,
+        f"Audit of the mechanism {result.mechanism}",
+        about,
+        sections + failure_sections(result.failures),
+    )
+
+
+def _flat(day: dict[str, Any], lie: dict[str, Any]) -> dict[str, Any]:
+    types = {f"{side}_{name}": value for side in ("truth", "report") for name, value in lie[side].items()}
+    return {"day": day["day"], "name": day["name"], "car": lie["car"], "gain": lie["gain"], **types}
+
+
+def _overview(result: Audit) -> Figure:
+    figure, (grid, spread) = new_figure(2)
+    columns, rows = (
+        [f"{hours:+g} h" for hours in MAP_SHIFT_HOURS],
+        [f"× {factor:g}" for factor in MAP_WEIGHT_FACTORS],
+    )
+    heat_map(grid, result.utility_map, columns, rows, (MAP_WEIGHT_FACTORS.index(1), MAP_SHIFT_HOURS.index(0)))
+    grid.set(xlabel="reported departure", ylabel="reported delay weight", title="Mean gain by report")
+    spread.ecdf([lie["gain"] for day in result.days for lie in day["lies"]])
+    spread.set_xscale("symlog", linthresh=0.1)
+    spread.set(xlabel="best gain found", ylabel="share of drivers at or below", title="Gains from lying")
+    spread.set(xlim=(-0.01, max(1.0, 1.5 * result.max_gain)), ylim=(0, 1.03))
+    return figure

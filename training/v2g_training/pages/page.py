@@ -1,0 +1,52 @@
+"""A report as one HTML file that needs nothing else: no script, no font, no link to follow."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+import v2g_env
+from v2g_env._support.files import write_text
+from v2g_env.render.pictures import save_figure
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text, for a page or a terminal. The columns in `words` are aligned left, and may wrap."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: Sequence[int] = (0,)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, a paragraph, tables, and figures by file name."""
+
+    title: str
+    text: str = ""
+    grids: Sequence[Grid] = ()
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+
+def failure_sections(failures: Sequence[dict[str, Any]]) -> list[Section]:
+    """A section on the days that failed, if any did."""
+    rows = [[str(failure[key]) for key in ("day", "name", "error")] for failure in failures]
+    text = "These days are left out of every figure."
+    return [Section("Failed days", text, [Grid(["day", "name", "error"], rows, (0, 1, 2))])] if rows else []
+
+
+def write_page(folder: Path, title: str, lead: str, sections: Sequence[Section]) -> None:
+    """Write each figure as a PNG, and ``report.html`` with all of them inside."""
+    images = {}
+    for name, figure in (item for section in sections for item in section.figures.items()):
+        save_figure(figure, folder / f"{name}.png")
+        images[name] = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+    source = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
+    page = template.render(title=title, lead=lead, sections=sections, images=images, version=v2g_env.__version__)
+    write_text(folder / "report.html", page)

@@ -1,0 +1,1 @@
+"""The case study of arXiv:2512.15583, rerun. It imports `evaluation` and `pages`."""

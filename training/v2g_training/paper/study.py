@@ -1,0 +1,126 @@
+"""What the experiments share: their settings, and how a result stands beside a published one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from v2g_baselines import Estimate, Sweep
+from v2g_baselines.sweeps.estimates import mean_estimate
+from v2g_baselines.sweeps.sweep import Failure, require_results
+from v2g_env import Scenario, load_scenarios, sample_days
+from v2g_env._support.arrays import Floats
+from v2g_env.days import study_data
+
+VALUES = ("equations", "study")
+CONGESTED_KW = 10
+_PUBLISHED_DAYS = 20
+
+
+@dataclass(frozen=True)
+class Study:
+    """The settings of a reproduction. `failures` collects the days that failed."""
+
+    n_days: int
+    seed: int
+    values: str
+    sweep: Sweep
+    failures: list[dict[str, Any]] = field(default_factory=list)
+
+    def days(self, **options: Any) -> list[Scenario]:
+        """Days drawn as in the case study. Any options give the same cars and prices."""
+        if self.values == "study":
+            options["wear_cost"] = study_data.WEAR_COST * study_data.STUDY_CODE_WEAR_FACTOR
+            options["shortfall_weight"] = study_data.STUDY_CODE_SHORTFALL_WEIGHT
+        return sample_days(self.n_days, seed=self.seed, **options)
+
+    def january(self, name: str, values: str | None = None) -> Scenario:
+        """One of the 17 January days."""
+        return load_scenarios(f"jan17-{name}-{'study-code' if (values or self.values) == 'study' else 'equations'}")[0]
+
+    def each_day(self, name: str, function: Callable[[Scenario], Any], days: Sequence[Scenario]) -> Floats:
+        """A function's results for the days on which it worked, stacked."""
+        results = self.sweep.map(name, function, days)
+        require_results(results, f"the experiment {name}")
+        for index, (day, result) in enumerate(zip(days, results, strict=True)):
+            if isinstance(result, Failure):
+                self.failures.append({"day": index, "name": day.name, "error": f"{name}: {result.message}"})
+        return np.array([result for result in results if not isinstance(result, Failure)], np.float64)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A published number or statement, and ours."""
+
+    quantity: str
+    published: str
+    ours: Estimate
+    unit: str
+    agrees: bool
+    remark: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An experiment's section of the report, and the rows of its CSV."""
+
+    title: str
+    text: str
+    claims: list[Claim]
+    rows: list[dict[str, Any]]
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+
+def number_claim(quantity: str, published: str, ours: Estimate | float, unit: str, reason: str) -> Claim:
+    """It agrees if ours, or its interval, rounds to the published digits. `reason` is shown if it does not."""
+    ours = ours if isinstance(ours, Estimate) else Estimate(float(ours))
+    rounding = 0.5 * 10.0 ** -len(published.partition(".")[2])
+    ends = [end for end in (ours.low, ours.value, ours.high) if end is not None]
+    agrees = min(ends) - rounding <= float(published) <= max(ends) + rounding
+    return Claim(quantity, published + unit, ours, unit, agrees, "Agrees." if agrees else f"Differs. {reason}")
+
+
+def sampled_claim(quantity: str, published: str, by_day: Floats, unit: str, reason: str) -> Claim:
+    """For a published mean of 20 random days, which has a sampling error of its own."""
+    margin = 1.96 * float(np.std(by_day)) * np.sqrt(1 / _PUBLISHED_DAYS + 1 / len(by_day))
+    low, high = by_day.mean() - margin, by_day.mean() + margin
+    chance = f"A mean of {_PUBLISHED_DAYS} days, like the paper's, would fall between {low:.2f} and {high:.2f}"
+    explained = f"{chance}, so chance can explain it." if low <= float(published) <= high else f"{chance}. {reason}"
+    return number_claim(quantity, published, mean_estimate(by_day), unit, explained)
+
+
+def direction_claim(quantity: str, by_day: Floats, unit: str) -> Claim:
+    """For a statement that something is above zero."""
+    ours = mean_estimate(by_day)
+    agrees = ours.low is not None and ours.low > 0
+    opposite = ours.high is not None and ours.high < 0
+    remark = (
+        "Agrees." if agrees else "Differs: it is negative here." if opposite else "Not shown: the interval includes 0."
+    )
+    return Claim(quantity, "above 0", ours, unit, agrees, remark)
+
+
+def estimate_row(by_day: Floats, **keys: Any) -> dict[str, Any]:
+    """A CSV row with a mean, its interval and the deviation over days."""
+    estimate = mean_estimate(by_day)
+    return {
+        **keys,
+        "mean": estimate.value,
+        "low": estimate.low,
+        "high": estimate.high,
+        "deviation": by_day.std(),
+        "days": len(by_day),
+    }
+
+
+def varied(day: Scenario, bus_kw: float | None = None, wear: float = 1.0, delay: float = 1.0) -> Scenario:
+    """The day with another bus, and every wear cost and delay weight multiplied."""
+    evs = [ev.replace(wear_cost=wear * ev.wear_cost, delay_weight=delay * ev.delay_weight) for ev in day.evs]
+    return day.replace(evs=evs, bus_kw=day.bus_kw if bus_kw is None else bus_kw)
+
+
+def saving_percent(before: float, after: float) -> float:
+    """How much less `after` is, in percent of `before`."""
+    return 100 * (before - after) / abs(before)

@@ -1,0 +1,21 @@
+"""Where the names that stored files can hold have gone. See `v2g_env._support.moved`. Add here; never remove."""
+
+MOVES = {
+    "batch": "envs.batch",
+    "batch:State": "model.state:State",
+    "costs": "model.costs",
+    "drawing": "render.pictures",
+    "episodes": "envs.rollout",
+    "files": "_support.files",
+    "io.days": "io.day_builder",
+    "io.report": "io.tables.notes",
+    "observation": "envs.observation",
+    "paper_preset": "days.paper_preset",
+    "parallel": "envs.parallel",
+    "scenario": "model.scenario",
+    "scenario_files": "days.scenario_files",
+    "sources": "days.sources",
+    "station": "envs.station",
+    "vector": "envs.vector",
+    "workplace_preset": "days.workplace_preset",
+}

@@ -1,0 +1,61 @@
+"""Scenario files: ``.json`` with one day or a list, ``.jsonl`` with one day a line."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from v2g_env._support.checks import choice
+from v2g_env._support.exports import exported
+from v2g_env._support.files import MissingFileError, PathLike, decode, naming, parse_json, read_bytes, write_text
+from v2g_env.days.january import NAMES, january_day
+from v2g_env.model.scenario import Scenario
+
+MAX_FILE_MB = 256
+
+
+@exported
+def load_scenarios(path: PathLike) -> list[Scenario]:
+    """Read every day of a scenario file, or one of the paper's days by name, such as ``jan17-congested``."""
+    file = Path(path)
+    if not file.exists() and not file.suffix:
+        try:
+            return [january_day(choice("day", str(path), NAMES))]
+        except ValueError as error:
+            raise MissingFileError(f"no such file, and {error}") from None
+    content = read_bytes(file, MAX_FILE_MB)
+    with naming(file):
+        text = decode(content)
+        days = []
+        if file.suffix.lower() == ".jsonl":
+            for row, line in enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1):
+                if line.strip():
+                    with naming(f"line {row}"):
+                        days.append(_scenario(parse_json(line)))
+        elif text.strip():
+            stored = parse_json(text)
+            if not isinstance(stored, list):
+                return [_scenario(stored)]
+            for index, item in enumerate(stored):
+                with naming(f"scenario {index}"):
+                    days.append(_scenario(item))
+        if not days:
+            raise ValueError("the file is empty of scenarios; `v2g sample` writes some")
+    return days
+
+
+@exported
+def save_scenarios(days: Iterable[Scenario], path: PathLike) -> None:
+    """Write days atomically to a ``.json`` or ``.jsonl`` file, replacing it if it exists."""
+    suffix = scenario_suffix(path)
+    lines = [json.dumps(day.to_dict()) for day in days]
+    write_text(path, "\n".join(lines) + "\n" if suffix == ".jsonl" else "[" + ",\n".join(lines) + "]\n")
+
+
+def scenario_suffix(path: PathLike) -> str:
+    """The ending of a path that days can be saved to."""
+    return choice("scenario file ending", Path(path).suffix.lower(), (".json", ".jsonl"))
+
+
+def _scenario(item: Any) -> Scenario:
+    return Scenario.from_dict(item["scenario"] if isinstance(item, dict) and "scenario" in item else item)

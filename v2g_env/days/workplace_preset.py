@@ -1,0 +1,98 @@
+"""The ``workplace`` preset: mixed cars that arrive through the day, fitted to Caltech's charging logs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import number
+from v2g_env.days import study_data as study
+from v2g_env.days.paper_preset import StationOptions
+from v2g_env.model.scenario import EV, Scenario
+
+FIRST_HOUR, LAST_HOUR = 6, 22
+# The logs name no models, so this mix is an assumption: capacity_kwh, max_charge_kw, max_discharge_kw.
+MODELS = ((18.0, 3.7, 0.0), (24.0, 6.6, 6.6), (40.0, 6.6, 6.6), (64.0, 7.2, 0.0), (77.0, 11.0, 11.0))
+_HOURLY_ERROR_CORRELATION = 0.7
+
+
+@dataclass(frozen=True)
+class WorkplacePreset(StationOptions):
+    """Weekday charging from 06:00 to 22:00, on one of the study's 18 price days."""
+
+    n_evs: int = 20
+    bus_kw: float = 20.0
+    forecast_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        number("forecast_error", self.forecast_error, 0, 10)
+
+    def __call__(self, rng: np.random.Generator) -> Scenario:
+        n_steps = study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        price_days = list(study.price_days(FIRST_HOUR, LAST_HOUR, n_steps).values())
+        prices = price_days[rng.integers(len(price_days))]
+        evs = self.cars(rng)
+        return Scenario(
+            name=f"workplace-{rng.integers(2**63):016x}",
+            start=f"{FIRST_HOUR:02}:00",
+            step_minutes=self.step_minutes,
+            bus_kw=self.bus_kw,
+            price_per_kwh=prices.tolist(),
+            evs=evs,
+            price_forecast_per_kwh=self._forecast(prices, rng).tolist() if self.forecast_error else None,
+        )
+
+    def cars(self, rng: np.random.Generator) -> list[EV]:
+        """A day's cars, in order of arrival."""
+        n_steps, per_hour = (
+            study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes),
+            60 / self.step_minutes,
+        )
+        weights = rng.choice(self.delay_weights, self.n_evs).tolist()
+        evs = []
+        for (hour, stay, grid_kwh), weight in zip(self._sessions(rng), weights, strict=True):
+            arrival = min(round((hour - FIRST_HOUR) * per_hour), n_steps - 1)
+            departure = min(arrival + max(1, round(stay * per_hour)), n_steps)
+            stay = (departure - arrival) / per_hour
+            # A log shows what was delivered, so the car could hold that energy and take it in that time.
+            able = [m for m in MODELS if grid_kwh <= min(m[0], m[1] * stay)] or [MODELS[-1]]
+            capacity, charge_kw, discharge_kw = able[rng.integers(len(able))]
+            wanted = study.LEAF["efficiency"] * min(grid_kwh, charge_kw * stay)
+            desired = max(wanted, capacity * rng.uniform(0.7, 1.0))
+            evs.append(
+                EV(
+                    capacity_kwh=capacity,
+                    initial_soc_kwh=round(desired - wanted, 2),
+                    desired_soc_kwh=round(desired, 2),
+                    efficiency=study.LEAF["efficiency"],
+                    wear_cost=self.wear_cost,
+                    max_charge_kw=charge_kw,
+                    max_discharge_kw=discharge_kw,
+                    delay_weight=weight,
+                    shortfall_weight=self.shortfall_weight,
+                    desired_departure_step=departure,
+                    arrival_step=arrival,
+                )
+            )
+        return evs
+
+    def _sessions(self, rng: np.random.Generator) -> list[tuple[float, ...]]:
+        """Arrival hour, stay in hours and grid energy of each car, from the fitted copula."""
+        fit = study.load("workplace")
+        scores = np.linalg.cholesky(fit["copula_correlation"]) @ rng.standard_normal((3, self.n_evs))
+        levels = 0.5 + 0.5 * np.vectorize(math.erf)(scores / math.sqrt(2))
+        columns = [
+            np.interp(level, np.linspace(0, 1, len(table)), table).tolist()
+            for level, table in zip(levels, fit["quantiles"].values(), strict=True)
+        ]
+        return sorted(zip(*columns, strict=True))
+
+    def _forecast(self, prices: Floats, rng: np.random.Generator) -> Floats:
+        """Prices plus an hourly AR(1) error whose deviation is `forecast_error` times each price."""
+        error, rho = rng.standard_normal(LAST_HOUR - FIRST_HOUR), _HOURLY_ERROR_CORRELATION
+        for hour in range(1, len(error)):
+            error[hour] = rho * error[hour - 1] + math.sqrt(1 - rho**2) * error[hour]
+        return np.round(prices * (1 + self.forecast_error * study.step_means(error, len(prices))), 5)

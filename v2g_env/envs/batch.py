@@ -1,0 +1,166 @@
+"""The state of a batch of stations, which the single, vector and multi-agent environments share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env._support.checks import choice, show, whole
+from v2g_env.days.paper_preset import FIRST_HOUR, PaperPreset
+from v2g_env.days.sources import SPLITS, Source, episode_keys, stream
+from v2g_env.envs.observation import observation_size, observe
+from v2g_env.model import dynamics
+from v2g_env.model.costs import Schedule
+from v2g_env.model.scenario import EV_DTYPE, Scenario, clock_hours, require_scenario
+from v2g_env.model.state import State
+
+MAX_CELLS = 250_000_000
+"""Limit on copies times places times steps; the power record takes 8 bytes for each."""
+
+_FLOAT32 = np.dtype(np.float32)
+_EV_FIELDS = list(EV_DTYPE.names or ())
+
+
+class ResetNeededError(gymnasium.error.ResetNeeded, ValueError):
+    """A step before the first reset or after the end of the day."""
+
+
+class Batch:
+    """Arrays for `copies` stations, each with its own stream of days. See `dynamics.advance` for shapes."""
+
+    def __init__(self, copies: int, source: Source, split: str, early_departure: bool) -> None:
+        self.copies = copies = whole("num_envs", copies, 1, 10**7)
+        if copies * source.places * source.horizon > MAX_CELLS:
+            raise ValueError(
+                f"{copies:,} copies of {source.places:,} places and {source.horizon:,} steps are beyond the "
+                f"limit of {MAX_CELLS:,} in all; lower num_envs"
+            )
+        if not isinstance(early_departure, bool | np.bool_):
+            raise ValueError(f"early_departure is {show(early_departure)}; it must be True or False")
+        self.source, self.split, self.early = source, choice("split", split, SPLITS), bool(early_departure)
+        self.days = np.zeros(copies, dynamics.DAY)
+        self.places = np.zeros((copies, source.places), dynamics.PLACE)
+        self.prices = np.zeros((copies, 2, source.horizon))  # true, and as forecast
+        self.powers = np.zeros((source.horizon, copies, source.places))
+        self.observation_shape = (copies, observation_size(source.places, source.horizon))
+        self.streams = np.random.default_rng().integers(2**64, size=copies, dtype=np.uint64)
+        self.episodes = np.zeros(copies, np.int64)
+        self._keys = np.zeros(copies, np.uint64)
+        self._scenarios = np.full(copies, None, dtype=object)  # The compiled preset's are built on demand.
+
+    def seed(self, row: int, seed: int) -> None:
+        """Restart a copy's stream of days."""
+        self.streams[row], self.episodes[row] = stream(seed), 0
+
+    def fitted(self, given: object) -> Scenario:
+        """A day that fits the station: a `Scenario`, its dictionary, or an index into the listed days."""
+        if isinstance(given, int | np.integer) and self.source.days:
+            return self.source.days[whole("the scenario's index", given, 0, len(self.source.days) - 1)]
+        day = Scenario.from_dict(given) if isinstance(given, Mapping) else require_scenario(given)
+        places, horizon = self.source.places, self.source.horizon
+        if day.n_evs > places or day.n_steps > horizon:
+            raise ValueError(
+                f"the day has {day.n_evs} cars and {day.n_steps} steps, and this environment has room for "
+                f"{places} and {horizon}; make it with scenarios=[day], or with larger places= and horizon="
+            )
+        return day
+
+    def reset(self, rows: Ints, days: list[Scenario] | None = None) -> None:
+        """Start the given days, or the next of each stream, in the given copies."""
+        preset = self.source.generator
+        if days is None:
+            self._keys[rows] = keys = episode_keys(self.streams[rows], self.episodes[rows], self.split)
+            if isinstance(preset, PaperPreset):
+                preset.fill(keys, rows, self.places, self.prices)
+                self._scenarios[rows] = None
+                self.days[rows] = (
+                    0,
+                    preset.n_steps,
+                    preset.n_evs,
+                    preset.step_minutes / 60,
+                    preset.bus_kw,
+                    FIRST_HOUR,
+                )
+                if preset.n_evs < self.source.places:
+                    self.places["arrival_step"][rows, preset.n_evs :] = dynamics.NEVER
+            else:
+                days = [self.fitted(self.source.day(key)) for key in keys.tolist()]
+            self.episodes[rows] += 1
+        for row, day in zip(rows, days or (), strict=False):
+            self._load(row, day)
+        dynamics.begin(self.days, self.places, rows)
+
+    def _load(self, row: int, day: Scenario) -> None:
+        self._scenarios[row] = day
+        self.days[row] = (
+            0,
+            day.n_steps,
+            day.n_evs,
+            day.step_hours,
+            day.bus_kw,
+            clock_hours("start", day.start),
+        )
+        self.places[_EV_FIELDS][row, : day.n_evs] = day.table
+        self.places["arrival_step"][row, day.n_evs :] = dynamics.NEVER
+        self.prices[row, 0, : day.n_steps] = day.price_per_kwh
+        self.prices[row, 1, : day.n_steps] = day.price_forecast_per_kwh or day.price_per_kwh
+
+    def advance(self, actions: Any, shape: tuple[int, ...], out: Floats) -> int:
+        """Step every running copy with actions of the given shape, and return how many ended."""
+        if type(actions) is not np.ndarray or actions.dtype is not _FLOAT32:
+            actions = as_floats(actions)
+        if actions.shape != shape:
+            raise ValueError(
+                f"the action has shape {actions.shape}; it must be {shape}: "
+                f"a power for each of the {self.source.places} places, then a hold for each"
+            )
+        actions = actions.reshape(self.copies, -1)
+        ended = dynamics.advance(self.days, self.places, self.prices, self.powers, actions, self.early, out)
+        if ended < 0:
+            action = actions[-1 - ended]
+            entry = int(np.argmin(np.isfinite(action)))
+            copy = f" of copy {-1 - ended}" if len(shape) > 1 else ""
+            raise ValueError(f"entry {entry} of the action{copy} is {action[entry]}; it must be finite")
+        return ended
+
+    def observe(self, dtype: Any = np.float32) -> Array:
+        """A new (copies, size) array of observations."""
+        out = np.empty(self.observation_shape, dtype)
+        observe(self.days, self.places, self.prices, out)
+        return out
+
+    def scenario(self, row: int) -> Scenario:
+        """The day that a copy is playing."""
+        if not self.days["n_steps"][row]:
+            raise ResetNeededError("there is no episode yet; call reset() first")
+        if self._scenarios[row] is None:
+            self._scenarios[row] = self.source.day(int(self._keys[row]))
+        day: Scenario = self._scenarios[row]
+        return day
+
+    def state(self, row: int) -> State:
+        """A copy of one station's state."""
+        cars, now = self.places[row, : self.scenario(row).n_evs], int(self.days["now"][row])
+        past = self.powers[:now, row, : len(cars)].T
+        return State(now, cars["soc_kwh"].copy(), cars["departure_step"].copy(), past.copy())
+
+    def schedule(self, row: int) -> Schedule:
+        """What a copy has done, completed by idling and leaving on time if its day has not ended."""
+        day, state = self.scenario(row), self.state(row)
+        planned = np.maximum(day.table["desired_departure_step"], state.step)
+        power = np.zeros((day.n_evs, day.n_steps))
+        power[:, : state.step] = state.power_kw
+        return Schedule(power, np.where(state.departure_step < 0, planned, state.departure_step))
+
+
+def as_floats(action: Any) -> Floats:
+    """An action of any numeric type as a float64 array."""
+    try:
+        array = np.asarray(action)
+        if array.dtype.kind in "biuf":
+            return array.astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"the action is {show(action)}; it must be an array of real numbers")

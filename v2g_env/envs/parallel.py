@@ -1,0 +1,108 @@
+"""The station as a PettingZoo parallel environment, with one agent a charging place."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from v2g_env._support.arrays import Floats32
+from v2g_env._support.checks import choice, listing
+from v2g_env._support.exports import exported
+from v2g_env.envs.batch import as_floats
+from v2g_env.envs.observation import ROW
+from v2g_env.envs.station import StationEnv, batch_of
+
+
+@exported
+class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Agents ``place_0``, ``place_1``, ... each choose ``[power, hold]`` for their car.
+
+    An agent sees the station's observation with the rows rotated so that its own comes first. Every agent
+    stays for the whole day, and its action has no effect while its place is empty.
+
+    Args:
+        rewards: ``"team"`` gives every agent the station's reward. ``"per_car"`` gives each minus its own
+            car's cost, energy included, or ``info["car_rewards"]`` if the wrapped environment reports it.
+        env: A station environment to use, wrapped or not.
+        **arguments: The arguments of `StationEnv`, if ``env`` is not given.
+    """
+
+    metadata = {**StationEnv.metadata, "name": "v2g_station_v0"}  # noqa: RUF012
+
+    def __init__(self, rewards: str = "team", *, env: gymnasium.Env[Any, Any] | None = None, **arguments: Any) -> None:
+        if env is not None and arguments:
+            raise ValueError(f"give {listing(arguments)} to the environment passed as env, not beside it")
+        self._team = choice("rewards", rewards, ("team", "per_car")) == "team"
+        self.env = StationEnv(**arguments) if env is None else env
+        self.render_mode = self.env.render_mode
+        self.possible_agents = [f"place_{n}" for n in range(batch_of(self.env).source.places)]
+        self.agents: list[str] = []
+        self.state_space = self.env.observation_space
+        self._action_spaces = {agent: Box(-1.0, 1.0, (2,), np.float32) for agent in self.possible_agents}
+
+    def observation_space(self, agent: str) -> gymnasium.Space[Any]:
+        """The station's observation space."""
+        return self.state_space
+
+    def action_space(self, agent: str) -> Box:
+        """``[power, hold]``, each from -1 to 1."""
+        return self._action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats32], dict[str, Any]]:
+        """Start the next day, or ``options["scenario"]``. PettingZoo requires other options to be ignored."""
+        observation, _ = self.env.reset(seed=seed, options=scenario_option(options))
+        self.agents = list(self.possible_agents)
+        return self._views(observation), {agent: {} for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Step the station with every agent's action."""
+        agents = self.possible_agents
+        observation, reward, ended, _, info = self.env.step(joint_action(actions, agents, 2).T.ravel())
+        cars = batch_of(self.env).places[0]
+        costs = cars["driver_cost"] + cars["energy_cost"]
+        rewards = np.full(len(agents), reward) if self._team else info.get("car_rewards", -costs)
+        if ended:
+            self.agents = []
+        return (
+            self._views(observation),
+            dict(zip(agents, rewards.tolist(), strict=True)),
+            dict.fromkeys(agents, ended),
+            dict.fromkeys(agents, False),
+            {a: {"cost": info["cost"], "car_cost": float(c)} for a, c in zip(agents, costs, strict=True)},
+        )
+
+    def state(self) -> Floats32:
+        """The station's observation, unrotated."""
+        observation: Floats32 = batch_of(self.env).observe()[0]
+        return observation
+
+    def render(self) -> Any:
+        """The station's frame."""
+        return self.env.render()
+
+    def _views(self, observation: Floats32) -> dict[str, Floats32]:
+        end = len(self.possible_agents) * ROW
+        return {
+            agent: np.concatenate([observation[n * ROW : end], observation[: n * ROW], observation[end:]])
+            for n, agent in enumerate(self.possible_agents)
+        }
+
+
+def scenario_option(options: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Reset options without those that only PettingZoo's tests pass."""
+    return {"scenario": options["scenario"]} if options and "scenario" in options else None
+
+
+def joint_action(actions: dict[str, Any], agents: list[str], size: int) -> Any:
+    """(agents, size): every agent's action, in order."""
+    if set(actions) != set(agents):
+        raise ValueError(f"give one action for each of {listing(agents)}; got: {listing(actions) or 'none'}")
+    rows = [as_floats(actions[agent]) for agent in agents]
+    for agent, row in zip(agents, rows, strict=True):
+        if row.shape != (size,):
+            raise ValueError(f"the action of {agent} has shape {row.shape}; it must be ({size},)")
+    return np.array(rows)

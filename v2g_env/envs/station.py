@@ -1,0 +1,137 @@
+"""``V2GStation-v0``."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+
+from v2g_env._support.arrays import Floats32
+from v2g_env._support.checks import choice
+from v2g_env._support.exports import exported
+from v2g_env.days.sources import Scenarios, Source
+from v2g_env.envs.batch import Batch, ResetNeededError
+from v2g_env.envs.observation import Observation, observation_space, parse_observation
+from v2g_env.model.costs import Schedule
+from v2g_env.model.dynamics import OUTCOMES
+from v2g_env.model.scenario import Scenario
+from v2g_env.model.state import State
+
+RENDER_MODES = ["rgb_array", "ansi"]
+
+
+@exported
+class StationEnv(gymnasium.Env[Floats32, Floats32]):
+    """A day at a charging station whose cars share one bus. See docs/environment.md.
+
+    Args:
+        scenarios: Days to draw from: a list, a file, a day's name, or a function from a NumPy random
+            generator to a `Scenario`. Without it, days come from the preset.
+        preset: ``"paper"`` (the default) or ``"workplace"``.
+        split: ``"train"``, ``"validation"`` or ``"test"``. The splits never share a random key.
+        early_departure: Whether a hold below 0 sends a car away before its desired step.
+        render_mode: ``"rgb_array"`` or ``"ansi"``.
+        **options: The preset's options, and ``places`` and ``horizon`` to leave room for larger days.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012 - Gymnasium declares it so
+
+    def __init__(
+        self,
+        *,
+        scenarios: Scenarios | None = None,
+        preset: str | None = None,
+        split: str = "train",
+        early_departure: bool = False,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.render_mode = render_mode and choice("render_mode", render_mode, RENDER_MODES)
+        source = Source(scenarios, preset, **options)
+        self._batch = Batch(1, source, split, early_departure)
+        self.observation_space = observation_space(source.places, source.horizon)
+        self.action_space = action_space(source.places)
+        self._action_shape = (2 * source.places,)
+        self._outcome = np.zeros((len(OUTCOMES), 1))
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Start the next day, or ``options["scenario"]``."""
+        for option in options or ():
+            choice("reset option", option, ["scenario"])
+        days = [self._batch.fitted(options["scenario"])] if options else None
+        if seed is not None:
+            self._batch.seed(0, seed)
+        super().reset(seed=None if seed is None else int(seed))
+        self._batch.reset(np.zeros(1, np.int64), days)
+        self._running = True
+        return self._batch.observe()[0], {}
+
+    def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Apply the nearest feasible action. The reward is minus the step's cost."""
+        if not self._running:
+            raise ResetNeededError("the day has ended or has not begun; call reset() before step()")
+        self._running = not self._batch.advance(action, self._action_shape, self._outcome)
+        cost, energy, wear, delay, shortfall, projection = self._outcome.ravel().tolist()
+        info = {
+            "cost": cost,
+            "energy_cost": energy,
+            "wear_cost": wear,
+            "delay_cost": delay,
+            "shortfall_cost": shortfall,
+            "projection_kw": projection,
+        }
+        return self._batch.observe()[0], -cost, not self._running, False, info
+
+    @property
+    def scenario(self) -> Scenario:
+        """The day being played, future included."""
+        return self._batch.scenario(0)
+
+    def schedule(self) -> Schedule:
+        """The episode's schedule. Before the end, it is completed by idling and leaving on time."""
+        return self._batch.schedule(0)
+
+    def state(self) -> State:
+        """The exact state, for ``solve(day, start=state)``."""
+        return self._batch.state(0)
+
+    def known(self) -> Observation:
+        """What the observation shows, in float64: all that is known so far, and nothing of the future."""
+        self._batch.scenario(0)
+        return parse_observation(self._batch.observe(np.float64)[0])
+
+    def render(self) -> Any:
+        """The day so far, as an image or as text."""
+        return render_copy(self._batch, 0, self.render_mode)
+
+
+def action_space(places: int) -> gymnasium.Space[Any]:
+    """A power for each place, then a hold for each."""
+    return Box(-1.0, 1.0, (2 * places,), np.float32)
+
+
+def render_copy(batch: Batch, row: int, mode: str | None) -> Any:
+    """One copy's frame. The renderers are imported late, because one needs matplotlib."""
+    if mode == "ansi":
+        from v2g_env.render.text import draw_text
+
+        return draw_text(batch.scenario(row), batch.state(row))
+    if mode == "rgb_array":
+        from v2g_env.render.pictures import draw_frame
+
+        return draw_frame(batch.scenario(row), batch.schedule(row), batch.state(row).step)
+    return None
+
+
+def batch_of(env: Any) -> Batch:
+    """The arrays behind a station environment, single or native vector, through any wrappers."""
+    batch = getattr(getattr(env, "unwrapped", None), "_batch", None)
+    if not isinstance(batch, Batch):
+        raise ValueError(
+            f"{type(env).__name__} is not V2GStation-v0 or its native vector environment; use gymnasium.make "
+            "or make_vec, and under SyncVectorEnv wrap each copy instead"
+        )
+    return batch

@@ -1,0 +1,163 @@
+"""The native vector environment of ``V2GStation-v0``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
+from v2g_env._support.checks import choice, show, whole
+from v2g_env._support.exports import exported
+from v2g_env.days.sources import Scenarios, Source
+from v2g_env.envs.batch import Batch, ResetNeededError
+from v2g_env.envs.observation import observation_space
+from v2g_env.envs.station import RENDER_MODES, StationEnv, action_space, render_copy
+from v2g_env.model.costs import Schedule
+from v2g_env.model.dynamics import COST, OUTCOMES
+from v2g_env.model.scenario import Scenario
+from v2g_env.model.state import State
+
+_MASKS = tuple(f"_{name}" for name in OUTCOMES)
+_MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name, mode.name.lower())}
+
+
+@exported
+class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
+    """Many stations in one kernel call. It behaves as ``SyncVectorEnv`` over `StationEnv` does.
+
+    It takes the arguments of `StationEnv`, and ``autoreset_mode``: any of Gymnasium's three.
+    """
+
+    metadata = {**StationEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        scenarios: Scenarios | None = None,
+        preset: str | None = None,
+        split: str = "train",
+        early_departure: bool = False,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = _MODES[choice("autoreset_mode", autoreset_mode, _MODES)]
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
+        self.render_mode = render_mode and choice("render_mode", render_mode, RENDER_MODES)
+        source = Source(scenarios, preset, **options)
+        self._batch = Batch(num_envs, source, split, early_departure)
+        self.num_envs = self._batch.copies
+        self.single_observation_space = observation_space(source.places, source.horizon)
+        self.single_action_space = action_space(source.places)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._action_shape = (self.num_envs, 2 * source.places)
+        self._ended: Ints = np.zeros(0, np.int64)
+        self._started = False
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Copy i gets ``seed + i``. Options: ``reset_mask``, and ``scenario`` (one day, or one a copy)."""
+        options = options or {}
+        for option in options:
+            choice("reset option", option, ["scenario", "reset_mask"])
+        rows = self._masked_rows(options.get("reset_mask"))
+        days = None
+        if "scenario" in options:
+            given = self._per_copy("scenario", options["scenario"])
+            days = [self._batch.fitted(given[row]) for row in rows]
+        if seed is not None and not isinstance(seed, list | tuple | np.ndarray):
+            first = whole("seed", seed, 0, 2**127)
+            super().reset(seed=first)
+            seed = list(range(first, first + self.num_envs))
+        seeds = self._per_copy("seed", seed)
+        for row in rows:
+            if seeds[row] is not None:
+                self._batch.seed(row, seeds[row])
+        self._batch.reset(rows, days)
+        self._ended, self._started = np.setdiff1d(self._ended, rows), True
+        return self._batch.observe(), {}
+
+    def step(self, actions: Floats32) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        """Step every copy, and reset the finished ones as the autoreset mode says."""
+        batch, waiting = self._batch, self._ended
+        if not self._started:
+            raise ResetNeededError("there is no episode yet; call reset() before step()")
+        if len(waiting) and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeededError(
+                f"the day of copy {waiting[0]} has ended; call reset(options={{'reset_mask': terminated}})"
+            )
+        outcome = np.empty((len(OUTCOMES), self.num_envs))
+        ended = batch.advance(actions, self._action_shape, outcome)
+        stepped = np.ones((len(OUTCOMES), self.num_envs), np.bool_)
+        if len(waiting):
+            batch.reset(waiting)
+            stepped[:, waiting] = False
+            self._ended = waiting[:0]
+        info: dict[str, Any] = {}
+        if len(waiting) < self.num_envs:
+            info = dict(zip(OUTCOMES + _MASKS, (*outcome, *stepped), strict=True))
+        terminated, truncated = np.zeros(self.num_envs, np.bool_), np.zeros(self.num_envs, np.bool_)
+        if ended:
+            terminated = batch.days["now"] == batch.days["n_steps"]
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                info = self._reset_in_step(terminated, info)
+            else:
+                self._ended = np.flatnonzero(terminated)
+        return batch.observe(), -outcome[COST], terminated, truncated, info
+
+    def scenario(self, index: int) -> Scenario:
+        """The day that a copy is playing."""
+        return self._batch.scenario(index)
+
+    def schedule(self, index: int) -> Schedule:
+        """A copy's schedule. Under ``SAME_STEP`` a finished day has already been replaced."""
+        return self._batch.schedule(index)
+
+    def state(self, index: int) -> State:
+        """A copy's exact state."""
+        return self._batch.state(index)
+
+    def render(self) -> tuple[Any, ...] | None:
+        """One frame a copy."""
+        if self.render_mode is None:
+            return None
+        return tuple(render_copy(self._batch, row, self.render_mode) for row in range(self.num_envs))
+
+    def _reset_in_step(self, terminated: Bools, info: dict[str, Any]) -> dict[str, Any]:
+        rows, last = np.flatnonzero(terminated), self._batch.observe()
+        final = np.full(self.num_envs, None, dtype=object)
+        for row in rows:
+            final[row] = last[row]
+        self._batch.reset(rows)
+        going = {} if terminated.all() else {key: values * ~terminated for key, values in info.items()}
+        return {
+            **going,
+            "final_obs": final,
+            "_final_obs": terminated.copy(),
+            "final_info": {key: values * terminated for key, values in info.items()},
+            "_final_info": terminated.copy(),
+        }
+
+    def _masked_rows(self, given: Any) -> Ints:
+        if given is None:
+            return np.arange(self.num_envs)
+        mask = np.asarray(given)
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise ValueError(f"reset_mask is {show(given)}; it must be {self.num_envs} booleans")
+        if not self._started and not mask.all():
+            raise ResetNeededError("the first reset must cover every copy; leave out reset_mask")
+        return np.flatnonzero(mask)
+
+    def _per_copy(self, name: str, given: Any) -> list[Any]:
+        if not isinstance(given, list | tuple | np.ndarray):
+            return [given] * self.num_envs
+        if len(given) != self.num_envs:
+            raise ValueError(f"{name} has {len(given)} entries; give one, or one a copy ({self.num_envs})")
+        return list(given)

@@ -1,0 +1,137 @@
+"""From clock readings to instants, and from instants to the site's local time."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from v2g_env._support.arrays import Bools, Floats
+from v2g_env._support.checks import choice, listing
+from v2g_env.io.tables.layouts import squash
+from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.stamps import OFFSET_HOURS, Stamps, as_index, as_seconds, kind_of
+
+Zone = datetime.tzinfo
+_ABBREVIATED = {
+    "UTC": "utc|gmt",
+    "Europe/Brussels": "cet|cest|cetcest|mez|mesz",
+    "Europe/Helsinki": "eet|eest|eeteest",
+    "Europe/London": "wet|west|wetwest|bst|gmtbst",
+    "America/New_York": "est|edt|ept",
+    "America/Chicago": "cst|cdt|cpt",
+    "America/Denver": "mst|mdt|mpt",
+    "America/Los_Angeles": "pst|pdt|ppt",
+    "Australia/Sydney": "aest|aedt",
+}
+
+
+@cache
+def _zone_names() -> list[str]:
+    return sorted(available_timezones())
+
+
+def zone_named(name: object) -> Zone:
+    """An IANA time zone."""
+    if isinstance(name, Zone):
+        return name
+    try:
+        return ZoneInfo(choice("timezone", name, _zone_names()))
+    except ValueError as error:
+        raise ValueError(f"{str(error).partition(' The choices')[0]} Use a name such as Europe/Paris") from None
+
+
+def clock_in_header(name: str) -> Zone | None:
+    """The clock that a column's name states, as in ``Time (UTC)`` or ``MTU (CET/CEST)``."""
+    if shifted := re.search(r"(?:utc|gmt) ?([+-]\d\d?)(?::(\d\d))?", name.casefold()):
+        hours = min(abs(int(shifted[1])), 14) + min(int(shifted[2] or 0), 59) / 60
+        return datetime.timezone(datetime.timedelta(hours=-hours if "-" in shifted[1] else hours))
+    words = re.findall("[a-z]+", name.casefold())
+    if words and words[-1] in ("est", "cst", "mst", "pst", "aest") and "/" not in name:
+        return datetime.timezone(datetime.timedelta(hours=OFFSET_HOURS[words[-1]]))  # standard time all year
+    for zone, pattern in _ABBREVIATED.items():
+        if words and re.fullmatch(pattern, words[-1]):
+            return ZoneInfo(zone)
+    return ZoneInfo("UTC") if re.search("utc|gmt", squash(name)) else None
+
+
+def zone_in_column(columns: "Sequence[pd.Series[str]]") -> Zone | None:
+    """The one zone that a column of names or abbreviations states."""
+    found = set()
+    for text in {text for column in columns[:1] for text in column.unique() if text}:
+        short = next((zone for zone, pattern in _ABBREVIATED.items() if re.fullmatch(pattern, squash(text))), None)
+        found.add(short or next((name for name in _zone_names() if name.casefold() == text.casefold()), ""))
+    found.discard("")
+    if len(found) > 1:
+        raise ValueError(f"the rows are in several time zones ({listing(sorted(found))}); split the file by zone")
+    return ZoneInfo(found.pop()) if found else None
+
+
+def choose_columns(
+    columns: "Sequence[pd.Series[str]]",
+) -> "tuple[pd.Series[str] | None, pd.Series[str] | None]":
+    """Of a role's columns, the one with dates or whole stamps, and the one with times of day if needed."""
+    kinds = [(kind_of(column), column) for column in columns]
+    stamps, dates, times = ([column for k, column in kinds if k == kind] for kind in ("stamp", "date", "time"))
+    if stamps:
+        return next((column for column in stamps if clock_in_header(str(column.name))), stamps[0]), None
+    return next(iter(dates), None), next(iter(times), None)
+
+
+def no_dates_error(column: "pd.Series[str]", role: str) -> ValueError:
+    """For a role in whose columns `choose_columns` finds no date."""
+    return ValueError(
+        f"column {column.name!r} holds no dates (row {column.index[0]} has {column.iloc[0][:60]!r}); "
+        f"write them like 2024-01-31 10:00, or name another with columns={{{role!r}: ...}}"
+    )
+
+
+def to_instants(stamps: Stamps, clock: Zone | None, second_time: Bools) -> Floats:
+    """Seconds since 1970 in UTC, or as read if there is no clock. A time that the clock skips is NaN."""
+    instants = stamps.wall
+    if clock is not None:
+        instants = as_seconds(as_index(stamps.wall).tz_localize(clock, ambiguous=~second_time, nonexistent="NaT"))
+    return np.where(np.isnan(stamps.offset), instants, stamps.wall - stamps.offset)
+
+
+def to_local(instants: Floats, zone: Zone | None) -> pd.DatetimeIndex:
+    """Timestamps in a zone, or naive ones if there is none."""
+    return as_index(instants) if zone is None else as_index(instants).tz_localize("UTC").tz_convert(zone)
+
+
+def settle_zones(
+    stamps: Stamps, clock: Zone | None, local: Zone | None, report: Report
+) -> tuple[Zone | None, Zone | None]:
+    """The clock of the stamps that have no offset, and the zone of the result. Both may be unknown."""
+    stated = ~np.isnan(stamps.offset) & ~np.isnan(stamps.wall)
+    if local is None and clock is not None and str(clock) != "UTC":
+        local = clock
+    if local is None and stamps.offset[stated].any():
+        local = zone_with_offsets((stamps.wall - stamps.offset)[stated], stamps.offset[stated])
+    if local is None and (clock is not None or stated.any()):
+        raise ValueError(
+            "the times are in UTC or have offsets, and the site's time zone is unclear; "
+            "give timezone, such as 'Europe/Paris' or 'America/New_York', or 'UTC' to keep UTC"
+        )
+    if clock is None and not stated.any():
+        report.note("The times state no zone, so they are taken as local" + (f" ({local})." if local else "."))
+    return clock or local, local
+
+
+def zone_with_offsets(instants: Floats, offsets: Floats) -> Zone | None:
+    """A zone whose clock shows exactly these offsets, which leaves every reading as it was written."""
+    if len(instants) and np.ptp(offsets) == 0 and abs(offsets[0]) <= 14 * 3600:
+        return datetime.timezone(datetime.timedelta(seconds=offsets[0]))
+    for name in [
+        *_ABBREVIATED,
+        "Australia/Adelaide",
+        "Pacific/Auckland",
+        "America/Halifax",
+        "America/Anchorage",
+    ]:
+        if np.array_equal(as_seconds(to_local(instants, ZoneInfo(name)).tz_localize(None)) - instants, offsets):
+            return ZoneInfo(name)
+    return None

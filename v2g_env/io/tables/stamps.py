@@ -1,0 +1,214 @@
+"""Dates and times as people and spreadsheets write them, before any time zone is applied."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from v2g_env._support.arrays import Array, Floats
+from v2g_env.io.tables.layouts import squash
+
+DATE_ORDERS = ("dmy", "mdy", "swapped")
+OFFSET_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **{
+        "bst": 1,
+        "west": 1,
+        "cet": 1,
+        "mez": 1,
+        "cest": 2,
+        "mesz": 2,
+        "eet": 2,
+        "eest": 3,
+        "aest": 10,
+        "aedt": 11,
+    },
+    **{"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+}
+_MONTHS = [
+    "jan",
+    "feb|fev",
+    "mar|mrz",
+    "apr|avr",
+    "may|mai",
+    "jun|juin",
+    "jul|juil",
+    "aug|aou",
+    "sep",
+    "oct|okt",
+    "nov",
+    "dec|dez",
+]
+_TIME = (
+    r"(?P<h>\d\d?)(?:[:.h](?P<min>\d\d)(?:[:.](?P<s>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?: uhr)? ?(?:\(?(?P<zone>[a-z]{1,4})\)?)? ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
+)
+_DATES = (
+    r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)[-/.] ?(?P<y>\d{4}|\d\d)",
+    r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[ -]?(?P<name>[^\W\d]{3,9})\.?,?[ -]?(?P<y>\d{4}|\d\d)",
+    r"(?P<name>[^\W\d]{3,9})\.? (?P<d>\d\d?)(?:st|nd|rd|th)?,? (?P<y>\d{4})",
+    r"(?P<y>(?:19|20)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)",
+)
+_STAMPS = [re.compile(rf"{date}(?:(?:t|,? (?:at )?|_){_TIME})?") for date in _DATES]
+_STAMPS.append(re.compile(_DATES[-1] + r"[t :]?(?P<h>[0-2]\d)(?P<min>[0-5]\d)(?P<s>[0-5]\d)?(?P<zone>z)?"))
+_CLOCK = re.compile(_TIME)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_RANGE = re.compile(r" (?:-|–|to|bis) (?=\d\d?[:./]|\d{4}[-/.])|^\d\d?:\d\d(?P<tight>-)\d\d?:\d\d$")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH_DAYS = 25569
+
+
+class _Parts(NamedTuple):
+    """`a` and `b` are month and day if `mark` is empty. Otherwise they are as written, in either order."""
+
+    year: int
+    a: int
+    b: int
+    mark: str
+    seconds: float  # NaN without a time of day
+    offset: float  # seconds ahead of UTC, or NaN
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Clock readings as seconds since 1970, and their offsets from UTC. NaN stands for missing."""
+
+    wall: Floats
+    offset: Floats
+
+
+def kind_of(column: "pd.Series[str]") -> str | None:
+    """What most of a column's cells hold: ``"stamp"``, ``"date"``, ``"time"``, or none of these."""
+    texts = [text for text in column.cat.categories[:300] if text]
+    parts = [part for text in texts if (part := _parse(text))]
+    times = sum(_parse_time(text) is not None for text in texts)
+    if max(len(parts), times) <= len(texts) / 4:
+        return None
+    return "time" if times > len(parts) else "stamp" if any(part.seconds > 0 for part in parts) else "date"
+
+
+def read_times(column: "pd.Series[str]") -> Floats:
+    """Seconds after midnight."""
+    seconds = [(_parse_time(text) or (np.nan,))[0] for text in column.cat.categories]
+    return np.array(seconds, np.float64)[column.cat.codes.to_numpy()]
+
+
+def read_stamps(columns: "Sequence[pd.Series[str]]", given: str | None, usual: str | None) -> list[Stamps]:
+    """Columns whose dates share one order: the one `given`, or the evident one, or the publisher's `usual`."""
+    parsed = [[_parse(text) for text in column.cat.categories] for column in columns]
+    written = {
+        text: part
+        for column, parts in zip(columns, parsed, strict=True)
+        for text, part in zip(column.cat.categories, parts, strict=True)
+        if part and part.mark
+    }
+    order = given if given in ("dmy", "mdy") else _date_order(written, usual)
+    stamps = []
+    for column, parts in zip(columns, parsed, strict=True):
+        codes = column.cat.codes.to_numpy()
+        wall = np.array([_wall(part, order, given == "swapped") for part in parts])
+        stamps.append(Stamps(wall[codes], np.array([part.offset if part else np.nan for part in parts])[codes]))
+    return stamps
+
+
+def as_index(seconds: Array) -> pd.DatetimeIndex:
+    """Seconds since 1970 as naive timestamps."""
+    return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s")).as_unit("ns")
+
+
+def as_seconds(index: pd.DatetimeIndex) -> Floats:
+    """Timestamps as seconds since 1970, in UTC if they have a zone."""
+    naive = index if index.tz is None else index.tz_convert(None)
+    return np.asarray((naive - pd.Timestamp(0)).total_seconds(), np.float64)
+
+
+def _date_order(written: dict[str, _Parts], usual: str | None) -> str:
+    day_first = [text for text, part in written.items() if part.a > 12 >= part.b]
+    month_first = [text for text, part in written.items() if part.b > 12 >= part.a]
+    choose = "choose date_order='dmy' (day first) or 'mdy' (month first)"
+    if day_first and month_first:
+        raise ValueError(f"the dates {day_first[0]!r} and {month_first[0]!r} differ in order; mend them, or {choose}")
+    unclear = [text for text, part in written.items() if part.a != part.b and part.mark != "."]
+    if day_first or month_first or not unclear:
+        return "mdy" if month_first else "dmy"
+    if usual:
+        # A spreadsheet may have rewritten the dates, and then the publisher's order scatters them over months.
+        spans = {order: np.ptp([_wall(part, order, False) for part in written.values()]) for order in ("dmy", "mdy")}
+        if not spans[usual] > min(spans.values()):
+            return usual
+    raise ValueError(f"the date order of {unclear[0]!r} is unclear; {choose}")
+
+
+def _wall(part: _Parts | None, order: str, swapped: bool) -> float:
+    if part is None or not 1900 < part.year < 2200:
+        return np.nan
+    month, day = (part.b, part.a) if part.mark and order == "dmy" else (part.a, part.b)
+    if swapped and day <= 12:
+        month, day = day, month
+    try:
+        midnight = (datetime.date(part.year, month, day).toordinal() - _EPOCH) * 86400.0
+    except ValueError:
+        return np.nan
+    return midnight + part.seconds if part.seconds >= 0 else midnight
+
+
+def _first_of_range(text: str) -> str:
+    text = " ".join(text[:120].casefold().split())
+    found = _RANGE.search(text)
+    return text[: found.start("tight") if found["tight"] else found.start()] if found else text
+
+
+def _parse_time(text: str) -> tuple[float, float] | None:
+    found = _CLOCK.fullmatch(_first_of_range(text)) if ":" in text or "m" in text.lower() else None
+    return _time_of(found.groupdict()) if found else None
+
+
+def _time_of(fields: dict[str, str | None]) -> tuple[float, float] | None:
+    if fields["h"] is None:
+        return np.nan, np.nan
+    hour, minute, second = (int(fields[name] or 0) for name in ("h", "min", "s"))
+    if fields.get("half") and hour <= 12:
+        hour = hour % 12 + 12 * (fields["half"] == "p")
+    zone = fields["zone"]
+    if hour * 60 + minute > 1440 or minute > 59 or second > 60 or (zone and zone not in OFFSET_HOURS):
+        return None
+    offset = OFFSET_HOURS[zone] * 3600.0 if zone else np.nan
+    if fields.get("sign"):
+        offset = float(f"{fields['sign']}{int(fields['oh'] or 0) * 3600 + int(fields['om'] or 0) * 60}")
+    return None if abs(offset) > 14 * 3600 else (hour * 3600.0 + minute * 60 + second, offset)
+
+
+def _parse(text: str) -> _Parts | None:
+    text = _WEEKDAY.sub("", _first_of_range(text))
+    found = next((found for pattern in _STAMPS if (found := pattern.fullmatch(text))), None)
+    if found is None:
+        return _parse_count(text)
+    fields = found.groupdict()
+    time, year = _time_of(fields), int(fields["y"]) + 2000 * (len(fields["y"]) == 2)
+    if time is None:
+        return None
+    if "mark" in fields:
+        return _Parts(year, int(fields["first"]), int(fields["second"]), fields["mark"], *time)
+    if "name" in fields:
+        fields["m"] = next((k for k, name in enumerate(_MONTHS, 1) if re.match(name, squash(fields["name"]))), 0)
+    return _Parts(year, int(fields["m"]), int(fields["d"]), "", *time)
+
+
+def _parse_count(text: str) -> _Parts | None:
+    """A spreadsheet's count of days, or Unix time in seconds or milliseconds."""
+    if not re.fullmatch(r"\d{5,13}(?:[.,]\d+)?(?:e0)?", text, re.ASCII):
+        return None
+    count = float(text.replace(",", "."))
+    if 36526 <= count < 73051:  # the years 2000 to 2099
+        seconds, offset = round((count - _SPREADSHEET_EPOCH_DAYS) * 86400), np.nan
+    elif 9e8 < count < 4e9 or 9e11 < count < 4e12:
+        seconds, offset = round(count / 1000 if count > 4e9 else count), 0.0
+    else:
+        return None
+    date = datetime.date.fromordinal(_EPOCH + seconds // 86400)
+    return _Parts(date.year, date.month, date.day, "", seconds % 86400, offset)

@@ -1,0 +1,134 @@
+"""A schedule, its feasibility and its cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env._support.exports import exported
+from v2g_env.model.scenario import Scenario, require_scenario
+
+TOLERANCE = 1e-6
+
+
+@exported
+@dataclass(frozen=True, eq=False, init=False)
+class Schedule:
+    """What each car does all day. The arrays are read-only copies.
+
+    Attributes:
+        power_kw: (cars, steps), on the grid side; positive charges.
+        departure_step: (cars,), the first step in which the car is gone.
+    """
+
+    power_kw: Floats
+    departure_step: Ints
+
+    def __init__(self, power_kw: ArrayLike, departure_step: ArrayLike) -> None:
+        try:
+            power, steps = np.array(power_kw, dtype=np.float64), np.array(departure_step, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise ValueError("power_kw and departure_step must be rectangular arrays of numbers") from None
+        if power.ndim != 2 or steps.shape != power.shape[:1]:
+            raise ValueError(
+                f"power_kw has shape {power.shape} and departure_step {steps.shape}; "
+                "they must be (cars, steps) and (cars,)"
+            )
+        if not np.isfinite(power).all():
+            n, t = np.argwhere(~np.isfinite(power))[0]
+            raise ValueError(f"car {n}, step {t}: power_kw is {power[n, t]}; it must be finite")
+        usable = (steps == np.rint(steps)) & (np.abs(steps) < 2**31)
+        if not usable.all():
+            n = np.argmin(usable)
+            raise ValueError(f"car {n}: departure_step is {steps[n]}; it must be a whole step of the day")
+        for name, array in (("power_kw", power), ("departure_step", steps.astype(np.int64))):
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+
+@exported
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """The parts of a schedule's cost, each an array with one entry a car.
+
+    Attributes:
+        energy: Energy bought less energy sold, at the day's prices.
+        wear: Battery wear.
+        delay: The cost of leaving at another step than the desired one.
+        shortfall: The cost of leaving with less than the desired charge.
+    """
+
+    energy: Floats
+    wear: Floats
+    delay: Floats
+    shortfall: Floats
+
+    @property
+    def driver(self) -> Floats:
+        """What each driver bears before any payment: all parts but energy."""
+        return self.wear + self.delay + self.shortfall
+
+    @property
+    def total(self) -> float:
+        """The social cost."""
+        return float((self.driver + self.energy).sum())
+
+
+@exported
+def evaluate(day: Scenario, schedule: Schedule) -> Costs:
+    """Cost a schedule. Raises ``ValueError`` if it breaks a limit by more than 1e-6 (relative above 1)."""
+    cars, dt = require_scenario(day).table, day.step_hours
+    if not isinstance(schedule, Schedule):
+        raise ValueError(f"expected a Schedule, not a {type(schedule).__name__}; a solution has .schedule")
+    power = schedule.power_kw
+    if power.shape != (day.n_evs, day.n_steps):
+        raise ValueError(f"power_kw has shape {power.shape}; this day needs {(day.n_evs, day.n_steps)}")
+    soc = soc_kwh(day, schedule)
+    _check_limits(day, cars, schedule, soc)
+    late_hours = (schedule.departure_step - cars["desired_departure_step"]) * dt
+    return Costs(
+        energy=dt * (power @ np.array(day.price_per_kwh)),
+        wear=dt * cars["wear_cost"] * np.abs(power).sum(axis=1),
+        delay=cars["delay_weight"] * late_hours**2,
+        shortfall=cars["shortfall_weight"] * np.maximum(0, cars["desired_soc_kwh"] - soc[:, -1]) ** 2,
+    )
+
+
+def soc_kwh(day: Scenario, schedule: Schedule) -> Floats:
+    """(cars, steps + 1): each car's charge at the start of each step, and at the end of the day."""
+    cars = day.table
+    soc = np.zeros((day.n_evs, day.n_steps + 1))
+    np.cumsum(schedule.power_kw, axis=1, out=soc[:, 1:])
+    return np.asarray(cars["initial_soc_kwh"][:, None] + cars["efficiency"][:, None] * day.step_hours * soc)
+
+
+def _check_limits(day: Scenario, cars: Array, schedule: Schedule, soc: Floats) -> None:
+    power, leaves, arrives = schedule.power_kw, schedule.departure_step, cars["arrival_step"]
+    outside = (leaves < arrives) | (leaves > day.n_steps)
+    if outside.any():
+        n = np.argmax(outside)
+        raise ValueError(
+            f"infeasible schedule: car {n}: departure_step is {leaves[n]}; "
+            f"it must be from its arrival ({arrives[n]}) to {day.n_steps}"
+        )
+    steps = np.arange(day.n_steps)
+    away = (steps < arrives[:, None]) | (steps >= leaves[:, None])
+    zero = np.zeros(day.n_evs)
+    for values, limit, problem in (
+        (np.abs(power) * away, zero, "has {:g} kW of power before its arrival or after its departure"),
+        (power, cars["max_charge_kw"], "charges at {:g} kW, above max_charge_kw ({:g})"),
+        (-power, cars["max_discharge_kw"], "discharges at {:g} kW, above max_discharge_kw ({:g})"),
+        (soc[:, 1:], cars["capacity_kwh"], "reaches a charge (soc) of {:g} kWh, above capacity_kwh ({:g})"),
+        (-soc[:, 1:], zero, "takes its charge (soc) {:g} kWh below empty"),
+    ):
+        broken = values > (limit + TOLERANCE * np.maximum(1, limit))[:, None]
+        if broken.any():
+            n, t = np.argwhere(broken)[0]
+            raise ValueError(f"infeasible schedule: car {n}, step {t}: {problem.format(values[n, t], limit[n])}")
+    load = np.abs(power.sum(axis=0))
+    if load.max() > day.bus_kw + TOLERANCE * max(1, day.bus_kw):
+        raise ValueError(
+            f"infeasible schedule: step {load.argmax()}: the bus carries {load.max():g} kW, "
+            f"above bus_kw ({day.bus_kw:g})"
+        )
