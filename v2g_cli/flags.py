@@ -71,7 +71,8 @@ class PresetFlags:
         part: str = "test",
     ) -> "tuple[list[Scenario], str]":
         """The days that the flags choose, and a sentence that describes them."""
-        from v2g_env.days.sources import Source, part_of
+        from v2g_env.days.sources import Source
+        from v2g_env.days.splits import part_of
 
         source = Source(scenarios, **self.options)
         if scenarios is not None:

@@ -51,9 +51,9 @@ def solve(
     import v2g_baselines
     import v2g_env
     from v2g_env._support.checks import choice
+    from v2g_env.render.ansi import clock
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
-    from v2g_env.render.text import clock
-    from v2g_training.evaluation.comparison import measure
+    from v2g_training.evaluation.measures import measure
     from v2g_training.pages.outputs import new_file
     from v2g_training.pages.page import Grid
 
@@ -144,7 +144,8 @@ def _days(
 ) -> list[Any]:
     from v2g_env import load_scenarios, sample_days
     from v2g_env._support.checks import whole
-    from v2g_env.days.sources import PRESETS, part_of
+    from v2g_env.days.sources import PRESETS
+    from v2g_env.days.splits import part_of
 
     if (day is None) == (scenarios is None):
         raise ValueError("name one scenario file or day, as in `v2g solve jan17-congested`")

@@ -86,7 +86,7 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
 
 
 def _plain(text: str) -> str:
-    from v2g_env.render.text import printable
+    from v2g_env._support.text import printable
 
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "replace").decode(encoding)

@@ -14,7 +14,8 @@ from v2g_env._support.moved import keep_importable
 if TYPE_CHECKING:
     from v2g_env import io
     from v2g_env.days.scenario_files import load_scenarios, save_scenarios
-    from v2g_env.days.sources import make_preset, sample_days, split_by_date
+    from v2g_env.days.sources import make_preset, sample_days
+    from v2g_env.days.splits import split_by_date
     from v2g_env.envs.observation import Observation, parse_observation
     from v2g_env.envs.parallel import StationParallelEnv
     from v2g_env.envs.rollout import rollout
@@ -52,7 +53,8 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "days.scenario_files": ["load_scenarios", "save_scenarios"],
-        "days.sources": ["make_preset", "sample_days", "split_by_date"],
+        "days.sources": ["make_preset", "sample_days"],
+        "days.splits": ["split_by_date"],
         "envs.observation": ["Observation", "parse_observation"],
         "envs.parallel": ["StationParallelEnv"],
         "envs.rollout": ["rollout"],

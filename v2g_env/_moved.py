@@ -15,6 +15,7 @@ MOVES = {
     "scenario": "model.scenario",
     "scenario_files": "days.scenario_files",
     "sources": "days.sources",
+    "sources:split_by_date": "days.splits:split_by_date",
     "station": "envs.station",
     "vector": "envs.vector",
     "workplace_preset": "days.workplace_preset",

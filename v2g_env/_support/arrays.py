@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,7 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile with numba, and cache the result where a folder is writable.
 
-    A kernel calls only kernels of its own file, because numba does not notice changes in other files.
+    A kernel calls only formulas and kernels of its own file, because numba does not notice changes in other files.
     """
     try:
         return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
@@ -30,3 +31,8 @@ def kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Compile a part of a hot loop into its caller, which saves the reference counting of a call."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def formula(function: _Function) -> _Function:
+    """Leave a function as it is for NumPy arrays, and let any kernel call it on numbers."""
+    return cast(_Function, register_jitable(inline="always")(function))

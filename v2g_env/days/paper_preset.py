@@ -3,16 +3,19 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, inline, kernel
 from v2g_env._support.checks import number, whole
-from v2g_env.days import study_data as study
-from v2g_env.model.scenario import EV, EV_DTYPE, MAX_BUS_KW, MAX_CARS, MAX_VALUE, MAX_WEIGHT, Scenario
+from v2g_env.days import study_data
+from v2g_env.model.dynamics import FORECAST, TRUE, day_record
+from v2g_env.model.scenario import EV, EV_DTYPE, EV_FIELDS, MAX_BUS_KW, MAX_CARS, MAX_VALUE, MAX_WEIGHT, Scenario
 
-FIRST_HOUR, LAST_HOUR = 10, 22
+FIRST_HOUR = 10
+LAST_HOUR = 22
+_START = f"{FIRST_HOUR}:00"
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,10 @@ class StationOptions:
 
     n_evs: int = 5
     bus_kw: float = 15.0
-    wear_cost: float = study.WEAR_COST
+    wear_cost: float = study_data.WEAR_COST
     delay_weight: float | None = None
     delay_scale: float = 1.0
-    shortfall_weight: float = study.SHORTFALL_WEIGHT
+    shortfall_weight: float = study_data.SHORTFALL_WEIGHT
     step_minutes: float = 15.0
 
     def __post_init__(self) -> None:
@@ -39,8 +42,26 @@ class StationOptions:
     @property
     def delay_weights(self) -> Floats:
         """The delay weights that a car draws from, all equally likely."""
-        weights = study.survey_delay_weights() if self.delay_weight is None else np.array([self.delay_weight])
+        weights = study_data.survey_delay_weights() if self.delay_weight is None else np.array([self.delay_weight])
         return weights * float(self.delay_scale)
+
+
+class _Distribution(NamedTuple):
+    """What the kernel draws from. The entries of a list are equally likely."""
+
+    n_evs: int
+    price_days: Floats  # (days, steps)
+    departure_steps: Array
+    delay_weights: Floats
+    initial_quantiles: Floats  # of the charge on arrival, as a share of the capacity
+    fill_quantiles: Floats  # of the wish, as a share of the battery's empty part
+    correlation: float  # of those two, in their Gaussian copula
+    capacity_kwh: float
+    efficiency: float
+    max_charge_kw: float
+    max_discharge_kw: float
+    wear_cost: float
+    shortfall_weight: float
 
 
 @dataclass(frozen=True)
@@ -49,11 +70,11 @@ class PaperPreset(StationOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
 
     @property
     def n_steps(self) -> int:
-        return study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        return study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
 
     def __call__(self, rng: np.random.Generator) -> Scenario:
         return self.day(int(rng.integers(2**64, dtype=np.uint64)))
@@ -64,72 +85,79 @@ class PaperPreset(StationOptions):
         self.fill(np.array([key], np.uint64), np.zeros(1, np.int64), cars, prices)
         return Scenario(
             name=f"paper-{key:016x}",
-            start=f"{FIRST_HOUR}:00",
+            start=_START,
             step_minutes=self.step_minutes,
             bus_kw=self.bus_kw,
-            price_per_kwh=prices[0, 0].tolist(),
-            evs=[EV(*car) for car in cars[0].tolist()],
+            price_per_kwh=prices[0, TRUE].tolist(),
+            evs=[EV(**dict(zip(EV_FIELDS, car, strict=True))) for car in cars[0].tolist()],
         )
 
     def fill(self, keys: Array, rows: Array, cars: Array, prices: Floats) -> None:
         """Draw one day a key into the given rows of `cars` (copies, places) and `prices` (copies, 2, T)."""
-        _draw(keys, rows, cars, prices, *self._tables)
+        _draw(keys, rows, cars, prices, self._distribution)
 
     @cached_property
-    def _tables(self) -> tuple[Any, ...]:
-        data = study.load("paper")
+    def day_record(self) -> Array:
+        """The `DAY` that all its days share."""
+        return day_record(
+            n_steps=self.n_steps, n_evs=self.n_evs, step_minutes=self.step_minutes, bus_kw=self.bus_kw, start=_START
+        )
+
+    @cached_property
+    def _distribution(self) -> _Distribution:
+        data = study_data.load("paper")
         hours = np.clip(np.repeat(np.arange(24), data["departures_by_hour"]), FIRST_HOUR + 1, LAST_HOUR)
-        steps = np.ceil((hours - FIRST_HOUR) * 60 / self.step_minutes - 1e-9).astype(np.int64)
-        price_days = np.array(list(study.price_days(FIRST_HOUR, LAST_HOUR, self.n_steps).values()))
-        charge = np.array([data["charge"]["initial_quantiles"], data["charge"]["fill_quantiles"]])
-        fixed = np.array([*study.LEAF.values(), self.wear_cost, self.shortfall_weight], np.float64)
-        return (
-            self.n_evs,
-            price_days,
-            steps,
-            self.delay_weights,
-            charge,
-            data["charge"]["copula_correlation"],
-            fixed,
+        return _Distribution(
+            n_evs=self.n_evs,
+            price_days=np.array(list(study_data.price_days(FIRST_HOUR, LAST_HOUR, self.n_steps).values())),
+            departure_steps=np.ceil((hours - FIRST_HOUR) * 60 / self.step_minutes - 1e-9).astype(np.int64),
+            delay_weights=self.delay_weights,
+            initial_quantiles=np.array(data["charge"]["initial_quantiles"]),
+            fill_quantiles=np.array(data["charge"]["fill_quantiles"]),
+            correlation=data["charge"]["copula_correlation"],
+            wear_cost=float(self.wear_cost),
+            shortfall_weight=float(self.shortfall_weight),
+            **study_data.LEAF,
         )
 
 
 @kernel
-def _draw(
-    keys: Array,
-    rows: Array,
-    cars: Array,
-    prices: Floats,
-    n_evs: int,
-    price_days: Floats,
-    departure_steps: Array,
-    delay_weights: Floats,
-    charge: Floats,
-    correlation: float,
-    fixed: Floats,
-) -> None:
+def _draw(keys: Array, rows: Array, cars: Array, prices: Floats, source: _Distribution) -> None:
+    """A day's random number 0 chooses its prices, and each car takes the next four."""
+    price_days = source.price_days
+    departure_steps = source.departure_steps
+    delay_weights = source.delay_weights
     for i in range(len(rows)):
-        key, b = keys[i], rows[i]
+        key = keys[i]
+        b = rows[i]
         chosen = int(_uniform(key, 0) * len(price_days))
         for t in range(price_days.shape[1]):
-            prices[b, 0, t] = prices[b, 1, t] = price_days[chosen, t]
-        for n in range(n_evs):
+            prices[b, TRUE, t] = prices[b, FORECAST, t] = price_days[chosen, t]
+        for n in range(source.n_evs):
             car = cars[b, n]
-            car.capacity_kwh, car.efficiency = fixed[0], fixed[1]
-            car.max_charge_kw, car.max_discharge_kw = fixed[2], fixed[3]
-            car.wear_cost, car.shortfall_weight = fixed[4], fixed[5]
+            car.capacity_kwh = source.capacity_kwh
+            car.efficiency = source.efficiency
+            car.max_charge_kw = source.max_charge_kw
+            car.max_discharge_kw = source.max_discharge_kw
+            car.wear_cost = source.wear_cost
+            car.shortfall_weight = source.shortfall_weight
             car.arrival_step = 0
             car.desired_departure_step = departure_steps[int(_uniform(key, 4 * n + 1) * len(departure_steps))]
             car.delay_weight = delay_weights[int(_uniform(key, 4 * n + 2) * len(delay_weights))]
-            # Box and Muller: two normal values whose correlation is the cosine of the angle between them.
-            radius = math.sqrt(-2 * math.log(1 - _uniform(key, 4 * n + 3)))
-            angle = 2 * math.pi * _uniform(key, 4 * n + 4)
-            first = radius * math.cos(angle)
-            second = correlation * first + math.sqrt(1 - correlation**2) * radius * math.sin(angle)
-            initial = _quantile(charge, 0, first)
-            desired = initial + (1 - initial) * _quantile(charge, 1, second)
+            first, second = _correlated_normals(_uniform(key, 4 * n + 3), _uniform(key, 4 * n + 4), source.correlation)
+            initial = _quantile(source.initial_quantiles, first)
+            desired = initial + (1 - initial) * _quantile(source.fill_quantiles, second)
             car.initial_soc_kwh = np.rint(initial * car.capacity_kwh * 100) / 100
             car.desired_soc_kwh = np.rint(desired * car.capacity_kwh * 100) / 100
+
+
+@inline
+def _correlated_normals(for_radius: float, for_angle: float, correlation: float) -> tuple[float, float]:
+    """Two normal values from two uniform ones, by the method of Box and Muller."""
+    radius = math.sqrt(-2 * math.log(1 - for_radius))
+    angle = 2 * math.pi * for_angle
+    first = radius * math.cos(angle)
+    return first, correlation * first + math.sqrt(1 - correlation**2) * radius * math.sin(angle)
 
 
 @inline
@@ -142,7 +170,7 @@ def _uniform(key: Any, index: int) -> float:
 
 
 @inline
-def _quantile(tables: Floats, row: int, normal: float) -> float:
-    position = 0.5 * (1 + math.erf(normal / math.sqrt(2))) * (tables.shape[1] - 1)
-    k = min(int(position), tables.shape[1] - 2)
-    return float(tables[row, k] + (position - k) * (tables[row, k + 1] - tables[row, k]))
+def _quantile(table: Floats, normal: float) -> float:
+    position = 0.5 * (1 + math.erf(normal / math.sqrt(2))) * (len(table) - 1)
+    k = min(int(position), len(table) - 2)
+    return float(table[k] + (position - k) * (table[k + 1] - table[k]))

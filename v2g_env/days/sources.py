@@ -1,24 +1,19 @@
-"""Where episodes come from: a preset, a list of days or a user's generator, and how seeds choose among them.
-
-Every episode has a 64-bit key, made from the seed, the number of resets since seeding, and the split. The
-split is the key's top two bits, so no training key is ever a validation or test key.
-"""
+"""Where episodes come from: a preset, a list of days or a user's generator."""
 
 import dataclasses
 import itertools
 import os
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, listing, show, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
 from v2g_env.days.paper_preset import PaperPreset
 from v2g_env.days.scenario_files import load_scenarios
+from v2g_env.days.splits import SPLITS, episode_keys, stream
 from v2g_env.days.workplace_preset import WorkplacePreset
 from v2g_env.model.scenario import MAX_CARS, MAX_STEPS, Scenario, require_scenario
 
@@ -26,7 +21,6 @@ Generator = Callable[[np.random.Generator], Scenario]
 Scenarios = Scenario | Iterable[Scenario] | PathLike | Generator
 
 PRESETS = {"paper": PaperPreset, "workplace": WorkplacePreset}
-SPLITS = ("train", "validation", "test")
 MAX_DAYS = 1_000_000
 _MAX_ITERATED = 10_000
 
@@ -41,18 +35,6 @@ def make_preset(name: str = "paper", **options: Any) -> Generator:
     return generator
 
 
-def stream(seed: int) -> int:
-    """The 64-bit start of the keys that a seed gives."""
-    return int(np.random.SeedSequence(whole("seed", seed, 0, 2**128)).generate_state(1, np.uint64)[0])
-
-
-def episode_keys(streams: Array, episodes: Array, split: str) -> Array:
-    """Keys of the given episodes. Within a stream they do not repeat before 2**62 episodes."""
-    mixed = streams + episodes.astype(np.uint64) * np.uint64(0xD1342543DE82EF95)
-    keys: Array = (mixed & np.uint64(2**62 - 1)) | np.uint64(SPLITS.index(split) << 62)
-    return keys
-
-
 class Source:
     """Days by key, and the number of places and steps that an environment needs for them."""
 
@@ -63,7 +45,7 @@ class Source:
         if scenarios is None:
             self.generator = make_preset("paper" if preset is None else preset, **options)
         elif preset is not None or options:
-            given = listing([*options] + ["preset"] * (preset is not None))
+            given = listing(options if preset is None else [*options, "preset"])
             raise ValueError(
                 f"{given} cannot be given with scenarios, which fix their own values; leave it out, "
                 "change the days with Scenario.replace, or use places= for a larger station"
@@ -107,36 +89,6 @@ def sample_days(
     """
     source = Source(None, preset, **options) if isinstance(preset, str) else Source(preset, **options)
     return source.sample(count, seed, split)
-
-
-@exported
-def split_by_date(days: Sequence[Scenario]) -> tuple[list[Scenario], list[Scenario]]:
-    """Days for training, and the last fifth of the dates for testing.
-
-    A day's date is the ``YYYY-MM-DD`` at the start of its name, and days of one date stay together. Unless
-    every name has a date, the order of the list stands in for the dates.
-    """
-    dates = _dates(days) or [f"{i:09}" for i in range(len(days))]
-    order = sorted(set(dates))
-    if len(order) < 2:
-        raise ValueError("a train and test split needs days of at least two dates; use all the days instead")
-    first_test = order[-max(1, round(len(order) / 5))]
-    pairs = list(zip(dates, days, strict=True))
-    return [day for date, day in pairs if date < first_test], [d for date, d in pairs if date >= first_test]
-
-
-def part_of(days: Sequence[Scenario], split: str | None, usual: str) -> list[Scenario]:
-    """``"train"``, ``"test"`` or ``"all"`` of a file's days. By default: `usual` if they have dates, else all."""
-    if split is None:
-        split = usual if len(set(_dates(days))) > 1 else "all"
-    if choice("split of a file", split, ("train", "test", "all")) == "all":
-        return list(days)
-    return split_by_date(days)[split == "test"]
-
-
-def _dates(days: Sequence[Scenario]) -> list[str]:
-    found = [re.match(r"\d{4}-\d\d-\d\d", day.name) for day in days]
-    return [match[0] for match in found if match] if all(found) else []
 
 
 def listed_days(scenarios: Any) -> list[Scenario]:

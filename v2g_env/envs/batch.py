@@ -8,19 +8,19 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, show, whole
-from v2g_env.days.paper_preset import FIRST_HOUR, PaperPreset
-from v2g_env.days.sources import SPLITS, Source, episode_keys, stream
+from v2g_env.days.paper_preset import PaperPreset
+from v2g_env.days.sources import Source
+from v2g_env.days.splits import SPLITS, episode_keys, stream
 from v2g_env.envs.observation import observation_size, observe
 from v2g_env.model import dynamics
 from v2g_env.model.costs import Schedule
-from v2g_env.model.scenario import EV_DTYPE, Scenario, clock_hours, require_scenario
+from v2g_env.model.scenario import EV_FIELDS, Scenario, require_scenario
 from v2g_env.model.state import State
 
 MAX_CELLS = 250_000_000
 """Limit on copies times places times steps; the power record takes 8 bytes for each."""
 
 _FLOAT32 = np.dtype(np.float32)
-_EV_FIELDS = list(EV_DTYPE.names or ())
 
 
 class ResetNeededError(gymnasium.error.ResetNeeded, ValueError):
@@ -69,43 +69,36 @@ class Batch:
 
     def reset(self, rows: Ints, days: list[Scenario] | None = None) -> None:
         """Start the given days, or the next of each stream, in the given copies."""
-        preset = self.source.generator
         if days is None:
-            self._keys[rows] = keys = episode_keys(self.streams[rows], self.episodes[rows], self.split)
-            if isinstance(preset, PaperPreset):
-                preset.fill(keys, rows, self.places, self.prices)
-                self._scenarios[rows] = None
-                self.days[rows] = (
-                    0,
-                    preset.n_steps,
-                    preset.n_evs,
-                    preset.step_minutes / 60,
-                    preset.bus_kw,
-                    FIRST_HOUR,
-                )
-                if preset.n_evs < self.source.places:
-                    self.places["arrival_step"][rows, preset.n_evs :] = dynamics.NEVER
-            else:
-                days = [self.fitted(self.source.day(key)) for key in keys.tolist()]
-            self.episodes[rows] += 1
-        for row, day in zip(rows, days or (), strict=False):
-            self._load(row, day)
+            self._draw(rows)
+        else:
+            self._load(rows, days)
         dynamics.begin(self.days, self.places, rows)
 
-    def _load(self, row: int, day: Scenario) -> None:
-        self._scenarios[row] = day
-        self.days[row] = (
-            0,
-            day.n_steps,
-            day.n_evs,
-            day.step_hours,
-            day.bus_kw,
-            clock_hours("start", day.start),
-        )
-        self.places[_EV_FIELDS][row, : day.n_evs] = day.table
-        self.places["arrival_step"][row, day.n_evs :] = dynamics.NEVER
-        self.prices[row, 0, : day.n_steps] = day.price_per_kwh
-        self.prices[row, 1, : day.n_steps] = day.price_forecast_per_kwh or day.price_per_kwh
+    def _draw(self, rows: Ints) -> None:
+        keys = episode_keys(self.streams[rows], self.episodes[rows], self.split)
+        preset = self.source.generator
+        if isinstance(preset, PaperPreset):
+            preset.fill(keys, rows, self.places, self.prices)
+            self.days[rows] = preset.day_record
+            self._scenarios[rows] = None
+            if preset.n_evs < self.source.places:
+                self.places["arrival_step"][rows, preset.n_evs :] = dynamics.NEVER
+        else:
+            self._load(rows, [self.fitted(self.source.day(key)) for key in keys.tolist()])
+        self._keys[rows] = keys
+        self.episodes[rows] += 1
+
+    def _load(self, rows: Ints, days: list[Scenario]) -> None:
+        for row, day in zip(rows, days, strict=True):
+            self._scenarios[row] = day
+            self.days[row] = dynamics.day_record(
+                n_steps=day.n_steps, n_evs=day.n_evs, step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
+            )
+            self.places[list(EV_FIELDS)][row, : day.n_evs] = day.table
+            self.places["arrival_step"][row, day.n_evs :] = dynamics.NEVER
+            self.prices[row, dynamics.TRUE, : day.n_steps] = day.price_per_kwh
+            self.prices[row, dynamics.FORECAST, : day.n_steps] = day.price_forecast_per_kwh or day.price_per_kwh
 
     def advance(self, actions: Any, shape: tuple[int, ...], out: Floats) -> int:
         """Step every running copy with actions of the given shape, and return how many ended."""

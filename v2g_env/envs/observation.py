@@ -6,8 +6,9 @@ The last entry lets a policy find the layout from the observation alone. Scales 
 lose no precision.
 """
 
+from collections import namedtuple
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -15,11 +16,56 @@ from numpy.typing import ArrayLike
 
 from v2g_env._support.arrays import Array, Bools, Floats, Ints, inline, kernel
 from v2g_env._support.exports import exported
-from v2g_env.model.dynamics import NOT_LEFT
+from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
 from v2g_env.model.scenario import MAX_BUS_KW, MAX_VALUE, MAX_WEIGHT
 
-KWH, KW, MONEY, HOURS, LOG = 64.0, 8.0, 0.25, 16.0, 4.0
-ROW, STATION = 12, 4
+KWH = 64.0
+KW = 8.0
+MONEY = 0.25
+HOURS = 16.0
+LOG = 4.0
+
+
+class Entry(NamedTuple):
+    """A value is observed divided by `scale`. Its bounds are unscaled, and hold for each step if `per_step`."""
+
+    scale: float
+    low: float
+    high: float
+    per_step: bool = False
+
+
+# The layout, in order. The kernel, the space and the parser all take it from here.
+CAR_ENTRIES = {
+    "present": Entry(1.0, 0, 1),
+    "departed": Entry(1.0, 0, 1),
+    "soc_kwh": Entry(KWH, 0, MAX_VALUE),
+    "needed_kwh": Entry(KWH, -MAX_VALUE, MAX_VALUE),
+    "capacity_kwh": Entry(KWH, 0, MAX_VALUE),
+    "hours_to_departure": Entry(HOURS, -24, 24, per_step=True),
+    "max_charge_kw": Entry(KW, 0, MAX_VALUE),
+    "max_discharge_kw": Entry(KW, 0, MAX_VALUE),
+    "efficiency": Entry(1.0, 0, 1),
+    "wear_cost": Entry(MONEY, 0, MAX_VALUE),
+    "log_delay_weight": Entry(LOG, 0, np.log1p(2 * MAX_WEIGHT)),
+    "log_shortfall_weight": Entry(LOG, 0, np.log1p(2 * MAX_WEIGHT)),
+}
+STATION_ENTRIES = {
+    "hours_left": Entry(HOURS, 0, 24, per_step=True),
+    "step_hours": Entry(1.0, 0, 24),
+    "bus_kw_per_place": Entry(KW, 0, MAX_BUS_KW),
+    "share_of_day": Entry(1.0, 0, 1),
+}
+_PRICE = Entry(MONEY, -MAX_VALUE, MAX_VALUE)
+_MARKER = Entry(1.0, 0, 1)
+
+ROW = len(CAR_ENTRIES)
+STATION = len(STATION_ENTRIES)
+_CarRow: Any = namedtuple("_CarRow", CAR_ENTRIES)  # type: ignore[misc]
+_StationRow: Any = namedtuple("_StationRow", STATION_ENTRIES)  # type: ignore[misc]
+_CAR_FACTORS = tuple(1 / entry.scale for entry in CAR_ENTRIES.values())
+_STATION_FACTORS = tuple(1 / entry.scale for entry in STATION_ENTRIES.values())
+_DEPARTED = list(CAR_ENTRIES).index("departed")
 
 
 @exported
@@ -75,12 +121,10 @@ def observation_size(places: int, horizon: int) -> int:
 
 def observation_space(places: int, horizon: int) -> Space[Any]:
     """Bounds that hold for every valid scenario."""
-    kwh, kw, money, log = MAX_VALUE / KWH, MAX_VALUE / KW, MAX_VALUE / MONEY, np.log1p(2 * MAX_WEIGHT) / LOG
-    hours = horizon * 24 / HOURS
-    low = [0, 0, 0, -kwh, 0, -hours, 0, 0, 0, 0, 0, 0] * places + [0] * STATION + [-money] * horizon + [0]
-    high = [1, 1, kwh, kwh, kwh, hours, kw, kw, 1, money, log, log] * places
-    high += [hours, 24, MAX_BUS_KW / KW, 1] + [money] * horizon + [1]
-    return Box(np.array(low, np.float32), np.array(high, np.float32), dtype=np.float32)
+    entries = [*CAR_ENTRIES.values()] * places + [*STATION_ENTRIES.values()] + [_PRICE] * horizon + [_MARKER]
+    scale, low, high, per_step = np.array(entries).T
+    factor = np.where(per_step, horizon, 1) / scale
+    return Box((low * factor).astype(np.float32), (high * factor).astype(np.float32), dtype=np.float32)
 
 
 def count_places(observation: Array) -> int:
@@ -100,72 +144,83 @@ def parse_observation(observation: ArrayLike) -> Observation:
     """Name the parts of an observation, or of a batch of them, and undo their scaling."""
     flat = np.atleast_1d(np.asarray(observation, dtype=np.float64))
     places = count_places(flat)
-    rows = np.moveaxis(flat[..., : places * ROW].reshape(*flat.shape[:-1], places, ROW), -1, 0)
-    hours_left, dt, bus, clock = (flat[..., places * ROW + k] for k in range(STATION))
+    rows = flat[..., : places * ROW].reshape(*flat.shape[:-1], places, ROW)
+    car = _unscaled(CAR_ENTRIES, rows)
+    station = _unscaled(STATION_ENTRIES, flat[..., places * ROW :])
+    step_hours = station["step_hours"]
     return Observation(
-        present=rows[0] > 0.5,
-        departed=rows[1] > 0.5,
-        soc_kwh=rows[2] * KWH,
-        needed_kwh=rows[3] * KWH,
-        capacity_kwh=rows[4] * KWH,
-        steps_to_departure=np.rint(rows[5] * HOURS / dt[..., None]).astype(np.int64),
-        max_charge_kw=rows[6] * KW,
-        max_discharge_kw=rows[7] * KW,
-        efficiency=rows[8].copy(),
-        wear_cost=rows[9] * MONEY,
-        delay_weight=np.expm1(rows[10] * LOG),
-        shortfall_weight=np.expm1(rows[11] * LOG),
-        steps_left=np.rint(hours_left * HOURS / dt).astype(np.int64),
-        step_hours=dt * 1.0,
-        bus_kw=bus * KW * places,
-        clock_hour=clock * 24,
-        price_per_kwh=flat[..., places * ROW + STATION : -1] * MONEY,
+        present=car.pop("present") > 0.5,
+        departed=car.pop("departed") > 0.5,
+        steps_to_departure=np.rint(car.pop("hours_to_departure") / step_hours[..., None]).astype(np.int64),
+        delay_weight=np.expm1(car.pop("log_delay_weight")),
+        shortfall_weight=np.expm1(car.pop("log_shortfall_weight")),
+        **car,  # The rest need no conversion.
+        steps_left=np.rint(station["hours_left"] / step_hours).astype(np.int64),
+        step_hours=step_hours,
+        bus_kw=station["bus_kw_per_place"] * places,
+        clock_hour=station["share_of_day"] * 24,
+        price_per_kwh=flat[..., places * ROW + STATION : -1] * _PRICE.scale,
     )
+
+
+def _unscaled(entries: dict[str, Entry], values: Floats) -> dict[str, Any]:
+    return {name: values[..., k] * entry.scale for k, (name, entry) in enumerate(entries.items())}
 
 
 @kernel
 def observe(days: Array, places: Array, prices: Floats, out: Array) -> None:
     """Write every copy's observation into `out`, which is (copies, size)."""
-    count, horizon = places.shape[1], prices.shape[2]
-    station, share = count * ROW, 1.0 / count
+    count = places.shape[1]
+    horizon = prices.shape[2]
+    first_price = count * ROW + STATION
+    share = 1.0 / count
     for b in range(len(days)):
         day = days[b]
         for n in range(count):
-            _write_row(places[b, n], day, out, b, np.uint64(n * ROW))
+            _write_car(places[b, n], day, out, b, np.uint64(n * ROW))
+        _write_station(day, share, out, b, np.uint64(count * ROW))
         left = day.n_steps - day.now
-        clock = (day.start_hour + day.now * day.step_hours) * (1 / 24)
-        out[b, station] = left * day.step_hours / HOURS
-        out[b, station + 1] = day.step_hours
-        out[b, station + 2] = day.bus_kw * share / KW
-        out[b, station + 3] = clock - np.floor(clock)
         # Unsigned indices spare the check for negative ones, which lets these loops vectorise.
         for k in range(left):
-            out[b, np.uint64(station + STATION + k)] = prices[b, 1, np.uint64(day.now + k)] / MONEY
+            out[b, np.uint64(first_price + k)] = prices[b, FORECAST, np.uint64(day.now + k)] / MONEY
         for k in range(left, horizon):
-            out[b, np.uint64(station + STATION + k)] = 0.0
+            out[b, np.uint64(first_price + k)] = 0.0
         if left:
-            out[b, station + STATION] = prices[b, 0, day.now] / MONEY
-        out[b, station + STATION + horizon] = share
+            out[b, first_price] = prices[b, TRUE, day.now] / MONEY
+        out[b, first_price + horizon] = share
 
 
 @inline
-def _write_row(car: Any, day: Any, out: Array, b: int, at: Any) -> None:
+def _write_car(car: Any, day: Any, out: Array, b: int, at: Any) -> None:
     gone = car.departure_step != NOT_LEFT
     here = (car.arrival_step <= day.now) & ~gone
-    row = (
-        1.0,
-        0.0,
-        car.soc_kwh / KWH,
-        (car.desired_soc_kwh - car.soc_kwh) / KWH,
-        car.capacity_kwh / KWH,
-        (car.desired_departure_step - day.now) * day.step_hours / HOURS,
-        car.max_charge_kw / KW,
-        car.max_discharge_kw / KW,
-        car.efficiency,
-        car.wear_cost / MONEY,
-        car.log_delay_weight / LOG,
-        car.log_shortfall_weight / LOG,
+    row = _CarRow(
+        present=1.0,
+        departed=0.0,
+        soc_kwh=car.soc_kwh,
+        needed_kwh=car.desired_soc_kwh - car.soc_kwh,
+        capacity_kwh=car.capacity_kwh,
+        hours_to_departure=(car.desired_departure_step - day.now) * day.step_hours,
+        max_charge_kw=car.max_charge_kw,
+        max_discharge_kw=car.max_discharge_kw,
+        efficiency=car.efficiency,
+        wear_cost=car.wear_cost,
+        log_delay_weight=car.log_delay_weight,
+        log_shortfall_weight=car.log_shortfall_weight,
     )
     for k in range(ROW):
-        out[b, at + np.uint64(k)] = row[k] if here else 0.0
-    out[b, at + np.uint64(1)] = gone
+        out[b, at + np.uint64(k)] = row[k] * _CAR_FACTORS[k] if here else 0.0
+    out[b, at + np.uint64(_DEPARTED)] = gone
+
+
+@inline
+def _write_station(day: Any, share: float, out: Array, b: int, at: Any) -> None:
+    days_since_midnight = (day.start_hour + day.now * day.step_hours) * (1 / 24)
+    row = _StationRow(
+        hours_left=(day.n_steps - day.now) * day.step_hours,
+        step_hours=day.step_hours,
+        bus_kw_per_place=day.bus_kw * share,
+        share_of_day=days_since_midnight - np.floor(days_since_midnight),
+    )
+    for k in range(STATION):
+        out[b, at + np.uint64(k)] = row[k] * _STATION_FACTORS[k]

@@ -116,7 +116,7 @@ def action_space(places: int) -> gymnasium.Space[Any]:
 def render_copy(batch: Batch, row: int, mode: str | None) -> Any:
     """One copy's frame. The renderers are imported late, because one needs matplotlib."""
     if mode == "ansi":
-        from v2g_env.render.text import draw_text
+        from v2g_env.render.ansi import draw_text
 
         return draw_text(batch.scenario(row), batch.state(row))
     if mode == "rgb_array":

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.exports import exported
+from v2g_env.model import formulas
 from v2g_env.model.scenario import Scenario, require_scenario
 
 TOLERANCE = 1e-6
@@ -27,7 +28,8 @@ class Schedule:
 
     def __init__(self, power_kw: ArrayLike, departure_step: ArrayLike) -> None:
         try:
-            power, steps = np.array(power_kw, dtype=np.float64), np.array(departure_step, dtype=np.float64)
+            power = np.array(power_kw, dtype=np.float64)
+            steps = np.array(departure_step, dtype=np.float64)
         except (TypeError, ValueError):
             raise ValueError("power_kw and departure_step must be rectangular arrays of numbers") from None
         if power.ndim != 2 or steps.shape != power.shape[:1]:
@@ -78,7 +80,7 @@ class Costs:
 @exported
 def evaluate(day: Scenario, schedule: Schedule) -> Costs:
     """Cost a schedule. Raises ``ValueError`` if it breaks a limit by more than 1e-6 (relative above 1)."""
-    cars, dt = require_scenario(day).table, day.step_hours
+    cars = require_scenario(day).table
     if not isinstance(schedule, Schedule):
         raise ValueError(f"expected a Schedule, not a {type(schedule).__name__}; a solution has .schedule")
     power = schedule.power_kw
@@ -86,13 +88,36 @@ def evaluate(day: Scenario, schedule: Schedule) -> Costs:
         raise ValueError(f"power_kw has shape {power.shape}; this day needs {(day.n_evs, day.n_steps)}")
     soc = soc_kwh(day, schedule)
     _check_limits(day, cars, schedule, soc)
-    late_hours = (schedule.departure_step - cars["desired_departure_step"]) * dt
+    grid_kwh = power * day.step_hours
+    steps_late = schedule.departure_step - cars["desired_departure_step"]
     return Costs(
-        energy=dt * (power @ np.array(day.price_per_kwh)),
-        wear=dt * cars["wear_cost"] * np.abs(power).sum(axis=1),
-        delay=cars["delay_weight"] * late_hours**2,
-        shortfall=cars["shortfall_weight"] * np.maximum(0, cars["desired_soc_kwh"] - soc[:, -1]) ** 2,
+        energy=formulas.energy_cost(np.array(day.price_per_kwh), grid_kwh).sum(axis=1),
+        wear=formulas.wear_cost(cars["wear_cost"][:, None], grid_kwh).sum(axis=1),
+        delay=formulas.delay_cost(cars["delay_weight"], steps_late, day.step_hours),
+        shortfall=formulas.shortfall_cost(cars["shortfall_weight"], cars["desired_soc_kwh"] - soc[:, -1]),
     )
+
+
+def step_costs(day: Scenario, schedule: Schedule) -> Floats:
+    """(steps,): the social cost as the environment charges it, for a schedule in which no car leaves early."""
+    cars = day.table[:, None]
+    steps = np.arange(day.n_steps)
+    steps_late = steps - cars["desired_departure_step"]
+    held = (steps_late >= 0) & (steps < schedule.departure_step[:, None])
+    charging = formulas.charging_cost(
+        np.array(day.price_per_kwh), cars["wear_cost"], schedule.power_kw * day.step_hours
+    )
+    holding = formulas.holding_cost(cars["delay_weight"], steps_late, day.step_hours) * held
+    costs: Floats = (charging + holding).sum(axis=0)
+    # A shortfall falls due as the car leaves, or in the last step if it stays to the end.
+    due_step = np.minimum(schedule.departure_step, day.n_steps - 1)
+    np.add.at(costs, due_step, evaluate(day, schedule).shortfall)
+    return costs
+
+
+def idle_schedule(day: Scenario) -> Schedule:
+    """No power, and every car leaves on time. It is feasible on any day."""
+    return Schedule(np.zeros((day.n_evs, day.n_steps)), day.table["desired_departure_step"])
 
 
 def soc_kwh(day: Scenario, schedule: Schedule) -> Floats:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, inline, kernel
-from v2g_env.model.scenario import EV_DTYPE
+from v2g_env.model.scenario import EV_DTYPE, clock_hours
 
 NOT_LEFT = -1
 NEVER = 2**30
@@ -35,9 +35,23 @@ DAY = np.dtype(
     [(name, np.int64) for name in ("now", "n_steps", "n_evs")]
     + [(name, np.float64) for name in ("step_hours", "bus_kw", "start_hour")]
 )
+TRUE, FORECAST = range(2)
+"""The two rows of a copy's prices."""
 OUTCOMES = ("cost", "energy_cost", "wear_cost", "delay_cost", "shortfall_cost", "projection_kw")
 COST, ENERGY, WEAR, DELAY, SHORTFALL, PROJECTION = range(len(OUTCOMES))
-_REQUEST, _LOW, _HIGH, _ASKED = range(4)
+# A car's wish in one step, in kW: as asked, as clipped to its charger, and the range that its battery allows.
+_WISH = np.dtype([(name, np.float64) for name in ("asked", "request", "low", "high")])
+
+
+def day_record(*, n_steps: int, n_evs: int, step_minutes: float, bus_kw: float, start: str) -> Array:
+    """One `DAY`, from the fields that a scenario has."""
+    record = np.zeros((), DAY)
+    record["n_steps"] = n_steps
+    record["n_evs"] = n_evs
+    record["step_hours"] = step_minutes / 60
+    record["bus_kw"] = bus_kw
+    record["start_hour"] = clock_hours("start", start)
+    return record
 
 
 @kernel
@@ -67,7 +81,7 @@ def advance(
     for b in range(len(days)):
         if days[b].now < days[b].n_steps and not _finite(actions, b):
             return -1 - b
-    work = np.empty((places.shape[1], 4))
+    wishes = np.empty(places.shape[1], _WISH)
     ended = 0
     for b in range(len(days)):
         day = days[b]
@@ -75,11 +89,11 @@ def advance(
             for k in range(out.shape[0]):
                 out[k, b] = 0.0
             continue
-        load, delay, shortfall = _take_requests(day, places, actions, b, early, work)
+        load, delay, shortfall = _take_requests(day, places, actions, b, early, wishes)
         shift = 0.0
         if abs(load) > day.bus_kw:
-            shift = _shift_to_fit(work, day.n_evs, day.bus_kw if load > 0 else -day.bus_kw, load)
-        energy, wear, moved = _transfer(day, places, powers, b, prices[b, 0, day.now], shift, work)
+            shift = _shift_to_fit(wishes, day.n_evs, day.bus_kw if load > 0 else -day.bus_kw, load)
+        energy, wear, moved = _transfer(day, places, powers, b, prices[b, TRUE, day.now], shift, wishes)
         day.now += 1
         if day.now == day.n_steps:
             ended += 1
@@ -87,7 +101,10 @@ def advance(
                 if places[b, n].departure_step == NOT_LEFT:
                     shortfall += _leave(places[b, n], day.now)
         out[COST, b] = energy + wear + delay + shortfall
-        out[ENERGY, b], out[WEAR, b], out[DELAY, b], out[SHORTFALL, b] = energy, wear, delay, shortfall
+        out[ENERGY, b] = energy
+        out[WEAR, b] = wear
+        out[DELAY, b] = delay
+        out[SHORTFALL, b] = shortfall
         out[PROJECTION, b] = moved
     return ended
 
@@ -110,59 +127,67 @@ def _leave(car: Any, step: int) -> float:
 
 @inline
 def _take_requests(
-    day: Any, places: Array, actions: Array, b: int, early: bool, work: Floats
+    day: Any, places: Array, actions: Array, b: int, early: bool, wishes: Array
 ) -> tuple[float, float, float]:
-    """Settle who leaves, and write each car's request and limits. Returns load, delay and shortfall cost."""
-    t, dt = day.now, day.step_hours
+    """Settle who leaves, and write each car's wish. Returns load, delay and shortfall cost."""
+    dt = day.step_hours
+    now = day.now
     load = delay = shortfall = 0.0
     for n in range(day.n_evs):
         car = places[b, n]
+        wish = wishes[n]
         car.driver_cost = 0.0
-        work[n, _REQUEST] = work[n, _LOW] = work[n, _HIGH] = work[n, _ASKED] = 0.0
-        if car.departure_step != NOT_LEFT or t < car.arrival_step:
+        wish.asked = wish.request = wish.low = wish.high = 0.0
+        if car.departure_step != NOT_LEFT or now < car.arrival_step:
             continue
-        late, hold = t - car.desired_departure_step, actions[b, places.shape[1] + n]
+        late = now - car.desired_departure_step
+        hold = actions[b, places.shape[1] + n]
         if (late >= 0 and hold <= 0) or (early and hold < 0):
-            car.driver_cost = car.delay_weight * (min(late, 0) * dt) ** 2
+            car.driver_cost = car.delay_weight * (min(late, 0) * dt) ** 2  # A late car has paid step by step.
             delay += car.driver_cost
-            shortfall += _leave(car, t)
+            shortfall += _leave(car, now)
             continue
         if late >= 0:
             car.driver_cost = car.delay_weight * dt * dt * (2 * late + 1)
             delay += car.driver_cost
-        share = min(max(np.float64(actions[b, n]), -1e9), 1e9)
-        asked = max(share, 0.0) * car.max_charge_kw + min(share, 0.0) * car.max_discharge_kw
-        request = min(max(asked, -car.max_discharge_kw), car.max_charge_kw)
+        share = min(max(np.float64(actions[b, n]), -1e9), 1e9)  # so that the distance moved cannot overflow
         kw_per_kwh = 1.0 / (car.efficiency * dt)
-        low = -min(car.max_discharge_kw, car.soc_kwh * kw_per_kwh)
-        high = min(car.max_charge_kw, (car.capacity_kwh - car.soc_kwh) * kw_per_kwh)
-        work[n, _REQUEST], work[n, _LOW], work[n, _HIGH], work[n, _ASKED] = request, low, high, asked
-        load += min(max(request, low), high)
+        wish.asked = max(share, 0.0) * car.max_charge_kw + min(share, 0.0) * car.max_discharge_kw
+        wish.request = min(max(wish.asked, -car.max_discharge_kw), car.max_charge_kw)
+        wish.low = -min(car.max_discharge_kw, car.soc_kwh * kw_per_kwh)
+        wish.high = min(car.max_charge_kw, (car.capacity_kwh - car.soc_kwh) * kw_per_kwh)
+        load += min(max(wish.request, wish.low), wish.high)
     return load, delay, shortfall
 
 
 @inline
-def _shift_to_fit(work: Floats, count: int, target: float, load: float) -> float:
+def _shift_to_fit(wishes: Array, count: int, target: float, load: float) -> float:
     """The shift at which the load, which is piecewise linear and falling in it, equals `target`.
 
     Newton's method lands exactly once it is on the right piece, and a bracket keeps it from cycling.
     """
     below = above = shift = 0.0
     for n in range(count):
-        below = min(below, work[n, _REQUEST] - work[n, _HIGH])
-        above = max(above, work[n, _REQUEST] - work[n, _LOW])
+        below = min(below, wishes[n].request - wishes[n].high)
+        above = max(above, wishes[n].request - wishes[n].low)
     close = 1e-14 * abs(load)
     for _ in range(200):
-        excess, free = -target, 0
+        excess = -target
+        free = 0  # the cars that are at neither limit, which is the load's slope
         for n in range(count):
-            power = work[n, _REQUEST] - shift
-            free += (work[n, _LOW] < power) & (power <= work[n, _HIGH])
-            excess += min(max(power, work[n, _LOW]), work[n, _HIGH])
+            wish = wishes[n]
+            power = wish.request - shift
+            free += (wish.low < power) & (power <= wish.high)
+            excess += min(max(power, wish.low), wish.high)
         if abs(excess) <= close:
             break
-        below, above = (shift, above) if excess > 0 else (below, shift)
+        if excess > 0:
+            below = shift
+        else:
+            above = shift
         guess = shift + excess / free if free else above
-        guess = guess if below < guess < above else 0.5 * (below + above)
+        if not below < guess < above:
+            guess = 0.5 * (below + above)
         if guess == shift:
             break
         shift = guess
@@ -171,13 +196,14 @@ def _shift_to_fit(work: Floats, count: int, target: float, load: float) -> float
 
 @inline
 def _transfer(
-    day: Any, places: Array, powers: Floats, b: int, price: float, shift: float, work: Floats
+    day: Any, places: Array, powers: Floats, b: int, price: float, shift: float, wishes: Array
 ) -> tuple[float, float, float]:
     """Move the energy. Returns energy cost, wear cost, and the distance from the requests in kW."""
     energy = wear = squares = 0.0
     for n in range(day.n_evs):
         car = places[b, n]
-        power = min(max(work[n, _REQUEST] - shift, work[n, _LOW]), work[n, _HIGH])
+        wish = wishes[n]
+        power = min(max(wish.request - shift, wish.low), wish.high)
         powers[day.now, b, n] = power
         kwh = power * day.step_hours
         car.soc_kwh = min(max(car.soc_kwh + car.efficiency * kwh, 0.0), car.capacity_kwh)
@@ -185,5 +211,5 @@ def _transfer(
         car.driver_cost += car.wear_cost * abs(kwh)
         energy += price * kwh
         wear += car.wear_cost * abs(kwh)
-        squares += (power - work[n, _ASKED]) ** 2
+        squares += (power - wish.asked) ** 2
     return energy, wear, np.sqrt(squares)

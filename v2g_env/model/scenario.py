@@ -1,6 +1,7 @@
 """One day at the station: immutable, validated problem data."""
 
 import dataclasses
+import operator
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ EV_RANGES = {
     "shortfall_weight": (0.0, MAX_WEIGHT),
 }
 EV_STEPS = ("desired_departure_step", "arrival_step")
+EV_FIELDS = (*EV_RANGES, *EV_STEPS)
 EV_DTYPE = np.dtype([(name, np.float64) for name in EV_RANGES] + [(name, np.int64) for name in EV_STEPS])
 
 
@@ -149,7 +151,8 @@ class Scenario:
 
     @cached_property
     def _packed(self) -> bytes:
-        return np.array([tuple(ev.__dict__.values()) for ev in self.evs], dtype=EV_DTYPE).tobytes()
+        values_of = operator.attrgetter(*EV_FIELDS)
+        return np.array([values_of(ev) for ev in self.evs], dtype=EV_DTYPE).tobytes()
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""

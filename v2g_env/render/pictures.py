@@ -16,9 +16,9 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, atomic
+from v2g_env._support.text import printable
 from v2g_env.model.costs import Schedule, evaluate, soc_kwh
 from v2g_env.model.scenario import Scenario, clock_hours
-from v2g_env.render.text import printable
 
 _MOST_CARS = 50
 _MOST_FRAMES = 100

@@ -1,69 +1,20 @@
 """``V2GReporting-v0``: one driver chooses what to tell the station."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
-import numpy as np
-from gymnasium.spaces import Box
 
-from v2g_baselines.incentives.driver_types import checked_report, reported_day
-from v2g_baselines.incentives.mechanisms import make_mechanism, settle
-from v2g_env import Scenario, StationEnv
-from v2g_env._support.arrays import Floats, Floats32
+from v2g_baselines.incentives.driver_types import checked_report
+from v2g_baselines.incentives.game import GameDays, driver_info, report_space
+from v2g_baselines.incentives.mechanisms import make_mechanism
+from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, show, whole
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios
 from v2g_env.envs.batch import ResetNeededError
-from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
-from v2g_env.envs.station import batch_of
-from v2g_env.model.scenario import MAX_BUS_KW
 
 Strategy = Callable[[Floats32], Any]
-_OWN, _PUBLIC = 11, 6
-
-
-class Days:
-    """The days of a reporting game, drawn as the station draws them, and what each driver sees of one."""
-
-    def __init__(self, **arguments: Any) -> None:
-        self._station = StationEnv(**arguments)
-        source = batch_of(self._station).source
-        self.places, self.horizon = source.places, source.horizon
-        high = np.full(_OWN + _PUBLIC + self.horizon, MAX_BUS_KW / KW, np.float32)
-        self.observation_space: gymnasium.Space[Any] = Box(-high, high, dtype=np.float32)
-
-    def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
-        """The next day, or ``options["scenario"]``."""
-        self._station.reset(seed=seed, options=options)
-        return self._station.scenario
-
-    def view(self, day: Scenario, car: int) -> Floats32:
-        """A driver's own car and type, and the public facts. Nothing in it depends on another's type."""
-        ev, dt = day.evs[car], day.step_hours
-        here = [other for other in day.evs if other.arrival_step <= ev.arrival_step]
-        seen = np.zeros(_OWN + _PUBLIC + self.horizon, np.float32)
-        seen[: _OWN + _PUBLIC] = (
-            ev.desired_departure_step * dt / HOURS,
-            ev.desired_soc_kwh / KWH,
-            np.log1p(ev.delay_weight) / LOG,
-            np.log1p(ev.shortfall_weight) / LOG,
-            ev.arrival_step * dt / HOURS,
-            ev.initial_soc_kwh / KWH,
-            ev.capacity_kwh / KWH,
-            ev.max_charge_kw / KW,
-            ev.max_discharge_kw / KW,
-            ev.efficiency,
-            ev.wear_cost / MONEY,
-            day.n_steps * dt / HOURS,
-            dt,
-            day.bus_kw / len(here) / KW,
-            np.log(len(here)) / LOG,
-            sum(other.capacity_kwh - other.initial_soc_kwh for other in here) / len(here) / KWH,
-            sum(other.max_charge_kw for other in here) / len(here) / KW,
-        )
-        seen[_OWN + _PUBLIC :][: day.n_steps] = np.array(day.price_forecast_per_kwh or day.price_per_kwh) / MONEY
-        return seen
 
 
 @exported
@@ -96,7 +47,7 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
             raise ValueError(f"render_mode is {show(render_mode)}; a reporting episode has nothing to draw")
         self._mechanism = make_mechanism(mechanism)
         self._reward = choice("reward", reward, ("utility", "gain"))
-        self._days = Days(scenarios=scenarios, **options)
+        self._days = GameDays(scenarios=scenarios, **options)
         places = self._days.places
         self._fixed_driver = None if driver is None else whole("driver", driver, 0, places - 1)
         self._others = list(others) if isinstance(others, Sequence) else [others] * places
@@ -133,23 +84,3 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         info = driver_info(self._mechanism, day, {**others, self.driver: report}, [self.driver])[0]
         self._running = False
         return self._days.view(day, self.driver), info[self._reward], True, False, info
-
-
-def report_space() -> gymnasium.Space[Any]:
-    """See `v2g_baselines.incentives.driver_types`."""
-    return Box(-1.0, 1.0, (4,), np.float32)
-
-
-def driver_info(
-    mechanism: Any, day: Scenario, reports: Mapping[int, Floats], cars: Sequence[int]
-) -> list[dict[str, float]]:
-    """Each given driver's utility, payment, and gain over telling the truth while the others report as they do."""
-    reported = reported_day(day, reports)
-    outcome, infos = settle(mechanism, day, reported, cars), []
-    for car, utility, payment in zip(cars, outcome.utilities.tolist(), outcome.payments.tolist(), strict=True):
-        honest = utility
-        if reported.evs[car] != day.evs[car]:
-            truthful = reported.replace(evs=[*reported.evs[:car], day.evs[car], *reported.evs[car + 1 :]])
-            honest = float(settle(mechanism, day, truthful, [car]).utilities[0])
-        infos.append({"utility": utility, "payment": payment, "gain": utility - honest})
-    return infos

@@ -5,8 +5,8 @@ from typing import Any
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
-from v2g_baselines.incentives.driver_env import Days, driver_info, report_space
 from v2g_baselines.incentives.driver_types import checked_report
+from v2g_baselines.incentives.game import GameDays, driver_info, report_space
 from v2g_baselines.incentives.mechanisms import make_mechanism
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
@@ -29,7 +29,7 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, mechanism: Any = "vcg", *, reward: str = "utility", **options: Any) -> None:
         self._mechanism = make_mechanism(mechanism)
         self._reward = choice("reward", reward, ("utility", "gain"))
-        self._days = Days(**options)
+        self._days = GameDays(**options)
         self.possible_agents = [f"driver_{n}" for n in range(self._days.places)]
         self.agents: list[str] = []
         self._action_spaces = {agent: report_space() for agent in self.possible_agents}

@@ -19,7 +19,8 @@ _STEPS = (0.2, 0.1, 0.05, 0.02)
 def _grid() -> list[Floats]:
     """Each dimension alone at eight levels, and all four together at three."""
     alone = [level * axis for axis in np.eye(4) for level in _AXIS]
-    return alone + [np.array(p) for p in itertools.product((-0.2, 0, 0.3), (-0.1, 0, 0.5), (-0.5, 0, 1), (-0.5, 0, 1))]
+    together = itertools.product((-0.2, 0, 0.3), (-0.1, 0, 0.5), (-0.5, 0, 1), (-0.5, 0, 1))
+    return alone + [np.array(point) for point in together]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2g_baselines.incentives.payments import TIGHT_GAP, without
+from v2g_baselines.incentives.payments import TIGHT_GAP, vcg_payments, without
 from v2g_baselines.policies.catalogue import POLICIES, make_policy
 from v2g_baselines.solvers.methods import solve
 from v2g_env import Scenario, Schedule, evaluate, rollout
@@ -46,7 +46,7 @@ class VcgOver:
         """The others' cost and all energy, less the cost without the car, which its report cannot affect."""
         costs = evaluate(reported, schedule)
         alone = self._cost_of_others(without(reported, car)) if reported.n_evs > 1 else 0.0
-        return float(costs.total - costs.driver[car] - alone)
+        return float(vcg_payments(costs, alone)[car])
 
     def _cost(self, day: Scenario) -> float:
         return evaluate(day, self.allocate(day)).total
@@ -76,7 +76,7 @@ def _nothing(reported: Scenario, schedule: Schedule, car: int) -> float:
 
 
 def _own_energy(reported: Scenario, schedule: Schedule, car: int) -> float:
-    return float(reported.step_hours * schedule.power_kw[car] @ np.array(reported.price_per_kwh))
+    return float(evaluate(reported, schedule).energy[car])
 
 
 @exported

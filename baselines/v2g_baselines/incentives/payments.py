@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.methods import solve
-from v2g_baselines.solvers.solution import Solution
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.exports import exported
+from v2g_env.model.costs import Costs, idle_schedule
 
 TIGHT_GAP = 1e-9
 
@@ -59,13 +59,13 @@ def vcg(
     """
     if "start" in options:
         raise ValueError("VCG payments are for a whole day; leave out start")
-    gap = (TIGHT_GAP if method == "exact" else 1e-6) if gap is None else gap
+    if gap is None:
+        gap = TIGHT_GAP if method == "exact" else 1e-6
     whole = solve(day, method, time_limit, gap, **options)
-    others: list[Solution] = [
-        solve(without(day, n), method, time_limit, gap, **options) for n in range(day.n_evs) if day.n_evs > 1
-    ]
+    others = [solve(rest, method, time_limit, gap, **options) for rest in days_without_each(day)]
     costs = evaluate(day, whole.schedule)
-    payments = costs.total - costs.driver - np.array([other.cost for other in others] or [0.0])
+    cost_without = np.array([other.cost for other in others] or [0.0])
+    payments = vcg_payments(costs, cost_without)
     return VcgResult(
         schedule=whole.schedule,
         cost=costs.total,
@@ -80,6 +80,16 @@ def vcg(
     )
 
 
+def vcg_payments(costs: Costs, cost_without: Floats | float) -> Floats:
+    """What everyone else bears with each car, energy included, less what they would bear without it."""
+    return costs.total - costs.driver - cost_without
+
+
+def days_without_each(day: Scenario) -> list[Scenario]:
+    """The day without car 0, without car 1, and so on. A lone car leaves no day behind."""
+    return [without(day, car) for car in range(day.n_evs)] if day.n_evs > 1 else []
+
+
 def without(day: Scenario, car: int) -> Scenario:
     """The day if one car stayed away."""
     return day.replace(evs=[ev for n, ev in enumerate(day.evs) if n != car])
@@ -87,6 +97,4 @@ def without(day: Scenario, car: int) -> Scenario:
 
 def staying_away(day: Scenario) -> Floats:
     """Each driver's utility if it does not plug in."""
-    cars = day.table
-    missing = np.maximum(0, cars["desired_soc_kwh"] - cars["initial_soc_kwh"])
-    return np.asarray(-cars["shortfall_weight"] * missing**2)
+    return -evaluate(day, idle_schedule(day)).driver

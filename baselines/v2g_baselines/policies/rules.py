@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from v2g_env import Observation, parse_observation
 from v2g_env._support.arrays import Array, Floats, Floats32
+from v2g_env.model import formulas
 
 _SATISFIED_KWH = 1e-4
 
@@ -41,20 +42,22 @@ class Priority(Planner):
         self.by_laxity = by_laxity
 
     def plan(self, known: Observation) -> Floats:
-        wanted, dt, spare = _wanted_kw(known), float(known.step_hours), float(known.bus_kw)
-        order = known.steps_to_departure.astype(np.float64)
+        wanted = _wanted_kw(known)
+        urgency = known.steps_to_departure.astype(np.float64)
         if self.by_laxity:
-            order -= known.needed_kwh / np.maximum(known.efficiency * known.max_charge_kw * dt, 1e-12)
-        power, hold = np.zeros(len(order)), np.zeros(len(order))
-        for n in np.argsort(order, kind="stable"):
-            offer, late = min(wanted[n], spare), -known.steps_to_departure[n]
-            if offer > 0 and late >= 0:
-                needed = known.needed_kwh[n]
-                saved = known.shortfall_weight[n] * (needed**2 - (needed - known.efficiency[n] * offer * dt) ** 2)
-                spent = known.delay_weight[n] * dt**2 * (2 * late + 1)
-                hold[n] = saved > spent + (known.price_per_kwh[0] + known.wear_cost[n]) * offer * dt
-                offer *= hold[n]
-            power[n], spare = offer, spare - offer
+            kwh_a_step = known.efficiency * known.max_charge_kw * float(known.step_hours)
+            urgency -= known.needed_kwh / np.maximum(kwh_a_step, 1e-12)
+        power = np.zeros(len(wanted))
+        hold = np.zeros(len(wanted))
+        spare_kw = float(known.bus_kw)
+        for n in np.argsort(urgency, kind="stable"):
+            offer_kw = min(wanted[n], spare_kw)
+            if offer_kw > 0 and known.steps_to_departure[n] <= 0:
+                if not _holding_pays(known, n, offer_kw):
+                    continue
+                hold[n] = 1.0
+            power[n] = offer_kw
+            spare_kw -= offer_kw
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
 
 
@@ -79,3 +82,15 @@ def _wanted_kw(known: Observation) -> Floats:
     needy = known.needed_kwh > _SATISFIED_KWH
     to_finish = known.needed_kwh / np.where(needy, known.efficiency * known.step_hours, 1)
     return np.asarray(np.minimum(known.max_charge_kw, to_finish) * needy)
+
+
+def _holding_pays(known: Observation, n: int, power_kw: float) -> bool:
+    """Whether one more step at this power saves a due car more than it costs."""
+    grid_kwh = power_kw * known.step_hours
+    needed_now = known.needed_kwh[n]
+    needed_after = needed_now - known.efficiency[n] * grid_kwh
+    weight = known.shortfall_weight[n]
+    saved = formulas.shortfall_cost(weight, needed_now) - formulas.shortfall_cost(weight, needed_after)
+    holding = formulas.holding_cost(known.delay_weight[n], -known.steps_to_departure[n], known.step_hours)
+    charging = formulas.charging_cost(known.price_per_kwh[0], known.wear_cost[n], grid_kwh)
+    return bool(saved > holding + charging)

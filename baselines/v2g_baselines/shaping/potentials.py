@@ -1,14 +1,17 @@
 """Estimates of the cost still to come, for every copy in a batch of stations. Each is 0 at the day's end."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import Problem, make_problem
-from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 from v2g_env.envs.batch import Batch
+from v2g_env.model import formulas
+from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
 
 Potential = Callable[[Batch, Ints], Floats]
 
@@ -46,31 +49,37 @@ POTENTIALS: dict[str, Potential] = {
 
 @kernel
 def _alone(days: Array, places: Array, prices: Floats, rows: Ints) -> Floats:
-    """What the cars present would still cost if each had the bus to itself and paid the lowest price ahead.
-
-    A car charges at full power until it leaves, and leaves at the step that makes delay plus shortfall least.
-    """
+    """What the cars present would still cost if each had the bus to itself and paid the lowest price ahead."""
     values = np.zeros(len(rows))
     for k in range(len(rows)):
         b = rows[k]
-        now, end, dt = days[b].now, days[b].n_steps, days[b].step_hours
-        if now == end:
+        day = days[b]
+        if day.now == day.n_steps:
             continue
-        lowest = prices[b, 0, now]
-        for t in range(now + 1, end):
-            lowest = min(lowest, prices[b, 1, t])
-        for n in range(days[b].n_evs):
+        lowest_price = prices[b, TRUE, day.now]
+        for t in range(day.now + 1, day.n_steps):
+            lowest_price = min(lowest_price, prices[b, FORECAST, t])
+        for n in range(day.n_evs):
             car = places[b, n]
-            if car.departure_step >= 0 or car.arrival_step > now:
-                continue
-            needed, due = max(0.0, car.desired_soc_kwh - car.soc_kwh), car.desired_departure_step
-            per_kwh, least = max(0.0, lowest + car.wear_cost) / car.efficiency, np.inf
-            for leaves in range(max(due, now), end + 1):
-                received = min(needed, (leaves - now) * car.max_charge_kw * dt * car.efficiency)
-                cost = car.delay_weight * dt**2 * ((leaves - due) ** 2 - max(now - due, 0) ** 2)
-                cost += per_kwh * received + car.shortfall_weight * (needed - received) ** 2
-                if cost >= least:
-                    break
-                least = cost
-            values[k] += least
+            if car.departure_step == NOT_LEFT and car.arrival_step <= day.now:
+                values[k] += _least_cost(car, day, lowest_price)
     return values
+
+
+@inline
+def _least_cost(car: Any, day: Any, price: float) -> float:
+    """The car charges at full power, and leaves at the step that makes its cost least."""
+    due = car.desired_departure_step
+    needed_kwh = max(0.0, car.desired_soc_kwh - car.soc_kwh)
+    kwh_a_step = car.max_charge_kw * day.step_hours * car.efficiency
+    delay_paid = formulas.delay_cost(car.delay_weight, max(day.now - due, 0), day.step_hours)
+    least = np.inf
+    for leaves in range(max(due, day.now), day.n_steps + 1):
+        received_kwh = min(needed_kwh, (leaves - day.now) * kwh_a_step)
+        cost = formulas.delay_cost(car.delay_weight, leaves - due, day.step_hours) - delay_paid
+        cost += max(0.0, formulas.charging_cost(price, car.wear_cost, received_kwh / car.efficiency))
+        cost += formulas.shortfall_cost(car.shortfall_weight, needed_kwh - received_kwh)
+        if cost >= least:  # The cost is convex in the departure.
+            break
+        least = cost
+    return least

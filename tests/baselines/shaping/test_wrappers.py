@@ -6,7 +6,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from days import close, random_day
 from v2g_baselines import ShapeReward, ShapeVectorReward, make_policy, solve, vcg
-from v2g_baselines.shaping.wrappers import SHAPINGS
+from v2g_baselines.shaping.shapers import SHAPINGS
 from v2g_env import StationEnv, StationParallelEnv, StationVectorEnv, evaluate, sample_days
 
 DAYS = [*map(random_day, range(8)), *sample_days(2, bus_kw=10)]

@@ -4,7 +4,7 @@ import pytest
 
 from days import random_day, small_day
 from v2g_env import StationEnv, evaluate, make_preset, sample_days, split_by_date
-from v2g_env.days.sources import SPLITS, episode_keys
+from v2g_env.days.splits import SPLITS, episode_keys
 
 
 @pytest.mark.parametrize(

@@ -11,25 +11,16 @@ from v2g_baselines import Sweep, solve
 from v2g_baselines.policies.planners import Oracle
 from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_baselines.sweeps.sweep import Failure, require_results
-from v2g_env import Scenario, Schedule, evaluate, rollout
+from v2g_env import Scenario, rollout
 from v2g_env._support.checks import number
 from v2g_env._support.exports import exported
 from v2g_env._support.files import naming
 from v2g_env.envs.rollout import room_for
 from v2g_env.model.scenario import require_days
 from v2g_training.evaluation.lookup import fingerprint, policy_named
+from v2g_training.evaluation.measures import MEASURES, measure
 
 OPTIMUM = "optimum"
-MEASURES = (
-    "cost",
-    "energy_cost",
-    "wear_cost",
-    "delay_cost",
-    "shortfall_cost",
-    "delay_minutes",
-    "shortfall_kwh",
-    "discharged_kwh",
-)
 
 
 @exported
@@ -95,20 +86,6 @@ def compare(
         unproved_days=sum(not row["proved"] for row in rows if row["policy"] == OPTIMUM),
         failures=failures,
     )
-
-
-def measure(day: Scenario, schedule: Schedule) -> dict[str, float]:
-    """The `MEASURES` of a schedule."""
-    costs, cars = evaluate(day, schedule), day.table
-    stored = cars["efficiency"][:, None] * schedule.power_kw * day.step_hours
-    values = (
-        costs.total,
-        *(part.sum() for part in (costs.energy, costs.wear, costs.delay, costs.shortfall)),
-        np.maximum(0, schedule.departure_step - cars["desired_departure_step"]).mean() * day.step_minutes,
-        np.maximum(0, cars["desired_soc_kwh"] - cars["initial_soc_kwh"] - stored.sum(axis=1)).mean(),
-        np.maximum(0, -stored).sum(axis=1).mean(),
-    )
-    return dict(zip(MEASURES, map(float, values), strict=True))
 
 
 def _names(policies: Iterable[str]) -> list[str]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from v2g_env import Scenario
-from v2g_env.days.sources import Source, episode_keys
+from v2g_env.days.sources import Source
+from v2g_env.days.splits import episode_keys
 from v2g_env.model.scenario import MAX_BUS_KW, MAX_WEIGHT
 from v2g_training.learning.recipe import Recipe
 

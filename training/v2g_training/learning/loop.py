@@ -18,7 +18,8 @@ from v2g_baselines.sweeps.sweep import Failure, Sweep, require_results
 from v2g_env._support.checks import choice, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
-from v2g_env.days.sources import Scenarios, Source, listed_days, part_of
+from v2g_env.days.sources import Scenarios, Source, listed_days
+from v2g_env.days.splits import part_of
 from v2g_env.render.pictures import save_figure
 from v2g_training.agent.locations import WEIGHTS
 from v2g_training.agent.tensors import load_tensors, save_tensors

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from v2g_baselines.shaping.wrappers import SHAPINGS
+from v2g_baselines.shaping.shapers import SHAPINGS
 from v2g_env._support.checks import choice, number, show, whole
 from v2g_env._support.files import PathLike, decode, naming, read_bytes
 from v2g_training.learning.recipes import FOLDER, RECIPES

@@ -11,8 +11,9 @@ from v2g_baselines import Estimate, solve
 from v2g_env import Scenario, rollout
 from v2g_env._support.files import write_json
 from v2g_env.render.pictures import label, plot_schedule
-from v2g_training.evaluation.comparison import MEASURES, OPTIMUM, Comparison
+from v2g_training.evaluation.comparison import OPTIMUM, Comparison
 from v2g_training.evaluation.lookup import policy_named
+from v2g_training.evaluation.measures import MEASURES
 from v2g_training.pages.charts import new_figure
 from v2g_training.pages.outputs import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page

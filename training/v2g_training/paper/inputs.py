@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from v2g_baselines import solve, vcg
 from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_env import Scenario, evaluate, plot_schedule, sample_days
-from v2g_training.evaluation.comparison import measure
+from v2g_training.evaluation.measures import measure
 from v2g_training.pages.charts import new_figure
 from v2g_training.paper.study import VALUES, Finding, Study, number_claim
 

@@ -1,5 +1,6 @@
 """The ``ansi`` rendering."""
 
+from v2g_env._support.text import printable
 from v2g_env.model.scenario import Scenario, clock_hours
 from v2g_env.model.state import State
 
@@ -10,11 +11,6 @@ def clock(day: Scenario, step: float) -> str:
     """The time of day at the start of a step."""
     minutes = round(clock_hours("start", day.start) * 60 + step * day.step_minutes)
     return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
-
-
-def printable(text: str) -> str:
-    """A user's text without control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def draw_text(day: Scenario, state: State) -> str:

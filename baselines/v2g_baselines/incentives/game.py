@@ -1,0 +1,82 @@
+"""What both forms of the reporting game share: their days, what a driver sees, and what it gets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+
+from v2g_baselines.incentives.driver_types import reported_day
+from v2g_baselines.incentives.mechanisms import settle
+from v2g_env import Scenario, StationEnv
+from v2g_env._support.arrays import Floats, Floats32
+from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
+from v2g_env.envs.station import batch_of
+from v2g_env.model.scenario import MAX_BUS_KW
+
+_OWN = 11  # values about the driver and its car
+_PUBLIC = 6  # values about the day and the other cars
+
+
+class GameDays:
+    """The days of a reporting game, drawn as the station draws them, and what each driver sees of one."""
+
+    def __init__(self, **arguments: Any) -> None:
+        self._station = StationEnv(**arguments)
+        source = batch_of(self._station).source
+        self.places, self.horizon = source.places, source.horizon
+        high = np.full(_OWN + _PUBLIC + self.horizon, MAX_BUS_KW / KW, np.float32)
+        self.observation_space: gymnasium.Space[Any] = Box(-high, high, dtype=np.float32)
+
+    def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
+        """The next day, or ``options["scenario"]``."""
+        self._station.reset(seed=seed, options=options)
+        return self._station.scenario
+
+    def view(self, day: Scenario, car: int) -> Floats32:
+        """A driver's own car and type, and the public facts. Nothing in it depends on another's type."""
+        ev, dt = day.evs[car], day.step_hours
+        here = [other for other in day.evs if other.arrival_step <= ev.arrival_step]
+        seen = np.zeros(_OWN + _PUBLIC + self.horizon, np.float32)
+        seen[: _OWN + _PUBLIC] = (
+            ev.desired_departure_step * dt / HOURS,
+            ev.desired_soc_kwh / KWH,
+            np.log1p(ev.delay_weight) / LOG,
+            np.log1p(ev.shortfall_weight) / LOG,
+            ev.arrival_step * dt / HOURS,
+            ev.initial_soc_kwh / KWH,
+            ev.capacity_kwh / KWH,
+            ev.max_charge_kw / KW,
+            ev.max_discharge_kw / KW,
+            ev.efficiency,
+            ev.wear_cost / MONEY,
+            day.n_steps * dt / HOURS,
+            dt,
+            day.bus_kw / len(here) / KW,
+            np.log(len(here)) / LOG,
+            sum(other.capacity_kwh - other.initial_soc_kwh for other in here) / len(here) / KWH,
+            sum(other.max_charge_kw for other in here) / len(here) / KW,
+        )
+        seen[_OWN + _PUBLIC :][: day.n_steps] = np.array(day.price_forecast_per_kwh or day.price_per_kwh) / MONEY
+        return seen
+
+
+def report_space() -> gymnasium.Space[Any]:
+    """See `v2g_baselines.incentives.driver_types`."""
+    return Box(-1.0, 1.0, (4,), np.float32)
+
+
+def driver_info(
+    mechanism: Any, day: Scenario, reports: Mapping[int, Floats], cars: Sequence[int]
+) -> list[dict[str, float]]:
+    """Each given driver's utility, payment, and gain over telling the truth while the others report as they do."""
+    reported = reported_day(day, reports)
+    outcome, infos = settle(mechanism, day, reported, cars), []
+    for car, utility, payment in zip(cars, outcome.utilities.tolist(), outcome.payments.tolist(), strict=True):
+        honest = utility
+        if reported.evs[car] != day.evs[car]:
+            truthful = reported.replace(evs=[*reported.evs[:car], day.evs[car], *reported.evs[car + 1 :]])
+            honest = float(settle(mechanism, day, truthful, [car]).utilities[0])
+        infos.append({"utility": utility, "payment": payment, "gain": utility - honest})
+    return infos

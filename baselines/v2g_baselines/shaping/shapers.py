@@ -1,0 +1,88 @@
+"""The shapings themselves, for all copies of a batch at once. `wrappers` tells them when a day begins and ends."""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, vcg_payments
+from v2g_baselines.shaping.potentials import POTENTIALS
+from v2g_baselines.solvers.methods import solve
+from v2g_env import evaluate
+from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env._support.checks import choice, number
+from v2g_env.envs.batch import Batch
+from v2g_env.envs.station import batch_of
+from v2g_env.model.costs import step_costs
+
+SHAPINGS = (*POTENTIALS, "vcg")
+
+
+class PotentialShaper:
+    """reward + V(state) - gamma V(next state), where V estimates the cost still to come."""
+
+    def __init__(self, batch: Batch, name: str, gamma: float) -> None:
+        self.batch, self.name, self.gamma, self.values = batch, name, gamma, np.zeros(batch.copies)
+
+    def begin(self, rows: Ints) -> dict[str, Array]:
+        """The additions to ``info``, once these copies have begun a day."""
+        self.values[rows] = POTENTIALS[self.name](self.batch, rows)
+        return {"cost_to_go": self.values.copy()}
+
+    def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
+        """The shaped rewards and the additions to ``info``, once these copies have stepped."""
+        before = self.values[rows]
+        going = rows[~ended[rows]]
+        self.values[rows] = 0.0
+        self.values[going] = POTENTIALS[self.name](self.batch, going)
+        shaped = rewards.copy()
+        shaped[rows] += before - self.gamma * self.values[rows]
+        return shaped, {"cost_to_go": self.values.copy()}
+
+
+class VcgShaper:
+    """A car's reward is the station's, plus what the step costs in the optimum without that car.
+
+    Over a day that is minus the car's own cost and minus its VCG payment for the schedule that was played.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        horizon, copies, places = batch.powers.shape
+        self.baseline, self.now = np.zeros((copies, horizon, places)), np.zeros(copies, np.int64)
+        self.has_car = np.zeros((copies, places), np.bool_)
+        self.reference = {name: np.zeros((copies, places)) for name in ("vcg_payments", "vcg_utilities")}
+
+    def begin(self, rows: Ints) -> dict[str, Array]:
+        """The additions to ``info``, once these copies have begun a day."""
+        for row in rows:
+            self._solve_day(row)
+        return {name: values.copy() for name, values in self.reference.items()}
+
+    def _solve_day(self, row: int) -> None:
+        day = self.batch.scenario(row)
+        self.now[row] = 0
+        self.has_car[row] = np.arange(self.has_car.shape[1]) < day.n_evs
+        self.baseline[row] = 0.0
+        for car, rest in enumerate(days_without_each(day)):
+            self.baseline[row, : day.n_steps, car] = step_costs(rest, solve(rest, gap=TIGHT_GAP).schedule)
+        costs = evaluate(day, solve(day, gap=TIGHT_GAP).schedule)
+        payments = vcg_payments(costs, self.baseline[row, :, : day.n_evs].sum(axis=0))
+        empty_places = (0, self.has_car.shape[1] - day.n_evs)
+        self.reference["vcg_payments"][row] = np.pad(payments, empty_places)
+        self.reference["vcg_utilities"][row] = np.pad(-costs.driver - payments, empty_places)
+
+    def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
+        """The mean of the cars' rewards and the additions to ``info``, once these copies have stepped."""
+        cars = np.zeros(self.has_car.shape)
+        cars[rows] = (rewards[rows, None] + self.baseline[rows, self.now[rows]]) * self.has_car[rows]
+        self.now[rows] += 1
+        reference = {name: values.copy() for name, values in self.reference.items()}
+        return cars.sum(axis=1) / self.has_car.sum(axis=1), {"car_rewards": cars, **reference}
+
+
+def make_shaper(env: Any, shaping: str, gamma: float) -> PotentialShaper | VcgShaper:
+    """One of `SHAPINGS`, on the batch behind an environment."""
+    gamma = number("gamma", gamma, 0, 1)
+    if choice("shaping", shaping, SHAPINGS) == "vcg":
+        return VcgShaper(batch_of(env))
+    return PotentialShaper(batch_of(env), shaping, gamma)

@@ -1,0 +1,46 @@
+"""The terms of the model's cost, for numbers or arrays. Whatever prices a decision outside a solver calls these.
+
+The stepping kernel and each solver state the model once more on purpose: the tests hold them against `evaluate`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_env._support.arrays import formula
+
+
+@formula
+def energy_cost(price_per_kwh: Any, grid_kwh: Any) -> Any:
+    """What the energy costs; discharged energy is negative, and earns."""
+    return price_per_kwh * grid_kwh
+
+
+@formula
+def wear_cost(wear_per_kwh: Any, grid_kwh: Any) -> Any:
+    """What the energy does to the battery, in either direction."""
+    return wear_per_kwh * np.abs(grid_kwh)
+
+
+@formula
+def charging_cost(price_per_kwh: Any, wear_per_kwh: Any, grid_kwh: Any) -> Any:
+    """Energy and wear together."""
+    return energy_cost(price_per_kwh, grid_kwh) + wear_cost(wear_per_kwh, grid_kwh)
+
+
+@formula
+def delay_cost(delay_weight: Any, steps_late: Any, step_hours: Any) -> Any:
+    """The cost of leaving so many steps after the desired one, or before it."""
+    return delay_weight * (steps_late * step_hours) ** 2
+
+
+@formula
+def holding_cost(delay_weight: Any, steps_late: Any, step_hours: Any) -> Any:
+    """What one more step adds to the delay cost of a car that is due or already late."""
+    return delay_cost(delay_weight, steps_late + 1, step_hours) - delay_cost(delay_weight, steps_late, step_hours)
+
+
+@formula
+def shortfall_cost(shortfall_weight: Any, needed_kwh: Any) -> Any:
+    """The cost of leaving while so much is still needed. A charge above the wish is worth nothing."""
+    return shortfall_weight * np.maximum(0.0, needed_kwh) ** 2
