@@ -1,6 +1,5 @@
 """The commands, and how their errors reach the user."""
 
-import os
 import signal
 import sys
 from collections.abc import Callable
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from v2g_cli import data, learning, solving, sweeps
+from v2g_cli.commands import audit, compare, dataset, import_days, reproduce, sample, solve, train, vcg
 from v2g_cli.flags import grouped
 from v2g_cli.terminal import complain
 
@@ -22,15 +21,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "train": learning.train,
-    "compare": sweeps.compare,
-    "solve": solving.solve,
-    "vcg": solving.vcg,
-    "audit": sweeps.audit,
-    "sample": data.sample,
-    "import": data.import_days,
-    "dataset": sweeps.dataset,
-    "reproduce": sweeps.reproduce,
+    "train": train.train,
+    "compare": compare.compare,
+    "solve": solve.solve,
+    "vcg": vcg.vcg,
+    "audit": audit.audit,
+    "sample": sample.sample,
+    "import": import_days.import_days,
+    "dataset": dataset.dataset,
+    "reproduce": reproduce.reproduce,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(grouped(command))
@@ -46,13 +45,11 @@ def _show_version(wanted: bool) -> None:
 def _options(
     _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    # The work is many small problems, for which more threads only cost. --jobs uses more cores.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    """The flags that come before a command."""
 
 
-def main() -> None:
-    """Run the command. Bad input exits with 2, failed days with 1, and an interrupt with 130."""
+def run() -> None:
+    """Run the command line, and turn bad input into a message."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="v2g")

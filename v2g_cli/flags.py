@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
+
+from v2g_baselines.policies.catalogue import POLICIES
+from v2g_cli.targets import JOURNAL
+from v2g_training.agent.shipped import AGENTS
 
 if TYPE_CHECKING:
     from v2g_baselines import Sweep
-    from v2g_env import Scenario
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random choice.")]
@@ -35,6 +38,17 @@ Split = Annotated[
     ),
 ]
 TimeLimit = Annotated[float | None, Option(help="Seconds for each solve.")]
+Day = Annotated[
+    str | None,
+    Argument(
+        metavar="FILE_OR_NAME", help="A scenario file, a day such as jan17-congested, or a preset to draw a day from."
+    ),
+]
+Method = Annotated[str, Option(help="exact, miqp or admm.")]
+Solver = Annotated[str | None, Option(help="For the MIQP: HIGHS (the default), SCIP or another installed solver.")]
+Index = Annotated[int | None, Option(min=0, help="Only this day of the file, counted from 0.")]
+File = Annotated[Path, Option("--out", help="The scenario file to write: .jsonl or .json.")]
+POLICY_HELP = f"{', '.join([*POLICIES, *AGENTS])}, a run folder or module:callable"
 MECHANISM_HELP = "vcg, none, energy, naive, vcg-admm, vcg-POLICY for any policy of `v2g compare`, or module:object."
 
 
@@ -61,33 +75,6 @@ class PresetFlags:
         """Those that were given."""
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
-    def days(
-        self,
-        scenarios: str | None,
-        split: str | None,
-        count: int | None,
-        usual: int,
-        seed: int,
-        part: str = "test",
-    ) -> "tuple[list[Scenario], str]":
-        """The days that the flags choose, and a sentence that describes them."""
-        from v2g_env.days.sources import Source
-        from v2g_env.days.splits import part_of
-
-        source = Source(scenarios, **self.options)
-        if scenarios is not None:
-            days = part_of(source.days, split, part)[:count]
-            rest = "" if len(days) == len(source.days) else " (--split and --days choose them)"
-            return days, f"{len(days):,} of the {len(source.days):,} days of {scenarios}{rest}."
-        days = source.sample(count or usual, seed, split or part)
-        station = f"{days[0].n_evs} cars, {days[0].bus_kw:g} kW"
-        others = "".join(f", {k} {v:g}" for k, v in self.options.items() if k not in ("preset", "n_evs", "bus_kw"))
-        return (
-            days,
-            f"{len(days):,} {split or part} days of the {self.preset or 'paper'} "
-            f"preset ({station}{others}), seed {seed}.",
-        )
-
 
 @dataclass(frozen=True)
 class SweepFlags:
@@ -101,14 +88,14 @@ class SweepFlags:
     def sweep(self, folder: Path | None, progress: Callable[[str, int, int], None]) -> "Sweep":
         """A sweep whose journal is in `folder`."""
         from v2g_baselines import Sweep
-        from v2g_training.pages.outputs import JOURNAL
 
         return Sweep(self.jobs, self.ray, folder and folder / JOURNAL, progress)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Spread a command's dataclass parameters into one flag a field, which typer cannot do by itself."""
-    parameters, groups = list[inspect.Parameter](), {}
+    parameters = list[inspect.Parameter]()
+    groups = {}
     for parameter in inspect.signature(command).parameters.values():
         if dataclasses.is_dataclass(parameter.annotation) and isinstance(parameter.annotation, type):
             groups[parameter.name] = parameter.annotation

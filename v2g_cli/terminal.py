@@ -13,6 +13,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from v2g_env._support.text import printable
+
 if TYPE_CHECKING:
     from v2g_training.pages.page import Grid
 
@@ -67,7 +69,8 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
         MofNCompleteColumn(),
         TimeRemainingColumn(),
     )
-    console, bars = Console(stderr=True), dict[str, Any]()
+    console = Console(stderr=True)
+    bars = dict[str, Any]()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     ) as progress:
@@ -86,7 +89,5 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
 
 
 def _plain(text: str) -> str:
-    from v2g_env._support.text import printable
-
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "replace").decode(encoding)

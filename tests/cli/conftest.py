@@ -20,7 +20,8 @@ def v2g(tmp_path, monkeypatch):
 
     def run(line, code=0):
         monkeypatch.setattr(sys, "argv", ["v2g", *shlex.split(line)])
-        out, err = io.StringIO(), io.StringIO()
+        out = io.StringIO()
+        err = io.StringIO()
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as end:
             main()
         assert end.value.code == code, err.getvalue()

@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -5,15 +6,24 @@ from pathlib import Path
 
 import pytest
 
+from v2g_baselines.policies.catalogue import POLICIES
+from v2g_training.agent.shipped import AGENTS
+from v2g_training.learning.recipes import RECIPES
+from v2g_training.paper.catalogue import EXPERIMENTS
+
 COMMANDS = ["train", "compare", "solve", "vcg", "audit", "sample", "import", "dataset", "reproduce"]
 
 
-def test_help_is_light():
-    run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "v2g_cli", "--help"], capture_output=True, text=True
-    )
-    assert all(command in run.stdout for command in COMMANDS)
-    assert not re.search(r"\| +(torch|cvxpy|numba)\b", run.stderr)
+@pytest.mark.parametrize(
+    ("command", "listed"),
+    [([], COMMANDS), (["compare"], [*POLICIES, *AGENTS]), (["train"], RECIPES), (["reproduce"], EXPERIMENTS)],
+    ids=["v2g", "compare", "train", "reproduce"],
+)
+def test_help_lists_the_choices_without_loading_them(command, listed):
+    line = [sys.executable, "-X", "importtime", "-m", "v2g_cli", *command, "--help"]
+    run = subprocess.run(line, capture_output=True, encoding="utf-8", env=os.environ | {"PYTHONUTF8": "1"})
+    assert all(name in run.stdout for name in listed)
+    assert not re.search(r"\| +(torch|cvxpy|numba|matplotlib)\b", run.stderr)
 
 
 @pytest.mark.parametrize("command", COMMANDS)

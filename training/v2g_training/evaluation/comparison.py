@@ -62,7 +62,8 @@ def compare(
     given = dict(policies) if isinstance(policies, Mapping) else {name: name for name in _names(policies)}
     if not given or OPTIMUM in given:
         raise ValueError(f"give at least one policy, and none named {OPTIMUM!r}: that row is always there")
-    days, time_limit = require_days(days), number("time_limit", time_limit, 0, 1e9)
+    days = require_days(days)
+    time_limit = number("time_limit", time_limit, 0, 1e9)
     players = {label: policy_named(p) if isinstance(p, str) else p for label, p in given.items()}
     for label, player in players.items():
         with naming(label):
@@ -71,7 +72,8 @@ def compare(
     identity = [(label, isinstance(p, str) and fingerprint(p)) for label, p in given.items()], time_limit
     results = (sweep or Sweep()).map("compare", partial(_play_day, players, time_limit), days, identity)
     require_results(results, "the comparison")
-    rows, failures = [], []
+    rows = []
+    failures = []
     for index, (day, result) in enumerate(zip(days, results, strict=True)):
         if isinstance(result, Failure):
             failures.append({"day": index, "name": day.name, "error": result.message})
@@ -96,7 +98,8 @@ def _names(policies: Iterable[str]) -> list[str]:
 
 
 def _play_day(players: dict[str, Any], time_limit: float, day: Scenario) -> dict[str, Any]:
-    best, measures = solve(day, time_limit=time_limit, gap=1e-9), {}
+    best = solve(day, time_limit=time_limit, gap=1e-9)
+    measures = {}
     for label, player in players.items():
         try:
             measures[label] = measure(day, best.schedule if isinstance(player, Oracle) else rollout(player, day))

@@ -62,14 +62,16 @@ def write_dataset(
     else:
         options = {"scenarios": [day.to_dict() for day in days]}
         resets = [{"options": {"scenario": index}} for index in range(len(days))]
-    player, probe = policy_named(policy), StationEnv(**options)
+    player = policy_named(policy)
+    probe = StationEnv(**options)
     probe.reset(seed=0)
     options = options | room_for(player, probe.scenario)
     env = gymnasium.make("v2g_env:V2GStation-v0", **options)
     work = partial(_actions, player, StationEnv(**options))
     results = sweep.map("dataset", work, resets, (fingerprint(policy), options))
     require_results(results, f"the policy {policy}")
-    episodes, failures = [], []
+    episodes = []
+    failures = []
     for index, (reset, actions) in enumerate(zip(resets, results, strict=True)):
         if isinstance(actions, Failure):
             failures.append({"day": index, "name": "", "error": actions.message})

@@ -45,7 +45,8 @@ def mechanism_named(name: str) -> Mechanism:
 
 def fingerprint(name: str) -> str:
     """A name with a digest of the weights or the source file behind it, so stored results go stale with them."""
-    inner, file = name.removeprefix("vcg-"), None
+    inner = name.removeprefix("vcg-")
+    file = None
     if name in MECHANISMS or name in POLICIES:
         return name
     if inner in AGENTS or Path(inner).exists():

@@ -30,7 +30,7 @@ from v2g_training.learning.recipe import load_recipe
 from v2g_training.learning.reinforcement import Reinforcer
 from v2g_training.learning.run_folder import CONFIGURATION, LOCK, RESUME, Run, clear_run, load_run, save_run
 from v2g_training.learning.tasks import ReportingTask, StationTask
-from v2g_training.pages.outputs import write_csv
+from v2g_training.pages.csv_files import write_csv
 
 Progress = Callable[[str, int, int], None]
 

@@ -14,7 +14,7 @@ from v2g_env import Scenario
 from v2g_env._support.files import write_json
 from v2g_env.render.pictures import plot_schedule
 from v2g_training.pages.charts import heat_map, new_figure
-from v2g_training.pages.outputs import write_csv
+from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
 CAVEAT = "Gains are lower bounds: they are the best that a grid with local refinement found."
@@ -35,7 +35,8 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Cost above the optimum, all truthful", result.truthful_excess_percent.text(2, "%")],
         ["Welfare lost to best responses", result.welfare_loss_percent.text(2, "%")],
     ]
-    grids, lie = [Grid(["finding", "value (95% interval)"], rows)], result.best_lie
+    grids = [Grid(["finding", "value (95% interval)"], rows)]
+    lie = result.best_lie
     if result.share_gaining:
         changes = [[name, f"{value:.4g}", f"{lie['report'][name]:.4g}"] for name, value in lie["truth"].items()]
         grids.append(Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its day'}", "truth", "report"], changes))
@@ -58,7 +59,8 @@ def write_audit(folder: Path, result: Audit, mechanism: Mechanism, days: Sequenc
     write_json(folder / "summary.json", audit_record(result) | {"about": about})
     best = [(day, max(day["lies"], key=lambda lie: lie["gain"])) for day in result.days]
     worst = [(day, lie) for day, lie in best if lie["gain"] > tolerance(day["optimum"])]
-    figures, sentences = {}, []
+    figures = {}
+    sentences = []
     for rank, (record, lie) in enumerate(sorted(worst, key=lambda pair: -pair[1]["gain"])[:_WORST_DAYS], 1):
         day = days[record["day"]]
         lied = mechanism.allocate(day.replace_ev(lie["car"], **lie["report"]))
@@ -89,10 +91,8 @@ def _flat(day: dict[str, Any], lie: dict[str, Any]) -> dict[str, Any]:
 
 def _overview(result: Audit) -> Figure:
     figure, (grid, spread) = new_figure(2)
-    columns, rows = (
-        [f"{hours:+g} h" for hours in MAP_SHIFT_HOURS],
-        [f"× {factor:g}" for factor in MAP_WEIGHT_FACTORS],
-    )
+    columns = [f"{hours:+g} h" for hours in MAP_SHIFT_HOURS]
+    rows = [f"× {factor:g}" for factor in MAP_WEIGHT_FACTORS]
     heat_map(grid, result.utility_map, columns, rows, (MAP_WEIGHT_FACTORS.index(1), MAP_SHIFT_HOURS.index(0)))
     grid.set(xlabel="reported departure", ylabel="reported delay weight", title="Mean gain by report")
     spread.ecdf([lie["gain"] for day in result.days for lie in day["lies"]])

@@ -15,7 +15,7 @@ from v2g_training.evaluation.comparison import OPTIMUM, Comparison
 from v2g_training.evaluation.lookup import policy_named
 from v2g_training.evaluation.measures import MEASURES
 from v2g_training.pages.charts import new_figure
-from v2g_training.pages.outputs import write_csv
+from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
 _HEADERS = ("energy", "wear", "delay", "shortfall", "delay (min)", "shortfall (kWh)", "discharged (kWh)")
@@ -25,7 +25,8 @@ UNITS = "Costs are means per day. Minutes and kWh are means per car."
 
 def comparison_grids(result: Comparison) -> list[Grid]:
     """Cost and service, and then the parts of the cost. Each fits a terminal of 80 columns."""
-    main, parts = [], []
+    main = []
+    parts = []
     for row in result.summary:
         excess = Estimate(row["excess_percent"], row["excess_low"], row["excess_high"])
         numbers = [f"{row[name]:z,.2f}" for name in MEASURES]
@@ -66,7 +67,8 @@ def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario],
     ]
     for number, (name, rows) in enumerate(by_policy.items(), 1):
         worst = [row for row in sorted(rows, key=lambda row: -row["regret"])[:_WORST_DAYS] if row["regret"] > 1e-4]
-        figures, player = {}, policy_named(name)
+        figures = {}
+        player = policy_named(name)
         for rank, row in enumerate(worst, 1):
             day = days[row["day"]]
             schedules = {

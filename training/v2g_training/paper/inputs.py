@@ -27,10 +27,8 @@ def inputs(study: Study) -> Finding:
     days = sample_days(max(400, study.n_days), seed=study.seed)
     cars = np.concatenate([day.table for day in days])
     initial, desired = (100 * cars[name] / cars["capacity_kwh"] for name in ("initial_soc_kwh", "desired_soc_kwh"))
-    hours, price_days = (
-        10 + cars["desired_departure_step"] / 4,
-        sorted({tuple(day.price_per_kwh) for day in days}),
-    )
+    hours = 10 + cars["desired_departure_step"] / 4
+    price_days = sorted({tuple(day.price_per_kwh) for day in days})
     figure, (prices, departures, charges, weights) = new_figure(2, 2, height=3.2)
     for price in price_days:
         prices.stairs(price, 10 + np.arange(49) / 4, baseline=None, linewidth=1)
@@ -65,7 +63,9 @@ def inputs(study: Study) -> Finding:
 
 def schedules(study: Study) -> Finding:
     """Table I and Figures 1, 3 and 5."""
-    claims, rows, best = [], list[dict[str, Any]](), {}
+    claims = []
+    rows = list[dict[str, Any]]()
+    best = {}
     for name, delay, discharged in _TABLE_I:
         for values in VALUES:
             day = study.january(name, values)
@@ -99,7 +99,8 @@ def schedules(study: Study) -> Finding:
 
 def negative_payment(study: Study) -> Finding:
     """Figure 9."""
-    rows, results = [], {}
+    rows = []
+    results = {}
     for values in VALUES:
         day = study.january("full-battery", values)
         result = results[values] = vcg(day)
@@ -128,7 +129,8 @@ def negative_payment(study: Study) -> Finding:
 
 def _connections(day: Scenario, departures: list[int]) -> Figure:
     figure, (axes,) = new_figure(height=2.6)
-    desired, cars = day.table["desired_departure_step"], range(day.n_evs)
+    desired = day.table["desired_departure_step"]
+    cars = range(day.n_evs)
     axes.barh(cars, day.n_steps, color="0.88", label="gone")
     axes.barh(cars, departures, color="tab:orange", label="held")
     axes.barh(cars, desired, color="tab:green", label="connected")

@@ -11,7 +11,8 @@ from v2g_training.pages.charts import heat_map, new_figure
 from v2g_training.paper.study import CONGESTED_KW, Finding, Study, direction_claim, estimate_row
 
 _WEIGHTS = (20, 25, 30, 35, 40)
-_LIE_HOURS, _PAYMENT_HOURS = (17, 18, 19, 20, 21), (16, 17, 18, 19, 20)
+_LIE_HOURS = (17, 18, 19, 20, 21)
+_PAYMENT_HOURS = (16, 17, 18, 19, 20)
 _TRUTH = 2  # the middle of both axes
 
 
@@ -33,7 +34,8 @@ def misreport(study: Study) -> Finding:
 def payments(study: Study) -> Finding:
     """Figure 8."""
     results = study.each_day("payments", _payments, study.days(bus_kw=CONGESTED_KW))
-    paid, balance = results[..., 0], results[..., 1]
+    paid = results[..., 0]
+    balance = results[..., 1]
     figure, (left, right) = new_figure(2)
     _map(left, paid, _PAYMENT_HOURS, "The first car's mean VCG payment")
     _map(right, balance, _PAYMENT_HOURS, "The station's mean balance")

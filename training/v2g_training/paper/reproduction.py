@@ -9,7 +9,7 @@ from v2g_env._support.checks import choice, whole
 from v2g_env._support.exports import load_object
 from v2g_env._support.files import write_json
 from v2g_env.days.sources import MAX_DAYS
-from v2g_training.pages.outputs import write_csv
+from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 from v2g_training.paper.catalogue import EXPERIMENTS
 from v2g_training.paper.study import VALUES, Claim, Study

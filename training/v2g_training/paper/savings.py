@@ -25,14 +25,17 @@ from v2g_training.paper.study import (
     varied,
 )
 
-_WEARS, _WEAR_DELAYS = (0.1, 0.25, 0.5, 1.0), (0.1, 1.0)
-_BUSES, _BUS_DELAYS = (10.0, 15.0, 30.0), (0.1, 0.25, 1.0)
+_WEARS = (0.1, 0.25, 0.5, 1.0)
+_WEAR_DELAYS = (0.1, 1.0)
+_BUSES = (10.0, 15.0, 30.0)
+_BUS_DELAYS = (0.1, 0.25, 1.0)
 
 
 def wear(study: Study) -> Finding:
     """Figure 4."""
     results = study.each_day("wear", _discharge_savings, study.days())
-    saved, extra_delay = results[..., 0], results[..., 1]
+    saved = results[..., 0]
+    extra_delay = results[..., 1]
     why = "Small enough to be missed in 20 days. A likely cause is one car feeding another on crowded days."
     claims = [
         direction_claim(
@@ -108,7 +111,8 @@ def driver_savings(study: Study) -> Finding:
 
 def _discharge_savings(day: Scenario) -> list[list[list[float]]]:
     def one(changed: Scenario) -> list[float]:
-        both, one_way = solve(changed), solve(changed, discharge=False)
+        both = solve(changed)
+        one_way = solve(changed, discharge=False)
         extra = both.schedule.departure_step.sum() - one_way.schedule.departure_step.sum()
         return [saving_percent(one_way.cost, both.cost), float(extra)]
 
@@ -141,7 +145,8 @@ def _information_savings(day: Scenario) -> list[float]:
 def _admm_gaps(day: Scenario) -> list[list[float]]:
     gaps = []
     for changed in (varied(day, bus_kw=bus) for bus in _BUSES[:2]):
-        best, found = solve(changed).cost, solve(changed, "admm")
+        best = solve(changed).cost
+        found = solve(changed, "admm")
         assert isinstance(found, AdmmSolution)
         gaps.append([-saving_percent(best, found.raw_cost), -saving_percent(best, found.cost), found.raw_overload_kw])
     return gaps

@@ -85,7 +85,8 @@ def number_claim(quantity: str, published: str, ours: Estimate | float, unit: st
 def sampled_claim(quantity: str, published: str, by_day: Floats, unit: str, reason: str) -> Claim:
     """For a published mean of 20 random days, which has a sampling error of its own."""
     margin = 1.96 * float(np.std(by_day)) * np.sqrt(1 / _PUBLISHED_DAYS + 1 / len(by_day))
-    low, high = by_day.mean() - margin, by_day.mean() + margin
+    low = by_day.mean() - margin
+    high = by_day.mean() + margin
     chance = f"A mean of {_PUBLISHED_DAYS} days, like the paper's, would fall between {low:.2f} and {high:.2f}"
     explained = f"{chance}, so chance can explain it." if low <= float(published) <= high else f"{chance}. {reason}"
     return number_claim(quantity, published, mean_estimate(by_day), unit, explained)

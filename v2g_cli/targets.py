@@ -1,28 +1,10 @@
-"""Output folders and CSV files."""
+"""Where a command may write, so that nothing is replaced unasked."""
 
-import csv
-import io
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from v2g_env._support.files import PathLike, write_text
+from v2g_env._support.files import PathLike
 
 JOURNAL = "journal.jsonl"
-
-
-def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write rows atomically. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    stream = io.StringIO()
-    writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in rows for key in row)))
-    writer.writeheader()
-    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
-    write_text(path, stream.getvalue())
-
-
-def _inert(value: Any) -> Any:
-    risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r"))
-    return f"'{value}" if risky else value
 
 
 def sweep_folder(out: PathLike | None, command: str, resume: bool, force: bool) -> Path:
@@ -58,3 +40,10 @@ def new_file(path: PathLike, force: bool) -> Path:
     if file.exists() and not force:
         raise ValueError(f"{file} exists; replace it with --force, or choose another")
     return file
+
+
+def check_scenario_target(out: Path, force: bool) -> None:
+    """Refuse a path that days may not be saved to."""
+    from v2g_env.days.scenario_files import scenario_suffix
+
+    scenario_suffix(new_file(out, force))

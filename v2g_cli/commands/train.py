@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 from v2g_cli.flags import MECHANISM_HELP, Force, Json, PresetFlags, Resume, Scenarios, Split, SweepFlags
 from v2g_cli.terminal import complain, progress_bars, say, show_json
+from v2g_training.learning.recipes import RECIPES
 
 
 def train(
@@ -18,8 +19,7 @@ def train(
         Option(
             "--recipe",
             "--algo",
-            help="dagger (the default), cloning, dagger-ppo, ppo, ppo-flat, sac, td3, reporting, pretrained, "
-            "pretrained-workplace, or a TOML file.",
+            help=f"{', '.join(RECIPES)}, or a TOML file. The default is dagger.",
         ),
     ] = None,
     shaping: Annotated[
@@ -49,7 +49,7 @@ def train(
       v2g train --task reporting --mechanism none --bus-kw 10 --out runs/liar
       v2g train --out runs/agent --resume
     """
-    from v2g_training.learning import loop as training
+    from v2g_training.learning import loop
 
     arguments: dict[str, Any] = {"recipe": recipe, "steps": steps, "shaping": shaping, "task": task}
     arguments |= {
@@ -66,11 +66,9 @@ def train(
         raise ValueError(f"--seeds is {seeds!r}; give whole numbers, as in 0,1,2, and leave out --seed")
     with progress_bars() as progress:
         if seeds is None:
-            results = [{"out": str(out), **training.train(out, seed=seed, progress=progress, **arguments)[-1]}]
+            results = [{"out": str(out), **loop.train(out, seed=seed, progress=progress, **arguments)[-1]}]
         else:
-            results = training.train_seeds(
-                out, list(map(int, seeds.split(","))), workers.sweep(None, progress), arguments
-            )
+            results = loop.train_seeds(out, list(map(int, seeds.split(","))), workers.sweep(None, progress), arguments)
     if as_json:
         show_json(results[0] if seeds is None else results)
     for result in results:

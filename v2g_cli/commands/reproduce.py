@@ -1,0 +1,58 @@
+"""``v2g reproduce``."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from v2g_cli.flags import (
+    Count,
+    Folder,
+    Force,
+    Json,
+    Resume,
+    Seed,
+    SweepFlags,
+)
+from v2g_cli.targets import sweep_folder
+from v2g_cli.terminal import end_with, progress_bars, say, show_grids, show_json
+from v2g_training.paper.catalogue import EXPERIMENTS
+
+
+def reproduce(
+    *,
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[EXPERIMENT]...", help=f"All by default: {', '.join(EXPERIMENTS)}."),
+    ] = None,
+    values: Annotated[
+        str, Option(help="The parameter values of the paper's equations, or of the study's code.")
+    ] = "equations",
+    quick: Annotated[bool, Option("--quick", help="Use 10 days, unless --days is given.")] = False,
+    count: Count = None,
+    seed: Seed = 0,
+    out: Folder = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+    workers: SweepFlags,
+) -> None:
+    """Rerun the paper's case study on random days (400 by default), beside its published numbers.
+
+    \b
+    Examples:
+      v2g reproduce --out runs/paper --jobs 2
+      v2g reproduce schedules information --values study --quick
+    """
+    from v2g_training.paper import reproduction
+    from v2g_training.paper.study import Study
+
+    folder = sweep_folder(out, "reproduce", resume, force)
+    with progress_bars() as progress:
+        study = Study(count or (10 if quick else 400), seed, values, workers.sweep(folder, progress))
+        claims, record = reproduction.reproduce(folder, names or [], study)
+    if as_json:
+        show_json(record | {"out": str(folder)})
+    else:
+        show_grids(reproduction.claims_grid(claims))
+        say(f"Wrote report.html, the figures and their CSV files to {folder}")
+    end_with(study.failures)

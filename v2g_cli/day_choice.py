@@ -1,0 +1,78 @@
+"""From a command's flags to the days that it works on."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from v2g_env._support.checks import whole
+
+if TYPE_CHECKING:
+    from v2g_env import Scenario
+    from v2g_env.days.sources import Source
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayChoice:
+    """What the user asked for, and what the command takes where the user did not say."""
+
+    scenarios: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # the preset and its options
+    split: str | None = None
+    count: int | None = None
+    seed: int = 0
+    usual_count: int  # of a preset's days
+    usual_split: str = "test"  # of a preset, or of a file with dates
+
+    @cached_property
+    def days(self) -> "list[Scenario]":
+        """The days."""
+        from v2g_env.days.splits import part_of
+
+        if self.scenarios is None:
+            return self._source.sample(self.drawn_count, self.seed, self.drawn_split)
+        return part_of(self._source.days, self.split, self.usual_split)[: self.count]
+
+    @property
+    def drawn_count(self) -> int:
+        """How many days a preset gives."""
+        return self.count or self.usual_count
+
+    @property
+    def drawn_split(self) -> str:
+        """The split that a preset draws from."""
+        return self.split or self.usual_split
+
+    @property
+    def about(self) -> str:
+        """A sentence that describes the days."""
+        if self.scenarios is not None:
+            listed = len(self._source.days)
+            hint = "" if len(self.days) == listed else " (--split and --days choose them)"
+            return f"{len(self.days):,} of the {listed:,} days of {self.scenarios}{hint}."
+        facts = [f"{self.days[0].n_evs} cars", f"{self.days[0].bus_kw:g} kW"]
+        facts += [
+            f"{name} {value:g}" for name, value in self.options.items() if name not in ("preset", "n_evs", "bus_kw")
+        ]
+        preset = self.options.get("preset", "paper")
+        return (
+            f"{len(self.days):,} {self.drawn_split} days of the {preset} preset ({', '.join(facts)}), seed {self.seed}."
+        )
+
+    def named(self, name: str | None, index: int | None) -> "list[Scenario]":
+        """For ``solve`` and ``vcg``, whose argument names a file, a day or a preset. A file is taken whole."""
+        from v2g_env.days.sources import PRESETS
+
+        if (name is None) == (self.scenarios is None):
+            raise ValueError("name one scenario file or day, as in `v2g solve jan17-congested`")
+        if name in PRESETS and not Path(name).is_file():
+            days = replace(self, options=self.options | {"preset": name}).days
+        else:
+            days = replace(self, scenarios=name or self.scenarios, usual_split="all").days
+        return days if index is None else [days[whole("--index", index, 0, len(days) - 1)]]
+
+    @cached_property
+    def _source(self) -> "Source":
+        from v2g_env.days.sources import Source
+
+        return Source(self.scenarios, **self.options)
