@@ -23,7 +23,8 @@ SOLVERS = {
 def main(files):
     for file in map(Path, files):
         records = [json.loads(line) for line in file.read_text().splitlines()]
-        days, best = [Scenario.from_dict(r["scenario"]) for r in records], np.array([r["best_cost"] for r in records])
+        days = [Scenario.from_dict(r["scenario"]) for r in records]
+        best = np.array([r["best_cost"] for r in records])
         for name, options in SOLVERS.items():
             if options.get("method") == "miqp" and max(day.n_evs for day in days) > 6:
                 continue

@@ -16,5 +16,6 @@ def seconds(jobs, days):
 
 if __name__ == "__main__":
     seconds(1, 2)
-    one, two = seconds(1, 4000), seconds(2, 4000)
+    one = seconds(1, 4000)
+    two = seconds(2, 4000)
     print(f"one job {one:.0f} s, two jobs {two:.0f} s: {one / two:.2f} times the speed")

@@ -25,7 +25,8 @@ def hasty_mpc(observation):
 
 class Timed:
     def __init__(self, policy):
-        self.policy, self.seconds = policy, []
+        self.policy = policy
+        self.seconds = []
 
     def __call__(self, observation):
         start = time.perf_counter()

@@ -41,7 +41,8 @@ def train_one(run):
 
 
 def main(folder, jobs, *files):
-    sweep, rows = Sweep(int(jobs)), {name: [name] for name in ("naive", "edf", "llf", "admm")}
+    sweep = Sweep(int(jobs))
+    rows = {name: [name] for name in ("naive", "edf", "llf", "admm")}
     runs = {
         label: [
             (str(Path(folder, f"{recipe}-{shaping or 'none'}-{seed}")), recipe, shaping, seed) for seed in range(seeds)

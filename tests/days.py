@@ -29,10 +29,15 @@ def small_day(*cars, **fields):
 def random_day(seed, most_cars=6, most_steps=24):
     """Zeros, full and empty batteries, negative prices and late arrivals are all common."""
     rng = np.random.default_rng(seed)
-    steps, pick = int(rng.integers(1, most_steps + 1)), lambda *values: float(rng.choice(values))
+    steps = int(rng.integers(1, most_steps + 1))
+
+    def pick(*values):
+        return float(rng.choice(values))
+
     evs = []
     for _ in range(rng.integers(1, most_cars + 1)):
-        capacity, arrival = pick(0, 8, 8, 24, 24, 40, 77), int(rng.integers(steps + 1) * (rng.random() < 0.4))
+        capacity = pick(0, 8, 8, 24, 24, 40, 77)
+        arrival = int(rng.integers(steps + 1) * (rng.random() < 0.4))
         evs.append(
             EV(
                 capacity_kwh=capacity,
@@ -58,9 +63,11 @@ def amounts(most):
 
 @st.composite
 def any_day(draw):
-    steps, evs = draw(st.integers(1, 10)), []
+    steps = draw(st.integers(1, 10))
+    evs = []
     for _ in range(draw(st.integers(1, 5))):
-        capacity, arrival = draw(amounts(1000)), draw(st.integers(0, steps))
+        capacity = draw(amounts(1000))
+        arrival = draw(st.integers(0, steps))
         charges = [capacity * draw(st.floats(0, 1)) for _ in range(2)]
         rest = [draw(amounts(most)) for most in (5, 500, 500, 1000, 1000)]
         evs.append(
@@ -79,7 +86,8 @@ def any_day(draw):
 
 def plain_cost(day, schedule, slack=1e-9):
     """Assert every constraint, and return the social cost."""
-    dt, total = day.step_minutes / 60, 0.0
+    dt = day.step_minutes / 60
+    total = 0.0
     for ev, powers, leaves in zip(day.evs, schedule.power_kw.tolist(), schedule.departure_step, strict=True):
         assert ev.arrival_step <= leaves <= len(powers)
         soc = ev.initial_soc_kwh

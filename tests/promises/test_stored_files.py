@@ -19,7 +19,7 @@ import v2g_baselines
 import v2g_env
 import v2g_training
 from shared_files import STORED, stored_json
-from v2g_baselines.sweeps.sweep import _read_journal
+from v2g_baselines.sweeps.journal import read_journal
 from v2g_training.learning.recipe import load_recipe
 from v2g_training.pages.comparison_page import comparison_record
 
@@ -85,7 +85,7 @@ def test_stored_scenarios_recipes_and_journals_open():
     (day,) = v2g_env.load_scenarios(STORED / "scenario-1.jsonl")
     assert day.to_dict() == stored_json("scenario-1.jsonl")
     assert load_recipe(STORED / "recipe-1.toml").width == 16
-    assert [result["proved"] for result in _read_journal(STORED / "journal-1.jsonl").values()] == [True]
+    assert [result["proved"] for result in read_journal(STORED / "journal-1.jsonl").values()] == [True]
 
 
 def test_a_stored_run_gives_its_stored_results_and_resumes(tmp_path):

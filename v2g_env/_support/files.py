@@ -18,7 +18,8 @@ class MissingFileError(FileNotFoundError, ValueError):
 
 def read_bytes(path: PathLike, limit_mb: int) -> bytes:
     """The content of a file of at most ``limit_mb`` megabytes."""
-    file, limit = Path(path), limit_mb * 10**6
+    file = Path(path)
+    limit = limit_mb * 10**6
     if not file.exists():
         raise MissingFileError(f"{file}: no such file; check the path")
     if file.is_dir():

@@ -81,7 +81,8 @@ class PaperPreset(StationOptions):
 
     def day(self, key: int) -> Scenario:
         """The day that `fill` draws from ``key``."""
-        cars, prices = np.zeros((1, self.n_evs), EV_DTYPE), np.zeros((1, 2, self.n_steps))
+        cars = np.zeros((1, self.n_evs), EV_DTYPE)
+        prices = np.zeros((1, 2, self.n_steps))
         self.fill(np.array([key], np.uint64), np.zeros(1, np.int64), cars, prices)
         return Scenario(
             name=f"paper-{key:016x}",

@@ -39,7 +39,8 @@ class Source:
     """Days by key, and the number of places and steps that an environment needs for them."""
 
     def __init__(self, scenarios: Scenarios | None = None, preset: str | None = None, **options: Any) -> None:
-        places, horizon = options.pop("places", None), options.pop("horizon", None)
+        places = options.pop("places", None)
+        horizon = options.pop("horizon", None)
         self.days: list[Scenario] = []
         self.generator: Generator | None = None
         if scenarios is None:
@@ -55,7 +56,8 @@ class Source:
         else:
             self.days = listed_days(scenarios)
         seen = self.days or [self.day(0)]
-        cars, steps = max(day.n_evs for day in seen), max(day.n_steps for day in seen)
+        cars = max(day.n_evs for day in seen)
+        steps = max(day.n_steps for day in seen)
         self.places = cars if places is None else whole("places", places, cars, MAX_CARS)
         self.horizon = steps if horizon is None else whole("horizon", horizon, steps, MAX_STEPS)
 

@@ -39,7 +39,9 @@ class Batch:
             )
         if not isinstance(early_departure, bool | np.bool_):
             raise ValueError(f"early_departure is {show(early_departure)}; it must be True or False")
-        self.source, self.split, self.early = source, choice("split", split, SPLITS), bool(early_departure)
+        self.source = source
+        self.split = choice("split", split, SPLITS)
+        self.early = bool(early_departure)
         self.days = np.zeros(copies, dynamics.DAY)
         self.places = np.zeros((copies, source.places), dynamics.PLACE)
         self.prices = np.zeros((copies, 2, source.horizon))  # true, and as forecast
@@ -52,14 +54,16 @@ class Batch:
 
     def seed(self, row: int, seed: int) -> None:
         """Restart a copy's stream of days."""
-        self.streams[row], self.episodes[row] = stream(seed), 0
+        self.streams[row] = stream(seed)
+        self.episodes[row] = 0
 
     def fitted(self, given: object) -> Scenario:
         """A day that fits the station: a `Scenario`, its dictionary, or an index into the listed days."""
         if isinstance(given, int | np.integer) and self.source.days:
             return self.source.days[whole("the scenario's index", given, 0, len(self.source.days) - 1)]
         day = Scenario.from_dict(given) if isinstance(given, Mapping) else require_scenario(given)
-        places, horizon = self.source.places, self.source.horizon
+        places = self.source.places
+        horizon = self.source.horizon
         if day.n_evs > places or day.n_steps > horizon:
             raise ValueError(
                 f"the day has {day.n_evs} cars and {day.n_steps} steps, and this environment has room for "
@@ -135,13 +139,15 @@ class Batch:
 
     def state(self, row: int) -> State:
         """A copy of one station's state."""
-        cars, now = self.places[row, : self.scenario(row).n_evs], int(self.days["now"][row])
+        cars = self.places[row, : self.scenario(row).n_evs]
+        now = int(self.days["now"][row])
         past = self.powers[:now, row, : len(cars)].T
         return State(now, cars["soc_kwh"].copy(), cars["departure_step"].copy(), past.copy())
 
     def schedule(self, row: int) -> Schedule:
         """What a copy has done, completed by idling and leaving on time if its day has not ended."""
-        day, state = self.scenario(row), self.state(row)
+        day = self.scenario(row)
+        state = self.state(row)
         planned = np.maximum(day.table["desired_departure_step"], state.step)
         power = np.zeros((day.n_evs, day.n_steps))
         power[:, : state.step] = state.power_kw

@@ -8,7 +8,7 @@ lose no precision.
 
 from collections import namedtuple
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -61,8 +61,8 @@ _MARKER = Entry(1.0, 0, 1)
 
 ROW = len(CAR_ENTRIES)
 STATION = len(STATION_ENTRIES)
-_CarRow: Any = namedtuple("_CarRow", CAR_ENTRIES)  # type: ignore[misc]
-_StationRow: Any = namedtuple("_StationRow", STATION_ENTRIES)  # type: ignore[misc]
+_CarRow = cast(Any, namedtuple("_CarRow", CAR_ENTRIES))
+_StationRow = cast(Any, namedtuple("_StationRow", STATION_ENTRIES))
 _CAR_FACTORS = tuple(1 / entry.scale for entry in CAR_ENTRIES.values())
 _STATION_FACTORS = tuple(1 / entry.scale for entry in STATION_ENTRIES.values())
 _DEPARTED = list(CAR_ENTRIES).index("departed")

@@ -81,12 +81,14 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             if seeds[row] is not None:
                 self._batch.seed(row, seeds[row])
         self._batch.reset(rows, days)
-        self._ended, self._started = np.setdiff1d(self._ended, rows), True
+        self._ended = np.setdiff1d(self._ended, rows)
+        self._started = True
         return self._batch.observe(), {}
 
     def step(self, actions: Floats32) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         """Step every copy, and reset the finished ones as the autoreset mode says."""
-        batch, waiting = self._batch, self._ended
+        batch = self._batch
+        waiting = self._ended  # the copies whose day ended in the step before
         if not self._started:
             raise ResetNeededError("there is no episode yet; call reset() before step()")
         if len(waiting) and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -103,7 +105,8 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         info: dict[str, Any] = {}
         if len(waiting) < self.num_envs:
             info = dict(zip(OUTCOMES + _MASKS, (*outcome, *stepped), strict=True))
-        terminated, truncated = np.zeros(self.num_envs, np.bool_), np.zeros(self.num_envs, np.bool_)
+        terminated = np.zeros(self.num_envs, np.bool_)
+        truncated = np.zeros(self.num_envs, np.bool_)
         if ended:
             terminated = batch.days["now"] == batch.days["n_steps"]
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -131,11 +134,13 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         return tuple(render_copy(self._batch, row, self.render_mode) for row in range(self.num_envs))
 
     def _reset_in_step(self, terminated: Bools, info: dict[str, Any]) -> dict[str, Any]:
-        rows, last = np.flatnonzero(terminated), self._batch.observe()
+        rows = np.flatnonzero(terminated)
+        last = self._batch.observe()
         final = np.full(self.num_envs, None, dtype=object)
         for row in rows:
             final[row] = last[row]
         self._batch.reset(rows)
+        # As in SyncVectorEnv, a finished copy's info moves to final_info, and zeros stay behind.
         going = {} if terminated.all() else {key: values * ~terminated for key, values in info.items()}
         return {
             **going,

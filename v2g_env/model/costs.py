@@ -129,7 +129,9 @@ def soc_kwh(day: Scenario, schedule: Schedule) -> Floats:
 
 
 def _check_limits(day: Scenario, cars: Array, schedule: Schedule, soc: Floats) -> None:
-    power, leaves, arrives = schedule.power_kw, schedule.departure_step, cars["arrival_step"]
+    power = schedule.power_kw
+    leaves = schedule.departure_step
+    arrives = cars["arrival_step"]
     outside = (leaves < arrives) | (leaves > day.n_steps)
     if outside.any():
         n = np.argmax(outside)

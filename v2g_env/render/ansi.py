@@ -26,7 +26,8 @@ def draw_text(day: Scenario, state: State) -> str:
         if ev.arrival_step > now:
             lines.append(f"car {n:<2} not here yet")
             continue
-        soc, left = state.soc_kwh[n], state.departure_step[n]
+        soc = state.soc_kwh[n]
+        left = state.departure_step[n]
         doing = f"left {clock(day, left)}" if left >= 0 else f"{state.power_kw[n, -1] if now else 0:+.1f} kW"
         lines.append(
             f"car {n:<2} {_bar(soc, ev.capacity_kwh)} {soc:6.1f} kWh, "

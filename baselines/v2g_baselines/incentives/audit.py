@@ -135,8 +135,10 @@ def _audit_day(
     mechanism: Mechanism, drivers: int, pairs: int, rounds: int, seed: int, task: tuple[int, Scenario]
 ) -> dict[str, Any]:
     index, day = task
-    rng, everyone = np.random.default_rng([seed, index]), np.arange(day.n_evs)
-    truthful, optimum = settle(mechanism, day, day, everyone), solve(day, gap=TIGHT_GAP).cost
+    rng = np.random.default_rng([seed, index])
+    everyone = np.arange(day.n_evs)
+    truthful = settle(mechanism, day, day, everyone)
+    optimum = solve(day, gap=TIGHT_GAP).cost
     liars = sorted(rng.permutation(everyone)[:drivers].tolist())
     lies = {car: best_lie(mechanism, day, (car,)) for car in liars}
     couples = list(itertools.combinations(liars, 2))
@@ -147,7 +149,8 @@ def _audit_day(
         for car in liars:
             reply = best_lie(mechanism, day, (car,), reports) if reports else lies[car]
             if reply.gain > small:
-                reports, settled = reports | reply.reports, False
+                reports = reports | reply.reports
+                settled = False
         if settled:
             break
     return {
@@ -175,7 +178,8 @@ def _audit_day(
 
 
 def _utility_map(mechanism: Mechanism, day: Scenario) -> Floats:
-    ev, utilities = day.evs[0], []
+    ev = day.evs[0]
+    utilities = []
     for factor, hours in itertools.product(MAP_WEIGHT_FACTORS, MAP_SHIFT_HOURS):
         step = np.clip(ev.desired_departure_step + round(hours / day.step_hours), ev.arrival_step, day.n_steps)
         weight = min(factor * ev.delay_weight, MAX_WEIGHT)

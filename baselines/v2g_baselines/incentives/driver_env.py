@@ -68,14 +68,16 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         self.driver = whole(
             "driver", self.np_random.integers(day.n_evs) if driver is None else driver, 0, day.n_evs - 1
         )
-        self.scenario, self._running = day, True
+        self.scenario = day
+        self._running = True
         return self._days.view(day, self.driver), {"driver": self.driver}
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Report, and end the episode. It solves the day as reported, as true, and without the driver."""
         if not self._running:
             raise ResetNeededError("an episode has one step; call reset() before each step()")
-        report, day = checked_report(action), self.scenario
+        report = checked_report(action)
+        day = self.scenario
         others = {
             car: checked_report(strategy(self._days.view(day, car)))
             for car, strategy in enumerate(self._others[: day.n_evs])

@@ -54,7 +54,8 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
         """Take every driver's report, and end the episode."""
         if not self.agents:
             raise ResetNeededError("an episode has one step; call reset() before each step()")
-        agents, views = self.agents, self._views()
+        agents = self.agents
+        views = self._views()
         reports = dict(enumerate(map(checked_report, joint_action(actions, agents, 4))))
         infos = dict(zip(agents, driver_info(self._mechanism, self.scenario, reports, list(reports)), strict=True))
         self.agents = []

@@ -25,7 +25,8 @@ class GameDays:
     def __init__(self, **arguments: Any) -> None:
         self._station = StationEnv(**arguments)
         source = batch_of(self._station).source
-        self.places, self.horizon = source.places, source.horizon
+        self.places = source.places
+        self.horizon = source.horizon
         high = np.full(_OWN + _PUBLIC + self.horizon, MAX_BUS_KW / KW, np.float32)
         self.observation_space: gymnasium.Space[Any] = Box(-high, high, dtype=np.float32)
 
@@ -36,7 +37,8 @@ class GameDays:
 
     def view(self, day: Scenario, car: int) -> Floats32:
         """A driver's own car and type, and the public facts. Nothing in it depends on another's type."""
-        ev, dt = day.evs[car], day.step_hours
+        ev = day.evs[car]
+        dt = day.step_hours
         here = [other for other in day.evs if other.arrival_step <= ev.arrival_step]
         seen = np.zeros(_OWN + _PUBLIC + self.horizon, np.float32)
         seen[: _OWN + _PUBLIC] = (
@@ -72,7 +74,8 @@ def driver_info(
 ) -> list[dict[str, float]]:
     """Each given driver's utility, payment, and gain over telling the truth while the others report as they do."""
     reported = reported_day(day, reports)
-    outcome, infos = settle(mechanism, day, reported, cars), []
+    outcome = settle(mechanism, day, reported, cars)
+    infos = []
     for car, utility, payment in zip(cars, outcome.utilities.tolist(), outcome.payments.tolist(), strict=True):
         honest = utility
         if reported.evs[car] != day.evs[car]:

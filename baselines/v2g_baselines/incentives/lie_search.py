@@ -75,5 +75,6 @@ def _improve(utility: Callable[[Floats], float], best: Floats, trials: Iterable[
     for trial in trials:
         value = utility(trial)
         if value > highest + 1e-9 * (1 + abs(highest)):
-            best, highest = trial, value
+            best = trial
+            highest = value
     return best

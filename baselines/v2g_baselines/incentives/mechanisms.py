@@ -126,7 +126,8 @@ class Outcome:
 
 def settle(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: ArrayLike) -> Outcome:
     """Schedule by the reports, and work out the given drivers' payments and true utilities."""
-    schedule, drivers = mechanism.allocate(reported), np.asarray(cars).tolist()
+    schedule = mechanism.allocate(reported)
+    drivers = np.asarray(cars).tolist()
     costs = evaluate(day, schedule)
     payments = [mechanism.pay(reported, schedule, car) for car in drivers]
     for car, payment in zip(drivers, payments, strict=True):

@@ -18,10 +18,12 @@ class Mpc(Planner):
     """
 
     def plan(self, known: Observation) -> Floats:
-        power, hold = np.zeros(len(known.present)), np.zeros(len(known.present))
+        power = np.zeros(len(known.present))
+        hold = np.zeros(len(known.present))
         cars = np.count_nonzero(known.present)
         if cars and known.steps_left:
-            search = Search(problem_from_known(known), gap=1e-9).run(3000 if cars < LARGE else 5)
+            most_relaxations = 3000 if cars < LARGE else 5
+            search = Search(problem_from_known(known), gap=1e-9).run(most_relaxations)
             power[known.present] = search.flow.energy[:, 0] / known.step_hours
             hold[known.present] = search.departures > 0
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
@@ -35,20 +37,27 @@ class Admm(Planner):
 
     def __init__(self) -> None:
         self._expected = np.zeros(0)
-        self._energy, self._departures = np.zeros((0, 0)), np.zeros(0, np.int64)
+        self._energy = np.zeros((0, 0))
+        self._departures = np.zeros(0, np.int64)
 
     def plan(self, known: Observation) -> Floats:
-        here, steps, places = known.present, int(known.steps_left), len(known.present)
+        here = known.present
+        steps = int(known.steps_left)
+        places = len(known.present)
         if not (here.any() and steps):
             return np.zeros(2 * places)
         facts = _facts(known, here, np.zeros(places), 0)
         if facts.shape != self._expected.shape or not np.allclose(facts, self._expected, rtol=1e-5, atol=1e-5):
             problem = problem_from_known(known)
             search = admm.repair(problem, admm.iterate(problem, float(known.step_hours), admm.AdmmOptions()))
-            self._energy, self._departures = np.zeros((places, steps)), np.zeros(places, np.int64)
-            self._energy[here], self._departures[here] = search.flow.energy, search.departures
-        energy, stays = self._energy[:, 0], self._departures > 0
-        self._energy, self._departures = self._energy[:, 1:], self._departures - 1
+            self._energy = np.zeros((places, steps))
+            self._departures = np.zeros(places, np.int64)
+            self._energy[here] = search.flow.energy
+            self._departures[here] = search.departures
+        energy = self._energy[:, 0]
+        stays = self._departures > 0
+        self._energy = self._energy[:, 1:]
+        self._departures = self._departures - 1
         self._expected = _facts(known, stays, energy * known.efficiency, 1)
         return to_action(energy / known.step_hours, stays, known.max_charge_kw, known.max_discharge_kw)
 
@@ -83,11 +92,10 @@ class Oracle(Planner):
                 "or call policy.foresee(env.unwrapped.scenario) after each reset"
             )
         cars, steps = self.schedule.power_kw.shape
-        power, hold, now = (
-            np.zeros(len(known.present)),
-            np.zeros(len(known.present)),
-            steps - known.steps_left,
-        )
+        power = np.zeros(len(known.present))
+        hold = np.zeros(len(known.present))
+        now = steps - known.steps_left
         if now < steps:
-            power[:cars], hold[:cars] = self.schedule.power_kw[:, now], self.schedule.departure_step > now
+            power[:cars] = self.schedule.power_kw[:, now]
+            hold[:cars] = self.schedule.departure_step > now
         return to_action(power * known.present, hold * known.present, known.max_charge_kw, known.max_discharge_kw)

@@ -20,7 +20,8 @@ def _by_solver(cost: Callable[[Problem, float], float]) -> Potential:
     def potential(batch: Batch, rows: Ints) -> Floats:
         values = np.zeros(len(rows))
         for k, row in enumerate(rows):
-            day, state = batch.scenario(row), batch.state(row)
+            day = batch.scenario(row)
+            state = batch.state(row)
             if (state.departure_step < 0).any():
                 values[k] = cost(make_problem(day, state), day.step_hours)
         return values

@@ -21,7 +21,10 @@ class PotentialShaper:
     """reward + V(state) - gamma V(next state), where V estimates the cost still to come."""
 
     def __init__(self, batch: Batch, name: str, gamma: float) -> None:
-        self.batch, self.name, self.gamma, self.values = batch, name, gamma, np.zeros(batch.copies)
+        self.batch = batch
+        self.name = name
+        self.gamma = gamma
+        self.values = np.zeros(batch.copies)
 
     def begin(self, rows: Ints) -> dict[str, Array]:
         """The additions to ``info``, once these copies have begun a day."""
@@ -48,7 +51,8 @@ class VcgShaper:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         horizon, copies, places = batch.powers.shape
-        self.baseline, self.now = np.zeros((copies, horizon, places)), np.zeros(copies, np.int64)
+        self.baseline = np.zeros((copies, horizon, places))
+        self.now = np.zeros(copies, np.int64)
         self.has_car = np.zeros((copies, places), np.bool_)
         self.reference = {name: np.zeros((copies, places)) for name in ("vcg_payments", "vcg_utilities")}
 

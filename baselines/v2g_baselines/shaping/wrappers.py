@@ -24,7 +24,8 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def __init__(self, env: gymnasium.Env[Any, Any], shaping: str = "oracle", gamma: float = 1.0) -> None:
         RecordConstructorArgs.__init__(self, shaping=shaping, gamma=gamma)
-        self._shaper, self._rows = make_shaper(env, shaping, gamma), np.zeros(1, np.int64)
+        self._shaper = make_shaper(env, shaping, gamma)
+        self._rows = np.zeros(1, np.int64)
         gymnasium.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:

@@ -38,9 +38,12 @@ class Miqp:
     """
 
     def __init__(self, day: Scenario, *, discharge: bool = True, delays: bool = True) -> None:
-        self.day, cars, dt = require_scenario(day), day.table, day.step_hours
+        self.day = require_scenario(day)
+        cars = day.table
+        dt = day.step_hours
         self._problem = make_problem(day, None, discharge, delays)
-        shape, steps = (day.n_evs, day.n_steps), np.arange(day.n_steps)
+        shape = (day.n_evs, day.n_steps)
+        steps = np.arange(day.n_steps)
         arrived = steps >= cars["arrival_step"][:, None]
         late = steps - cars["desired_departure_step"][:, None]
 
@@ -48,7 +51,8 @@ class Miqp:
             return np.broadcast_to(cars[name][:, None], shape)
 
         self.present = cp.Variable(shape, boolean=True)
-        into, out = cp.Variable(shape, nonneg=True), cp.Variable(shape, nonneg=True)
+        into = cp.Variable(shape, nonneg=True)
+        out = cp.Variable(shape, nonneg=True)
         self.shortfall_kwh = cp.Variable(day.n_evs, nonneg=True)
         self.power_kw = into - out
         stored = cp.multiply(by_step("efficiency") * dt, cp.cumsum(self.power_kw, axis=1))
@@ -86,12 +90,14 @@ class Miqp:
         deadline = began + (math.inf if time_limit is None else time_limit)
         extended = len(self.constraints) > self._own_constraints or self.linear_cost is not self._own_linear_cost
         best = None if extended else self._idle()
-        bound, found = -math.inf, False
+        bound = -math.inf
+        found = False
         attempts = [solver, "HIGHS"] if solver == "SCIP" else [solver]
         for solver in attempts:
             runs = self._by_tangents(deadline, gap) if solver == "HIGHS" else self._directly(solver, deadline, gap)
             for run_bound in runs:
-                found, bound = True, max(bound, run_bound)
+                found = True
+                bound = max(bound, run_bound)
                 candidate = self._read(extended)
                 if best is None or candidate[0] <= best[0]:
                     best = candidate
@@ -101,7 +107,8 @@ class Miqp:
                 break
         if best is None:
             raise ValueError(f"{solver} found no schedule; check the added constraints, or raise time_limit")
-        cost, bound = best[0], min(bound, best[0])
+        cost = best[0]
+        bound = min(bound, best[0])
         return Solution(
             schedule=best[1],
             cost=cost,
@@ -134,7 +141,8 @@ class Miqp:
 
     def _by_tangents(self, deadline: float, gap: float) -> Iterable[float]:
         cars = self.day.table
-        weights, square = cars["shortfall_weight"], cp.Variable(self.day.n_evs, nonneg=True)
+        weights = cars["shortfall_weight"]
+        square = cp.Variable(self.day.n_evs, nonneg=True)
         points = [share * cars["desired_soc_kwh"] for share in np.geomspace(1e-4, 1, 60)]
         for _ in range(_MOST_REFINEMENTS):
             tangents = [square >= cp.multiply(2 * weights * p, self.shortfall_kwh) - weights * p**2 for p in points]
@@ -166,7 +174,8 @@ class Miqp:
 
     def _read(self, extended: bool) -> tuple[float, Schedule]:
         """The solver's values as a schedule, rid of its tolerances, and that schedule's true cost."""
-        day, problem = self.day, self._problem
+        day = self.day
+        problem = self._problem
         present = np.asarray(self.present.value) > 0.5
         energy = np.ascontiguousarray(self.power_kw.value * present * day.step_hours)
         make_feasible(problem.cars, problem.bus, energy)

@@ -36,7 +36,8 @@ def mean_estimate(values: Values) -> Estimate:
 
 def percent_estimate(parts: Values, wholes: Values) -> Estimate:
     """``100 * sum(parts) / |sum(wholes)|`` for values paired by day, with the delta method's interval."""
-    top, bottom = np.asarray(parts, np.float64), np.asarray(wholes, np.float64)
+    top = np.asarray(parts, np.float64)
+    bottom = np.asarray(wholes, np.float64)
     if abs(bottom.mean()) < 1e-9:
         return Estimate(None)
     residuals = top - top.mean() / bottom.mean() * bottom

@@ -32,7 +32,8 @@ def test_the_search_catches_a_wrong_payment_rule():
 
 
 def test_under_vcg_only_pairs_gain():
-    result, truth = audit("vcg", [TIGHT, TIGHT.replace(bus_kw=100)], pairs=3), vcg(TIGHT)
+    result = audit("vcg", [TIGHT, TIGHT.replace(bus_kw=100)], pairs=3)
+    truth = vcg(TIGHT)
     assert (result.max_gain, result.share_gaining, result.share_worse_off, result.share_in_deficit) == (
         0,
         0,
@@ -46,7 +47,8 @@ def test_under_vcg_only_pairs_gain():
 
 def test_without_payments_the_best_lie_gains_what_it_saves():
     result = audit("none", [TIGHT], pairs=0)
-    lie, allocate = result.best_lie, make_mechanism("none").allocate
+    lie = result.best_lie
+    allocate = make_mechanism("none").allocate
     costs = [
         evaluate(TIGHT, allocate(day)).driver[lie["car"]]
         for day in (TIGHT, TIGHT.replace_ev(lie["car"], **lie["report"]))

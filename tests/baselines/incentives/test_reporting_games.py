@@ -24,9 +24,11 @@ def test_every_action_is_a_valid_type_and_zeros_are_the_truth():
 
 
 def test_the_truth_earns_the_vcg_utility_in_three_solves_or_fewer(monkeypatch):
-    solves, solve = [], mechanisms.solve
+    solves = []
+    solve = mechanisms.solve
     monkeypatch.setattr(mechanisms, "solve", lambda day, **options: solves.append(day) or solve(day, **options))
-    env, truth = gymnasium.make("V2GReporting-v0", scenarios=[CONGESTED], driver=2), vcg(CONGESTED)
+    env = gymnasium.make("V2GReporting-v0", scenarios=[CONGESTED], driver=2)
+    truth = vcg(CONGESTED)
     env.reset(seed=0)
     _, reward, ended, _, info = env.step(np.zeros(4, np.float32))
     assert ended and info == pytest.approx({"utility": reward, "payment": truth.payments[2], "gain": 0})
@@ -42,7 +44,8 @@ def test_a_driver_sees_nothing_of_the_others_types():
 
 
 def test_the_game_agrees_with_the_single_driver():
-    lie, mine = np.array([-0.2, 0.1, 0.5, 0]), np.array([0.1, 0, 1, 1])
+    lie = np.array([-0.2, 0.1, 0.5, 0])
+    mine = np.array([0.1, 0, 1, 1])
     game = ReportingParallelEnv("energy", reward="gain", scenarios=[TIGHT])
     game.reset(seed=0)
     _, rewards, _, _, infos = game.step({"driver_0": lie, "driver_1": mine, "driver_2": lie})

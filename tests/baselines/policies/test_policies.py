@@ -6,7 +6,8 @@ from v2g_baselines import make_policy, solve
 from v2g_env import StationEnv, evaluate, rollout, sample_days
 from v2g_env.envs.rollout import play
 
-URGENT, DUE_SOONER = {"desired_soc_kwh": 30, "desired_departure_step": 3}, {"desired_soc_kwh": 14}
+URGENT = {"desired_soc_kwh": 30, "desired_departure_step": 3}
+DUE_SOONER = {"desired_soc_kwh": 14}
 
 
 @pytest.mark.parametrize(("name", "first_step"), [("naive", [3, 3, 0]), ("edf", [1, 5, 0]), ("llf", [5, 1, 0])])

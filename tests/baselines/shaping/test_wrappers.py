@@ -76,7 +76,8 @@ def test_the_vector_wrapper_is_the_single_one(shaping, mode):
 
 def test_agents_can_get_vcg_rewards():
     day = DAYS[-1]
-    env, totals = StationParallelEnv("per_car", env=ShapeReward(StationEnv(scenarios=[day]), "vcg")), 0
+    env = StationParallelEnv("per_car", env=ShapeReward(StationEnv(scenarios=[day]), "vcg"))
+    totals = 0
     env.reset(seed=0)
     while env.agents:
         totals += np.array(list(env.step(dict.fromkeys(env.agents, (1, 0)))[1].values()))

@@ -12,10 +12,12 @@ from v2g_env import evaluate, rollout
 def test_reference_days_match_and_replay(name, solver):
     """The first few of each file; benchmarks/reference.py runs them all."""
     for day, record in reference(name)[1 : 8 if name == "edge" else 4]:
-        solution, player = solve(day, "miqp", solver=solver), Oracle()
+        solution = solve(day, "miqp", solver=solver)
+        player = Oracle()
         assert solution.cost == close(record["best_cost"], 1e-5)
         assert solution.lower_bound <= record["best_cost"] + 1e-6 * (1 + abs(solution.cost))
-        player.schedule, player.foresee = solution.schedule, lambda day: None
+        player.schedule = solution.schedule
+        player.foresee = lambda day: None
         assert evaluate(day, rollout(player, day)).total == close(solution.cost, 1e-9)
 
 

@@ -13,7 +13,8 @@ def test_failures_and_crashes_lose_nothing_else():
 
 
 def test_the_journal_keeps_finished_work_of_the_same_kind_only(tmp_path):
-    sweep, calls = Sweep(journal=tmp_path / "journal"), []
+    sweep = Sweep(journal=tmp_path / "journal")
+    calls = []
 
     def square(k):
         calls.append(k)

@@ -13,7 +13,8 @@ def test_the_checkers_pass_and_rewards_sum_to_the_costs(rewards):
         warnings.simplefilter("error")
         parallel_api_test(StationParallelEnv(rewards, preset="workplace", n_evs=4), num_cycles=200)
         parallel_seed_test(lambda: StationParallelEnv(rewards))
-    env, totals = StationParallelEnv(rewards), np.zeros(5)
+    env = StationParallelEnv(rewards)
+    totals = np.zeros(5)
     views, _ = env.reset(seed=0)
     assert parse_observation(views["place_3"]).soc_kwh[0] == pytest.approx(env.env.scenario.evs[3].initial_soc_kwh)
     while env.agents:

@@ -62,11 +62,17 @@ def test_any_actions_keep_every_constraint_and_sum_to_the_cost(day, early, spare
 
 @pytest.mark.parametrize("seed", range(40))
 def test_feasible_actions_pass_and_others_go_to_the_nearest(seed):
-    day, rng = random_day(seed, most_steps=6), np.random.default_rng(seed)
-    cars, (env, _) = day.table, started(day)
-    up, down, kwh = cars["max_charge_kw"], cars["max_discharge_kw"], cars["efficiency"] * day.step_hours
+    day = random_day(seed, most_steps=6)
+    rng = np.random.default_rng(seed)
+    cars = day.table
+    (env, _) = started(day)
+    up = cars["max_charge_kw"]
+    down = cars["max_discharge_kw"]
+    kwh = cars["efficiency"] * day.step_hours
     for t in range(day.n_steps):
-        before, soc, here = copy.deepcopy(env), env.state().soc_kwh, cars["arrival_step"] <= t
+        before = copy.deepcopy(env)
+        soc = env.state().soc_kwh
+        here = cars["arrival_step"] <= t
         share = rng.uniform(-1, 1, day.n_evs) * here
         asked = share * np.where(share > 0, up, down)
         info = env.step(np.append(share, np.ones(day.n_evs)))[4]

@@ -31,7 +31,8 @@ def test_the_native_batch_is_sync_vector_env(mode, arguments):
 
 
 def test_a_copy_of_the_batch_goes_on_alike():
-    envs, actions = StationVectorEnv(3), np.full((3, 10), 0.4)
+    envs = StationVectorEnv(3)
+    actions = np.full((3, 10), 0.4)
     envs.reset(seed=[4, 9, 2])
     for _ in range(48):
         envs.step(actions)
@@ -40,7 +41,8 @@ def test_a_copy_of_the_batch_goes_on_alike():
 
 
 def test_one_bad_action_stops_every_copy():
-    envs, actions = StationVectorEnv(3), np.zeros((3, 10))
+    envs = StationVectorEnv(3)
+    actions = np.zeros((3, 10))
     envs.reset(seed=0)
     actions[2, 4] = np.nan
     with pytest.raises(ValueError, match="entry 4 of the action of copy 2"):
