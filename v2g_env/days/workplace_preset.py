@@ -7,7 +7,7 @@ import numpy as np
 
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number
-from v2g_env.days import study_data as study
+from v2g_env.days import study_data
 from v2g_env.days.paper_preset import StationOptions
 from v2g_env.model.scenario import EV, Scenario
 
@@ -27,12 +27,12 @@ class WorkplacePreset(StationOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
         number("forecast_error", self.forecast_error, 0, 10)
 
     def __call__(self, rng: np.random.Generator) -> Scenario:
-        n_steps = study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
-        price_days = list(study.price_days(FIRST_HOUR, LAST_HOUR, n_steps).values())
+        n_steps = study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        price_days = list(study_data.price_days(FIRST_HOUR, LAST_HOUR, n_steps).values())
         prices = price_days[rng.integers(len(price_days))]
         evs = self.cars(rng)
         return Scenario(
@@ -48,7 +48,7 @@ class WorkplacePreset(StationOptions):
     def cars(self, rng: np.random.Generator) -> list[EV]:
         """A day's cars, in order of arrival."""
         n_steps, per_hour = (
-            study.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes),
+            study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes),
             60 / self.step_minutes,
         )
         weights = rng.choice(self.delay_weights, self.n_evs).tolist()
@@ -60,14 +60,14 @@ class WorkplacePreset(StationOptions):
             # A log shows what was delivered, so the car could hold that energy and take it in that time.
             able = [m for m in MODELS if grid_kwh <= min(m[0], m[1] * stay)] or [MODELS[-1]]
             capacity, charge_kw, discharge_kw = able[rng.integers(len(able))]
-            wanted = study.LEAF["efficiency"] * min(grid_kwh, charge_kw * stay)
+            wanted = study_data.LEAF["efficiency"] * min(grid_kwh, charge_kw * stay)
             desired = max(wanted, capacity * rng.uniform(0.7, 1.0))
             evs.append(
                 EV(
                     capacity_kwh=capacity,
                     initial_soc_kwh=round(desired - wanted, 2),
                     desired_soc_kwh=round(desired, 2),
-                    efficiency=study.LEAF["efficiency"],
+                    efficiency=study_data.LEAF["efficiency"],
                     wear_cost=self.wear_cost,
                     max_charge_kw=charge_kw,
                     max_discharge_kw=discharge_kw,
@@ -81,7 +81,7 @@ class WorkplacePreset(StationOptions):
 
     def _sessions(self, rng: np.random.Generator) -> list[tuple[float, ...]]:
         """Arrival hour, stay in hours and grid energy of each car, from the fitted copula."""
-        fit = study.load("workplace")
+        fit = study_data.load("workplace")
         scores = np.linalg.cholesky(fit["copula_correlation"]) @ rng.standard_normal((3, self.n_evs))
         levels = 0.5 + 0.5 * np.vectorize(math.erf)(scores / math.sqrt(2))
         columns = [
@@ -95,4 +95,4 @@ class WorkplacePreset(StationOptions):
         error, rho = rng.standard_normal(LAST_HOUR - FIRST_HOUR), _HOURLY_ERROR_CORRELATION
         for hour in range(1, len(error)):
             error[hour] = rho * error[hour - 1] + math.sqrt(1 - rho**2) * error[hour]
-        return np.round(prices * (1 + self.forecast_error * study.step_means(error, len(prices))), 5)
+        return np.round(prices * (1 + self.forecast_error * study_data.step_means(error, len(prices))), 5)

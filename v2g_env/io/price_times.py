@@ -1,5 +1,6 @@
 """When each price of a table begins: from a stamp, from a date and an hour, or from a column an hour."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +10,9 @@ import pandas as pd
 
 from v2g_env._support.arrays import Bools, Floats
 from v2g_env.io.price_rows import is_wide
-from v2g_env.io.tables.clocks import Zone, choose_columns, no_dates_error, to_instants
+from v2g_env.io.tables.clocks import choose_columns, no_dates_error, to_instants
 from v2g_env.io.tables.layouts import squash
-from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import read_numbers
 from v2g_env.io.tables.stamps import Stamps, as_index, kind_of, read_stamps, read_times
 from v2g_env.io.tables.table import Table
@@ -76,7 +77,7 @@ def read_rows(tables: list[Table], date_order: str | None, stamps: str | None, d
     )
 
 
-def start_instants(rows: PriceRows, clock: Zone | None, report: Report) -> Floats:
+def start_instants(rows: PriceRows, clock: datetime.tzinfo | None, notes: ReadingNotes) -> Floats:
     """Each price's start, through the 23- and 25-hour days of the clock."""
     wall = rows.stamps.wall
     never = np.zeros(len(wall), np.bool_)
@@ -87,12 +88,12 @@ def start_instants(rows: PriceRows, clock: Zone | None, report: Report) -> Float
         newest_first = np.nanmedian(np.sign(np.diff(wall))) < 0
         later = twice & pd.Series(wall).duplicated(keep="last" if newest_first else "first").to_numpy()
         if later.any():
-            report.note("The hour that the clock repeats has no mark, so its two passes follow the file's order.")
+            notes.add("The hour that the clock repeats has no mark, so its two passes follow the file's order.")
     instants = np.where(later, second, first)
     return instants if rows.hours is None else _renumbered(rows, rows.hours, instants, clock)
 
 
-def _renumbered(rows: PriceRows, hours: Floats, instants: Floats, clock: Zone | None) -> Floats:
+def _renumbered(rows: PriceRows, hours: Floats, instants: Floats, clock: datetime.tzinfo | None) -> Floats:
     """Place the hours of the days on which their numbers do not follow the clock."""
     midnight, priced = rows.stamps.wall - HOUR * hours, ~np.isnan(rows.prices)
     begins, ends = (to_instants(Stamps(midnight + shift, rows.stamps.offset), clock, ~priced) for shift in (0, DAY))

@@ -1,5 +1,6 @@
 """``read_prices``."""
 
+import datetime
 import re
 from collections.abc import Mapping
 
@@ -15,7 +16,7 @@ from v2g_env.io.price_times import HOUR, PriceRows, read_rows, start_instants
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.containers import MAX_FILE_MB
 from v2g_env.io.tables.layouts import matcher
-from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import DECIMAL_MARKS
 from v2g_env.io.tables.stamps import DATE_ORDERS, read_stamps
 from v2g_env.io.tables.table import Table, load_tables
@@ -59,27 +60,27 @@ def read_prices(
         decimal=(decimal, DECIMAL_MARKS),
         stamps=(stamps, ("start", "end")),
     )
-    site = None if timezone is None else clocks.zone_named(timezone)
+    site = None if timezone is None else clocks.timezone_named(timezone)
     match = matcher("prices", columns, ROLES, _is_header)
     content = read_bytes(path, MAX_FILE_MB)
     with naming(path):
         wanted = "a time and a price; name them with columns={'time': ..., 'price': ...}"
         tables = load_tables(content, match, wanted)
-        report = Report.of(tables)
+        notes = ReadingNotes.of(tables)
         tables, zone = select_zone(tables, zone)
         units = {price_unit(table, unit) for table in tables}
         if len(units) > 1:
             raise ValueError("the sheets have different units; save the one that you want by itself")
         rows, unit = read_rows(tables, date_order, stamps, decimal), units.pop()
-        clock, site = _zones(tables[0], rows, zone, site, date_order, report)
-        starts, prices = _usable(start_instants(rows, clock, report), rows, site, report)
+        clock, site = _zones(tables[0], rows, zone, site, date_order, notes)
+        starts, prices = _usable(start_instants(rows, clock, notes), rows, site, notes)
     used, lengths = len(starts), interval_seconds(starts)
     if fill_gaps:
-        starts, prices, lengths = _filled(starts, prices, lengths, report)
+        starts, prices, lengths = _filled(starts, prices, lengths, notes)
     gaps = np.flatnonzero(np.diff(starts) > lengths[:-1])
     edges = (map(str, clocks.to_local(seconds, site)) for seconds in ((starts + lengths)[gaps], starts[gaps + 1]))
     series = pd.Series(prices / PRICE_UNITS[unit], clocks.to_local(starts, site).rename("start"), name="price_per_kwh")
-    series.attrs["report"] = report.finish(
+    series.attrs["report"] = notes.finish(
         path,
         used,
         zone=zone,
@@ -107,34 +108,36 @@ def _zones(
     table: Table,
     rows: PriceRows,
     zone: str | None,
-    site: clocks.Zone | None,
+    site: datetime.tzinfo | None,
     date_order: str | None,
-    report: Report,
-) -> tuple[clocks.Zone | None, clocks.Zone | None]:
+    notes: ReadingNotes,
+) -> tuple[datetime.tzinfo | None, datetime.tzinfo | None]:
     layout = table.match.layout
-    usual = clocks.zone_named(layout.timezone) if layout.timezone else None
+    usual = clocks.timezone_named(layout.timezone) if layout.timezone else None
     for pattern, name in layout.area_timezones.items():
         if re.fullmatch(pattern, zone or "", re.IGNORECASE):
-            usual = clocks.zone_named(name)
-    clock = clocks.clock_in_header(rows.time_name) or clocks.zone_in_column(table.role("timezone"))
-    clock = clock or (clocks.zone_named(layout.clock) if layout.clock else usual)
+            usual = clocks.timezone_named(name)
+    clock = clocks.clock_in_header(rows.time_name) or clocks.timezone_in_column(table.role("timezone"))
+    clock = clock or (clocks.timezone_named(layout.clock) if layout.clock else usual)
     if site is None and table.role("local"):
         utc, local = read_stamps([table.role("time")[0], table.role("local")[0]], date_order, None)
         both = ~np.isnan(utc.wall + local.wall)
-        usual = clocks.zone_with_offsets(utc.wall[both], (local.wall - utc.wall)[both]) if both.any() else None
+        usual = clocks.timezone_with_offsets(utc.wall[both], (local.wall - utc.wall)[both]) if both.any() else None
     if site is None and usual is None and layout.area_timezones:
         raise ValueError(f"the local time of zone {zone!r} is unclear; give timezone, such as 'Europe/Paris'")
-    return clocks.settle_zones(rows.stamps, clock, site or usual, report)
+    return clocks.settle_timezones(rows.stamps, clock, site or usual, notes)
 
 
-def _usable(starts: Floats, rows: PriceRows, site: clocks.Zone | None, report: Report) -> tuple[Floats, Floats]:
+def _usable(
+    starts: Floats, rows: PriceRows, site: datetime.tzinfo | None, notes: ReadingNotes
+) -> tuple[Floats, Floats]:
     """The prices in order of time, each once."""
-    report.records += len(starts)
-    untimed = report.count("unreadable_time", np.isnan(rows.stamps.wall))
-    skipped = report.count("time_skipped_by_the_clock", np.isnan(starts) & ~untimed)
-    usable = ~(untimed | skipped | report.count("no_price", np.isnan(rows.prices) & ~untimed & ~skipped))
+    notes.records += len(starts)
+    untimed = notes.count("unreadable_time", np.isnan(rows.stamps.wall))
+    skipped = notes.count("time_skipped_by_the_clock", np.isnan(starts) & ~untimed)
+    usable = ~(untimed | skipped | notes.count("no_price", np.isnan(rows.prices) & ~untimed & ~skipped))
     if not usable.any() or untimed.mean() > 0.5:
-        raise ValueError(f"too few rows are usable ({report.causes()}); check the columns, or name them with columns")
+        raise ValueError(f"too few rows are usable ({notes.causes()}); check the columns, or name them with columns")
     order = np.flatnonzero(usable)[np.argsort(starts[usable], kind="stable")]
     starts, prices = starts[order], rows.prices[order]
     again = np.append(False, np.diff(starts) == 0)
@@ -145,15 +148,15 @@ def _usable(starts: Floats, rows: PriceRows, site: clocks.Zone | None, report: R
             f"{clocks.to_local(starts[k : k + 1], site)[0]} has two prices, {prices[k - 1]:g} and {prices[k]:g}. "
             "If the clock goes back then, give timezone; if they are of two zones, give columns={'zone': ...}"
         )
-    report.count("duplicate", again)
+    notes.count("duplicate", again)
     return starts[~again], prices[~again]
 
 
-def _filled(starts: Floats, prices: Floats, lengths: Floats, report: Report) -> tuple[Floats, Floats, Floats]:
+def _filled(starts: Floats, prices: Floats, lengths: Floats, notes: ReadingNotes) -> tuple[Floats, Floats, Floats]:
     missing = np.append(np.diff(starts), lengths[-1]) - lengths
     fillable = (missing <= MOST_FILLED_HOURS * HOUR) & (lengths >= 60)
     counts = 1 + np.where(fillable, np.ceil(missing / lengths), 0).astype(np.int64)
-    report.note(f"{counts.sum() - len(counts):,} missing prices were filled with the price before them.")
+    notes.add(f"{counts.sum() - len(counts):,} missing prices were filled with the price before them.")
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     starts, prices, lengths = (np.repeat(values, counts) for values in (starts, prices, lengths))
     return starts + within * lengths, prices, lengths

@@ -1,5 +1,6 @@
 """``read_sessions``."""
 
+import datetime
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,7 +14,7 @@ from v2g_env.io.price_times import DAY, HOUR
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.containers import MAX_FILE_MB
 from v2g_env.io.tables.layouts import matcher, squash
-from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import DECIMAL_MARKS, read_numbers
 from v2g_env.io.tables.stamps import DATE_ORDERS, Stamps, read_stamps, read_times
 from v2g_env.io.tables.table import Table, load_tables
@@ -50,7 +51,7 @@ def read_sessions(
         keep_unusable: Keep every record, and add the column ``usable``.
     """
     optional_choices(unit=(unit, ENERGY_UNITS), date_order=(date_order, DATE_ORDERS), decimal=(decimal, DECIMAL_MARKS))
-    site = None if timezone is None else clocks.zone_named(timezone)
+    site = None if timezone is None else clocks.timezone_named(timezone)
     match = matcher("sessions", columns, ROLES, _is_header)
     content = read_bytes(path, MAX_FILE_MB)
     with naming(path):
@@ -58,25 +59,25 @@ def read_sessions(
             "a start, an end and an energy; name them with columns={'arrival': ..., 'departure': ..., 'energy': ...}"
         )
         tables = load_tables(content, match, wanted)
-        report = Report.of(tables)
-        frames = [_sessions(table, site, unit, date_order, decimal, report) for table in tables]
+        notes = ReadingNotes.of(tables)
+        frames = [_sessions(table, site, unit, date_order, decimal, notes) for table in tables]
         if len({str(frame["arrival"].dt.tz) for frame in frames}) > 1:
             raise ValueError("the sheets are in different time zones; give timezone")
         sessions = pd.concat(frames, ignore_index=True)
         arrival, departure = sessions["arrival"], sessions["departure"]
-        report.records += len(sessions)
-        unusable = report.count("no_arrival", arrival.isna().to_numpy())
+        notes.records += len(sessions)
+        unusable = notes.count("no_arrival", arrival.isna().to_numpy())
         unreadable = unusable.mean() > 0.5
-        unusable = unusable | report.count("no_departure", departure.isna().to_numpy())
-        unusable |= report.count("departure_not_after_arrival", (departure <= arrival).to_numpy())
-        unusable |= report.count("no_energy", ~(sessions["energy_kwh"] > 0).to_numpy())
+        unusable = unusable | notes.count("no_departure", departure.isna().to_numpy())
+        unusable |= notes.count("departure_not_after_arrival", (departure <= arrival).to_numpy())
+        unusable |= notes.count("no_energy", ~(sessions["energy_kwh"] > 0).to_numpy())
         if unreadable or unusable.all():
             raise ValueError(
-                f"too few rows are usable ({report.causes()}); check the columns, or name them with columns"
+                f"too few rows are usable ({notes.causes()}); check the columns, or name them with columns"
             )
     sessions = sessions.assign(usable=~unusable) if keep_unusable else sessions[~unusable].reset_index(drop=True)
     zone = arrival.dt.tz
-    sessions.attrs["report"] = report.finish(path, int((~unusable).sum()), timezone=zone and str(zone))
+    sessions.attrs["report"] = notes.finish(path, int((~unusable).sum()), timezone=zone and str(zone))
     return sessions
 
 
@@ -86,11 +87,11 @@ def _is_header(roles: dict[str, list[int]]) -> bool:
 
 def _sessions(
     table: Table,
-    site: clocks.Zone | None,
+    site: datetime.tzinfo | None,
     unit: str | None,
     date_order: str | None,
     decimal: str | None,
-    report: Report,
+    notes: ReadingNotes,
 ) -> pd.DataFrame:
     layout, names, (arrival, departure) = table.match.layout, *_stays(table, date_order)
     odd = _implausible(arrival, departure)
@@ -99,19 +100,19 @@ def _sessions(
             "day and month seem to be swapped wherever the day is 12 or less, which makes stays of weeks "
             "or of negative length; give date_order='swapped' to undo that, or 'dmy' to read them as they are"
         )
-    stated = clocks.zone_in_column(table.role("timezone"))
-    usual = stated if stated and str(stated) != "UTC" else layout.timezone and clocks.zone_named(layout.timezone)
+    stated = clocks.timezone_in_column(table.role("timezone"))
+    usual = stated if stated and str(stated) != "UTC" else layout.timezone and clocks.timezone_named(layout.timezone)
     frame = {}
     for role, name, stamps in zip(ROLES, names, (arrival, departure), strict=False):
-        clock = clocks.clock_in_header(name) or (clocks.zone_named(layout.clock) if layout.clock else stated)
+        clock = clocks.clock_in_header(name) or (clocks.timezone_named(layout.clock) if layout.clock else stated)
         if role == "arrival" and site is None and not usual and clock is None:  # One zone must fit both columns.
             both = Stamps(np.append(arrival.wall, departure.wall), np.append(arrival.offset, departure.offset))
-            site = clocks.settle_zones(both, None, None, report)[1]
-        clock, site = clocks.settle_zones(stamps, clock, site or usual or None, report)
-        frame[role] = clocks.to_local(_instants(stamps, clock, arrival, report), site)
+            site = clocks.settle_timezones(both, None, None, notes)[1]
+        clock, site = clocks.settle_timezones(stamps, clock, site or usual or None, notes)
+        frame[role] = clocks.to_local(_instants(stamps, clock, arrival, notes), site)
     energy = _energy_column(table)
     values = read_numbers(table, energy, decimal)
-    unit = unit or _energy_unit(str(energy.name), layout.unit, values, report)
+    unit = unit or _energy_unit(str(energy.name), layout.unit, values, notes)
     sessions = pd.DataFrame({**frame, "energy_kwh": values / ENERGY_UNITS[unit]})
     if table.role("capacity_wh") and table.role("arrival_percent"):
         sessions["capacity_kwh"] = read_numbers(table, table.role("capacity_wh")[0], decimal) / 1000
@@ -146,13 +147,13 @@ def _implausible(arrival: Stamps, departure: Stamps) -> int:
     return int(np.count_nonzero(np.abs(departure.wall - arrival.wall) > 20 * DAY))
 
 
-def _instants(stamps: Stamps, clock: clocks.Zone | None, arrival: Stamps, report: Report) -> Floats:
+def _instants(stamps: Stamps, clock: datetime.tzinfo | None, arrival: Stamps, notes: ReadingNotes) -> Floats:
     """In the repeated hour a reading is its first pass, unless that would come before the arrival."""
     later = stamps.wall < arrival.wall
     instants = clocks.to_instants(stamps, clock, later)
     skipped = np.isnan(instants) & ~np.isnan(stamps.wall)
     if skipped.any() or (np.abs(instants - clocks.to_instants(stamps, clock, ~later)) > 0).any():
-        report.note("Times in an hour that the clock repeats are its first pass, and skipped ones move an hour on.")
+        notes.add("Times in an hour that the clock repeats are its first pass, and skipped ones move an hour on.")
     return np.where(skipped, clocks.to_instants(Stamps(stamps.wall + HOUR, stamps.offset), clock, later), instants)
 
 
@@ -164,7 +165,7 @@ def _energy_column(table: Table) -> "pd.Series[str]":
     return columns[0]
 
 
-def _energy_unit(name: str, usual: str | None, values: Floats, report: Report) -> str:
+def _energy_unit(name: str, usual: str | None, values: Floats, notes: ReadingNotes) -> str:
     stated = next((unit for unit in ("kWh", "MWh", "Wh") if unit.lower() in squash(name)), usual)
     if stated is not None:
         return stated
@@ -172,5 +173,5 @@ def _energy_unit(name: str, usual: str | None, values: Floats, report: Report) -
     if not (0.5 <= typical <= 150 or typical >= 1500):
         raise ValueError(f"the unit of column {name!r} is unclear; give unit, one of: {listing(ENERGY_UNITS)}")
     unit = "kWh" if typical <= 150 else "Wh"
-    report.note(f"Column {name!r} states no unit. A typical session of {typical:g} is possible only in {unit}.")
+    notes.add(f"Column {name!r} states no unit. A typical session of {typical:g} is possible only in {unit}.")
     return unit

@@ -12,10 +12,9 @@ import pandas as pd
 from v2g_env._support.arrays import Bools, Floats
 from v2g_env._support.checks import choice, listing
 from v2g_env.io.tables.layouts import squash
-from v2g_env.io.tables.notes import Report
+from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.stamps import OFFSET_HOURS, Stamps, as_index, as_seconds, kind_of
 
-Zone = datetime.tzinfo
 _ABBREVIATED = {
     "UTC": "utc|gmt",
     "Europe/Brussels": "cet|cest|cetcest|mez|mesz",
@@ -30,21 +29,21 @@ _ABBREVIATED = {
 
 
 @cache
-def _zone_names() -> list[str]:
+def _timezone_names() -> list[str]:
     return sorted(available_timezones())
 
 
-def zone_named(name: object) -> Zone:
+def timezone_named(name: object) -> datetime.tzinfo:
     """An IANA time zone."""
-    if isinstance(name, Zone):
+    if isinstance(name, datetime.tzinfo):
         return name
     try:
-        return ZoneInfo(choice("timezone", name, _zone_names()))
+        return ZoneInfo(choice("timezone", name, _timezone_names()))
     except ValueError as error:
         raise ValueError(f"{str(error).partition(' The choices')[0]} Use a name such as Europe/Paris") from None
 
 
-def clock_in_header(name: str) -> Zone | None:
+def clock_in_header(name: str) -> datetime.tzinfo | None:
     """The clock that a column's name states, as in ``Time (UTC)`` or ``MTU (CET/CEST)``."""
     if shifted := re.search(r"(?:utc|gmt) ?([+-]\d\d?)(?::(\d\d))?", name.casefold()):
         hours = min(abs(int(shifted[1])), 14) + min(int(shifted[2] or 0), 59) / 60
@@ -58,12 +57,12 @@ def clock_in_header(name: str) -> Zone | None:
     return ZoneInfo("UTC") if re.search("utc|gmt", squash(name)) else None
 
 
-def zone_in_column(columns: "Sequence[pd.Series[str]]") -> Zone | None:
+def timezone_in_column(columns: "Sequence[pd.Series[str]]") -> datetime.tzinfo | None:
     """The one zone that a column of names or abbreviations states."""
     found = set()
     for text in {text for column in columns[:1] for text in column.unique() if text}:
         short = next((zone for zone, pattern in _ABBREVIATED.items() if re.fullmatch(pattern, squash(text))), None)
-        found.add(short or next((name for name in _zone_names() if name.casefold() == text.casefold()), ""))
+        found.add(short or next((name for name in _timezone_names() if name.casefold() == text.casefold()), ""))
     found.discard("")
     if len(found) > 1:
         raise ValueError(f"the rows are in several time zones ({listing(sorted(found))}); split the file by zone")
@@ -89,7 +88,7 @@ def no_dates_error(column: "pd.Series[str]", role: str) -> ValueError:
     )
 
 
-def to_instants(stamps: Stamps, clock: Zone | None, second_time: Bools) -> Floats:
+def to_instants(stamps: Stamps, clock: datetime.tzinfo | None, second_time: Bools) -> Floats:
     """Seconds since 1970 in UTC, or as read if there is no clock. A time that the clock skips is NaN."""
     instants = stamps.wall
     if clock is not None:
@@ -97,31 +96,31 @@ def to_instants(stamps: Stamps, clock: Zone | None, second_time: Bools) -> Float
     return np.where(np.isnan(stamps.offset), instants, stamps.wall - stamps.offset)
 
 
-def to_local(instants: Floats, zone: Zone | None) -> pd.DatetimeIndex:
+def to_local(instants: Floats, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
     """Timestamps in a zone, or naive ones if there is none."""
     return as_index(instants) if zone is None else as_index(instants).tz_localize("UTC").tz_convert(zone)
 
 
-def settle_zones(
-    stamps: Stamps, clock: Zone | None, local: Zone | None, report: Report
-) -> tuple[Zone | None, Zone | None]:
+def settle_timezones(
+    stamps: Stamps, clock: datetime.tzinfo | None, local: datetime.tzinfo | None, notes: ReadingNotes
+) -> tuple[datetime.tzinfo | None, datetime.tzinfo | None]:
     """The clock of the stamps that have no offset, and the zone of the result. Both may be unknown."""
     stated = ~np.isnan(stamps.offset) & ~np.isnan(stamps.wall)
     if local is None and clock is not None and str(clock) != "UTC":
         local = clock
     if local is None and stamps.offset[stated].any():
-        local = zone_with_offsets((stamps.wall - stamps.offset)[stated], stamps.offset[stated])
+        local = timezone_with_offsets((stamps.wall - stamps.offset)[stated], stamps.offset[stated])
     if local is None and (clock is not None or stated.any()):
         raise ValueError(
             "the times are in UTC or have offsets, and the site's time zone is unclear; "
             "give timezone, such as 'Europe/Paris' or 'America/New_York', or 'UTC' to keep UTC"
         )
     if clock is None and not stated.any():
-        report.note("The times state no zone, so they are taken as local" + (f" ({local})." if local else "."))
+        notes.add("The times state no zone, so they are taken as local" + (f" ({local})." if local else "."))
     return clock or local, local
 
 
-def zone_with_offsets(instants: Floats, offsets: Floats) -> Zone | None:
+def timezone_with_offsets(instants: Floats, offsets: Floats) -> datetime.tzinfo | None:
     """A zone whose clock shows exactly these offsets, which leaves every reading as it was written."""
     if len(instants) and np.ptp(offsets) == 0 and abs(offsets[0]) <= 14 * 3600:
         return datetime.timezone(datetime.timedelta(seconds=offsets[0]))

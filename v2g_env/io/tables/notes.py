@@ -1,7 +1,7 @@
 """What a reader did with a file."""
 
 import warnings
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,20 +17,20 @@ class UnusableRowsWarning(UserWarning):
 
 
 @dataclass
-class Report:
-    """It reaches users as the dictionary ``attrs["report"]``."""
+class ReadingNotes:
+    """What a reader counts and assumes as it goes. Users get it as the dictionary ``attrs["report"]``."""
 
     layout: str
     records: int = 0
-    used: int = 0
     unusable: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, tables: list[Table]) -> "Report":
-        """A report that begins with the rows that the loader left out."""
+    def of(cls, tables: list[Table]) -> "ReadingNotes":
+        """Notes that begin with the rows that the loader left out."""
         broken = sum(table.broken_rows for table in tables)
-        return cls(tables[0].match.layout.name, broken, unusable={"broken_row": broken} if broken else {})
+        unusable = {"broken_row": broken} if broken else {}
+        return cls(layout=tables[0].match.layout.name, records=broken, unusable=unusable)
 
     def count(self, cause: str, rows: Bools) -> Bools:
         """Count rows under a cause, and return them."""
@@ -38,18 +38,27 @@ class Report:
             self.unusable[cause] = self.unusable.get(cause, 0) + int(np.count_nonzero(rows))
         return rows
 
-    def note(self, text: str) -> None:
+    def add(self, text: str) -> None:
         """Record an assumption, once."""
-        if text not in self.notes:
-            self.notes.append(text)
+        if text not in self.assumptions:
+            self.assumptions.append(text)
 
     def causes(self) -> str:
         """Such as ``3 no energy, 1 no departure``."""
         return ", ".join(f"{count:,} {cause.replace('_', ' ')}" for cause, count in self.unusable.items())
 
     def finish(self, path: object, used: int, **facts: Any) -> dict[str, Any]:
-        """Warn of unusable rows, and return the dictionary."""
-        self.used = used
+        """Warn of unusable rows, and return the dictionary.
+
+        The public reader must call this itself, so that the warning points at the user's line.
+        """
         if self.unusable:
             warnings.warn(f"{path}: unusable rows: {self.causes()}", UnusableRowsWarning, stacklevel=3)
-        return asdict(self) | facts
+        return {
+            "layout": self.layout,
+            "records": self.records,
+            "used": used,
+            "unusable": dict(self.unusable),
+            "notes": list(self.assumptions),
+            **facts,
+        }
