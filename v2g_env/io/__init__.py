@@ -1,6 +1,6 @@
 """Reading market prices and charging logs, and building days from them. See docs/data.md.
 
-It imports `model` and `days`.
+`prices` and `sessions` read through `tables`; `day_builder` joins the results. It imports `model` and `days`.
 """
 
 from v2g_env.io.day_builder import build_days

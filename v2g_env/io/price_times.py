@@ -14,10 +14,9 @@ from v2g_env.io.tables.clocks import choose_columns, no_dates_error, to_instants
 from v2g_env.io.tables.layouts import squash
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import read_numbers
-from v2g_env.io.tables.stamps import Stamps, as_index, kind_of, read_stamps, read_times
+from v2g_env.io.tables.stamps import DAY, HOUR, Stamps, as_index, kind_of, read_stamps, read_times
 from v2g_env.io.tables.table import Table
 
-HOUR, DAY = 3600.0, 86400.0
 _HOUR_CELL = re.compile(r"(?:[a-z]+[ _]?)*(\d\d?)(?::00){0,2}h? ?([abx*]?)(?: ?- ?\d\d?(?::00)?)?", re.ASCII)
 
 

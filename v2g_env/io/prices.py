@@ -12,13 +12,13 @@ from v2g_env._support.checks import optional_choices
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming, read_bytes
 from v2g_env.io.price_rows import PRICE_UNITS, currency_of, is_wide, price_unit, select_zone
-from v2g_env.io.price_times import HOUR, PriceRows, read_rows, start_instants
+from v2g_env.io.price_times import PriceRows, read_rows, start_instants
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.containers import MAX_FILE_MB
 from v2g_env.io.tables.layouts import matcher
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import DECIMAL_MARKS
-from v2g_env.io.tables.stamps import DATE_ORDERS, read_stamps
+from v2g_env.io.tables.stamps import DATE_ORDERS, HOUR, read_stamps
 from v2g_env.io.tables.table import Table, load_tables
 
 ROLES = ("time", "hour", "price", "zone")

@@ -10,13 +10,12 @@ from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import listing, optional_choices
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming, read_bytes
-from v2g_env.io.price_times import DAY, HOUR
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.containers import MAX_FILE_MB
 from v2g_env.io.tables.layouts import matcher, squash
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import DECIMAL_MARKS, read_numbers
-from v2g_env.io.tables.stamps import DATE_ORDERS, Stamps, read_stamps, read_times
+from v2g_env.io.tables.stamps import DATE_ORDERS, DAY, HOUR, Stamps, read_stamps, read_times
 from v2g_env.io.tables.table import Table, load_tables
 
 ROLES = ("arrival", "departure", "energy")

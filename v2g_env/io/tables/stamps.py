@@ -12,6 +12,8 @@ import pandas as pd
 from v2g_env._support.arrays import Array, Floats
 from v2g_env.io.tables.layouts import squash
 
+HOUR = 3600.0  # in seconds, as all times here are
+DAY = 86400.0
 DATE_ORDERS = ("dmy", "mdy", "swapped")
 OFFSET_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
