@@ -25,39 +25,26 @@ def select_zone(tables: list[Table], zone: str | None) -> tuple[list[Table], str
     Zones can be values of a column, sheets that cover the same times, or price columns side by side.
     """
     tables = [_filtered(table) for table in tables]
-    first, roles = tables[0], tables[0].match.roles
-    columns = [] if is_wide(roles) else [_label(first.header[k]) for k in roles["price"]]
-    if len(set(columns)) < len(columns):
-        columns = [first.header[k] for k in roles["price"]]
-    if "zone" in roles:
-        if len(columns) > 1:
+    first = tables[0]
+    price_labels = _price_labels(first)
+    if "zone" in first.match.roles:
+        if len(price_labels) > 1:
             raise ValueError(
-                f"several columns hold prices ({listing(columns)}); name one with columns={{'price': ...}}"
+                f"several columns hold prices ({listing(price_labels)}); name one with columns={{'price': ...}}"
             )
-        tables, spellings = [table for table in tables if "zone" in table.match.roles], dict[str, str]()
-        labels = [_zone_labels(table, spellings) for table in tables]
-        name = _pick(zone, list(dict.fromkeys(z for column in labels for z in column.unique() if z)))
-        if name is None:
-            return tables, None
-        kept = [dataclasses.replace(t, cells=t.cells[column == name]) for t, column in zip(tables, labels, strict=True)]
-        return [table for table in kept if len(table.cells)], name
-    if len(columns) > 1:
-        if len(set(columns)) < len(columns):
-            raise ValueError(f"two price columns have the same name ({listing(columns)}); remove or rename one")
-        name = _pick(zone, columns)
-        wanted = first.header[roles["price"][columns.index(name or "")]]
-        return [
-            dataclasses.replace(t, match=Match(t.match.layout, t.match.roles | {"price": [t.header.index(wanted)]}))
-            for t in tables
-            if wanted in t.header
-        ], name
-    if len(tables) > 1 and _same_times(tables[0], tables[1]):
+        return _select_rows(tables, zone)
+    if len(price_labels) > 1:
+        return _select_price_column(tables, zone, price_labels)
+    if len(tables) > 1 and _same_times(first, tables[1]):
         name = _pick(zone, [table.sheet for table in tables])
         return [table for table in tables if table.sheet == name], name
-    areas = [first.header[k] for k in roles.get("area", ())]
-    if zone is not None:
-        return tables, _pick(zone, areas or [name for name in (first.sheet, *columns) if name])
-    return tables, next(iter(areas), None)
+
+    # The file has one zone. A zone that is asked for must still be the one that the file names.
+    areas = [first.header[index] for index in first.match.roles.get("area", ())]
+    if zone is None:
+        return tables, next(iter(areas), None)
+    names = areas or [name for name in (first.sheet, *price_labels) if name]
+    return tables, _pick(zone, names)
 
 
 def price_unit(table: Table, given: str | None) -> str:
@@ -75,9 +62,12 @@ def price_unit(table: Table, given: str | None) -> str:
 
 def currency_of(table: Table) -> str | None:
     """The currency, if the publisher or the price column's name tells it. Prices are never converted."""
-    name = " ".join(str(column.name) for column in table.role("price")).replace("€", "EUR").replace("£", "GBP")
+    if table.match.layout.currency:
+        return table.match.layout.currency
+    name = " ".join(str(column.name) for column in table.role("price"))
+    name = name.replace("€", "EUR").replace("£", "GBP")
     found = re.search("EUR|USD|GBP|AUD|CAD|CHF|DKK|NOK|SEK|PLN", name.upper())
-    return table.match.layout.currency or (found[0] if found else None)
+    return found[0] if found else None
 
 
 def _units_in(text: str) -> list[str]:
@@ -88,39 +78,83 @@ def _units_in(text: str) -> list[str]:
     return units
 
 
-def _label(header: str) -> str:
-    return re.split(r"\s*[\[(]", header)[0] or header
+def _price_labels(table: Table) -> list[str]:
+    """The price columns' names, without their bracketed units unless only those tell them apart."""
+    if is_wide(table.match.roles):
+        return []
+    headers = [table.header[index] for index in table.match.roles["price"]]
+    labels = [re.split(r"\s*[\[(]", header)[0] or header for header in headers]
+    return labels if len(set(labels)) == len(labels) else headers
+
+
+def _select_rows(tables: list[Table], zone: str | None) -> tuple[list[Table], str | None]:
+    """For zones that are the values of a column."""
+    tables = [table for table in tables if "zone" in table.match.roles]
+    spellings: dict[str, str] = {}
+    row_zones = [_zone_labels(table, spellings) for table in tables]
+    names = dict.fromkeys(label for labels in row_zones for label in labels.unique() if label)
+    name = _pick(zone, list(names))
+    if name is None:
+        return tables, None
+    kept = []
+    for table, labels in zip(tables, row_zones, strict=True):
+        cells = table.cells[labels == name]
+        if len(cells):
+            kept.append(dataclasses.replace(table, cells=cells))
+    return kept, name
+
+
+def _select_price_column(tables: list[Table], zone: str | None, labels: list[str]) -> tuple[list[Table], str | None]:
+    """For zones that are price columns side by side."""
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"two price columns have the same name ({listing(labels)}); remove or rename one")
+    name = _pick(zone, labels)
+    price_columns = tables[0].match.roles["price"]
+    header = tables[0].header[price_columns[labels.index(name or "")]]
+    kept = []
+    for table in tables:
+        if header in table.header:  # Another sheet may have it in another position.
+            roles = table.match.roles | {"price": [table.header.index(header)]}
+            kept.append(dataclasses.replace(table, match=Match(table.match.layout, roles)))
+    return kept, name
 
 
 def _filtered(table: Table) -> Table:
     """Without the rows that the layout marks as something else, such as a price's components."""
-    cells, names = table.cells, [squash(name) for name in table.header]
+    cells = table.cells
+    names = [squash(name) for name in table.header]
     for name, pattern in table.match.layout.where.items():
-        if name in names:
-            column = cells[names.index(name)]
-            cells = cells[column.isin([t for t in column.cat.categories if re.fullmatch(pattern, t, re.IGNORECASE)])]
-            if not len(cells):
-                raise ValueError(f"no row has {pattern} in column {table.header[names.index(name)]!r}; download those")
+        if name not in names:
+            continue
+        index = names.index(name)
+        accepted = [text for text in cells[index].cat.categories if re.fullmatch(pattern, text, re.IGNORECASE)]
+        cells = cells[cells[index].isin(accepted)]
+        if not len(cells):
+            raise ValueError(f"no row has {pattern} in column {table.header[index]!r}; download those")
     return dataclasses.replace(table, cells=cells)
 
 
 def _zone_labels(table: Table, spellings: dict[str, str]) -> "pd.Series[str]":
     """Each row's zone, in the first spelling met. A total, a row of units or a repeated header has none."""
-    labels, times = table.role("zone")[0].astype(object), table.role("time")[0]
+    labels = table.role("zone")[0].astype(object)
+    times = table.role("time")[0]
     dated = times.isin([text for text in times.cat.categories if re.search(r"\d\d", text)])
     for variant in table.role("variant"):
         if variant[dated].map(squash).nunique() > 1:
             labels = labels + " " + variant.astype(object)
     labels = labels.where(dated, "")
-    same = {
-        text: spellings.setdefault(unicodedata.normalize("NFKC", text).casefold(), text) for text in labels.unique()
-    }
-    return labels.map(same)
+    first_spelling = {}
+    for text in labels.unique():
+        folded = unicodedata.normalize("NFKC", text).casefold()
+        first_spelling[text] = spellings.setdefault(folded, text)
+    return labels.map(first_spelling)
 
 
 def _same_times(one: Table, other: Table) -> bool:
-    times = [set(table.role("time")[0].unique()) for table in (one, other)]
-    return len(times[0] & times[1]) > min(map(len, times)) / 2
+    """Whether the sheets share most of their times, and so are two zones and not two periods."""
+    times = set(one.role("time")[0].unique())
+    other_times = set(other.role("time")[0].unique())
+    return len(times & other_times) > min(len(times), len(other_times)) / 2
 
 
 def _pick(zone: str | None, names: Sequence[str]) -> str | None:
@@ -129,10 +163,9 @@ def _pick(zone: str | None, names: Sequence[str]) -> str | None:
             raise ValueError(f"the file has {len(names):,} zones; choose zone from: {listing(names, 120)}")
         return next(iter(names), None)
     wanted = squash(str(zone))
-    for found in (
-        [name for name in names if name == zone],
-        [name for name in names if wanted in (squash(name), squash(name.rpartition("|")[2]))],
-    ):
+    exact = [name for name in names if name == zone]
+    loose = [name for name in names if wanted in (squash(name), squash(name.rpartition("|")[2]))]  # FR for BZN|FR
+    for found in (exact, loose):
         if len(found) == 1:
             return found[0]
     raise ValueError(f"there is no zone {show(zone)}; choose zone from: {listing(names, 120) or 'none (leave it out)'}")

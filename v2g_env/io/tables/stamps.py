@@ -83,6 +83,17 @@ class Stamps:
     wall: Floats
     offset: Floats
 
+    @classmethod
+    def joined(cls, parts: "Sequence[Stamps]") -> "Stamps":
+        """The readings of several columns, one after another."""
+        wall = np.concatenate([part.wall for part in parts])
+        offset = np.concatenate([part.offset for part in parts])
+        return cls(wall, offset)
+
+    def shifted(self, seconds: float | Floats) -> "Stamps":
+        """Later readings with the same offsets."""
+        return Stamps(self.wall + seconds, self.offset)
+
 
 def kind_of(column: "pd.Series[str]") -> str | None:
     """What most of a column's cells hold: ``"stamp"``, ``"date"``, ``"time"``, or none of these."""
