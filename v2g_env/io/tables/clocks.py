@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
@@ -26,6 +27,8 @@ _ABBREVIATED = {
     "America/Los_Angeles": "pst|pdt|ppt",
     "Australia/Sydney": "aest|aedt",
 }
+# The time zones that are tried, in this order, on offsets that change within a file.
+_CANDIDATES = (*_ABBREVIATED, "Australia/Adelaide", "Pacific/Auckland", "America/Halifax", "America/Anchorage")
 
 
 @cache
@@ -46,38 +49,53 @@ def timezone_named(name: object) -> datetime.tzinfo:
 def clock_in_header(name: str) -> datetime.tzinfo | None:
     """The clock that a column's name states, as in ``Time (UTC)`` or ``MTU (CET/CEST)``."""
     if shifted := re.search(r"(?:utc|gmt) ?([+-]\d\d?)(?::(\d\d))?", name.casefold()):
-        hours = min(abs(int(shifted[1])), 14) + min(int(shifted[2] or 0), 59) / 60
-        return datetime.timezone(datetime.timedelta(hours=-hours if "-" in shifted[1] else hours))
+        hours = min(abs(int(shifted[1])), 14)
+        minutes = min(int(shifted[2] or 0), 59)
+        offset = datetime.timedelta(hours=hours, minutes=minutes)
+        return datetime.timezone(-offset if "-" in shifted[1] else offset)
     words = re.findall("[a-z]+", name.casefold())
-    if words and words[-1] in ("est", "cst", "mst", "pst", "aest") and "/" not in name:
-        return datetime.timezone(datetime.timedelta(hours=OFFSET_HOURS[words[-1]]))  # standard time all year
-    for zone, pattern in _ABBREVIATED.items():
-        if words and re.fullmatch(pattern, words[-1]):
-            return ZoneInfo(zone)
+    last_word = words[-1] if words else ""
+    if last_word in ("est", "cst", "mst", "pst", "aest") and "/" not in name:
+        return datetime.timezone(datetime.timedelta(hours=OFFSET_HOURS[last_word]))  # standard time all year
+    if spelled_out := _spelled_out(last_word):
+        return ZoneInfo(spelled_out)
     return ZoneInfo("UTC") if re.search("utc|gmt", squash(name)) else None
 
 
 def timezone_in_column(columns: "Sequence[pd.Series[str]]") -> datetime.tzinfo | None:
-    """The one zone that a column of names or abbreviations states."""
+    """The one time zone that the first of these columns states, by name or by abbreviation."""
+    if not columns:
+        return None
     found = set()
-    for text in {text for column in columns[:1] for text in column.unique() if text}:
-        short = next((zone for zone, pattern in _ABBREVIATED.items() if re.fullmatch(pattern, squash(text))), None)
-        found.add(short or next((name for name in _timezone_names() if name.casefold() == text.casefold()), ""))
-    found.discard("")
+    for text in columns[0].unique():
+        if name := _spelled_out(squash(text)) or _in_proper_case(text):
+            found.add(name)
     if len(found) > 1:
         raise ValueError(f"the rows are in several time zones ({listing(sorted(found))}); split the file by zone")
     return ZoneInfo(found.pop()) if found else None
+
+
+def _spelled_out(abbreviation: str) -> str | None:
+    return next((name for name, pattern in _ABBREVIATED.items() if re.fullmatch(pattern, abbreviation)), None)
+
+
+def _in_proper_case(text: str) -> str | None:
+    return next((name for name in _timezone_names() if name.casefold() == text.casefold()), None)
 
 
 def choose_columns(
     columns: "Sequence[pd.Series[str]]",
 ) -> "tuple[pd.Series[str] | None, pd.Series[str] | None]":
     """Of a role's columns, the one with dates or whole stamps, and the one with times of day if needed."""
-    kinds = [(kind_of(column), column) for column in columns]
-    stamps, dates, times = ([column for k, column in kinds if k == kind] for kind in ("stamp", "date", "time"))
-    if stamps:
-        return next((column for column in stamps if clock_in_header(str(column.name))), stamps[0]), None
-    return next(iter(dates), None), next(iter(times), None)
+    by_kind: dict[str | None, list[pd.Series[str]]] = defaultdict(list)
+    for column in columns:
+        by_kind[kind_of(column)].append(column)
+    if stamps := by_kind["stamp"]:
+        with_clock = (column for column in stamps if clock_in_header(str(column.name)))
+        return next(with_clock, stamps[0]), None
+    date = next(iter(by_kind["date"]), None)
+    time = next(iter(by_kind["time"]), None)
+    return date, time
 
 
 def no_dates_error(column: "pd.Series[str]", role: str) -> ValueError:
@@ -96,15 +114,16 @@ def to_instants(stamps: Stamps, clock: datetime.tzinfo | None, second_time: Bool
     return np.where(np.isnan(stamps.offset), instants, stamps.wall - stamps.offset)
 
 
-def to_local(instants: Floats, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
-    """Timestamps in a zone, or naive ones if there is none."""
-    return as_index(instants) if zone is None else as_index(instants).tz_localize("UTC").tz_convert(zone)
+def to_local(instants: Floats, timezone: datetime.tzinfo | None) -> pd.DatetimeIndex:
+    """Timestamps in a time zone, or naive ones if there is none."""
+    naive = as_index(instants)
+    return naive if timezone is None else naive.tz_localize("UTC").tz_convert(timezone)
 
 
 def settle_timezones(
     stamps: Stamps, clock: datetime.tzinfo | None, local: datetime.tzinfo | None, notes: ReadingNotes
 ) -> tuple[datetime.tzinfo | None, datetime.tzinfo | None]:
-    """The clock of the stamps that have no offset, and the zone of the result. Both may be unknown."""
+    """The clock of the stamps that have no offset, and the result's time zone. Both may be unknown."""
     stated = ~np.isnan(stamps.offset) & ~np.isnan(stamps.wall)
     if local is None and clock is not None and str(clock) != "UTC":
         local = clock
@@ -121,16 +140,11 @@ def settle_timezones(
 
 
 def timezone_with_offsets(instants: Floats, offsets: Floats) -> datetime.tzinfo | None:
-    """A zone whose clock shows exactly these offsets, which leaves every reading as it was written."""
+    """A time zone whose clock shows exactly these offsets, which leaves every reading as it was written."""
     if len(instants) and np.ptp(offsets) == 0 and abs(offsets[0]) <= 14 * 3600:
         return datetime.timezone(datetime.timedelta(seconds=offsets[0]))
-    for name in [
-        *_ABBREVIATED,
-        "Australia/Adelaide",
-        "Pacific/Auckland",
-        "America/Halifax",
-        "America/Anchorage",
-    ]:
-        if np.array_equal(as_seconds(to_local(instants, ZoneInfo(name)).tz_localize(None)) - instants, offsets):
+    for name in _CANDIDATES:
+        wall = as_seconds(to_local(instants, ZoneInfo(name)).tz_localize(None))
+        if np.array_equal(wall - instants, offsets):
             return ZoneInfo(name)
     return None

@@ -36,7 +36,8 @@ def sheets_of(content: bytes, packed: bool = False) -> list[Sheet]:
     """The tables of a file, told by its content and not by its name."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or encrypted Excel file; save it as .xlsx or CSV")
-    if content.startswith((b"PK", b"\x1f\x8b")) and (content[2:3] < b" "):
+    # Zip or gzip. A control byte follows their signatures, unlike the "PK" of a text that begins so.
+    if content.startswith((b"PK", b"\x1f\x8b")) and content[2:3] < b" ":
         try:
             return _unpack(content, packed)
         except ValueError:
@@ -107,25 +108,44 @@ def _cells(sheet: Any) -> Rows:
 
 def _text(cell: Any) -> str:
     """A typed cell as text that can be read in one way only."""
+    if cell is None or isinstance(cell, list | dict):
+        return ""
     if isinstance(cell, float):
-        plain = repr(cell)
-        return plain[:-2] if plain.endswith(".0") else plain if "e" in plain else f"{plain}e0"
-    if isinstance(cell, datetime.datetime) and cell.year > 1900 and cell.year < 9999:
-        return (cell + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    if isinstance(cell, datetime.datetime):  # A spreadsheet stores 24:00 as the first day of its calendar.
-        cell = cell - datetime.datetime(1899, 12, 31)
+        return _float_text(cell)
+    if isinstance(cell, datetime.datetime):
+        if 1900 < cell.year < 9999:
+            rounded = cell + datetime.timedelta(seconds=0.5)
+            return rounded.isoformat(" ", "seconds")
+        # A spreadsheet stores 24:00 as the first day of its calendar.
+        return _duration_text(cell - datetime.datetime(1899, 12, 31))
     if isinstance(cell, datetime.timedelta):
-        seconds = round(cell.total_seconds())
-        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return "" if cell is None or isinstance(cell, list | dict) else str(cell)
+        return _duration_text(cell)
+    return str(cell)
+
+
+def _float_text(value: float) -> str:
+    """A fraction gets an exponent, which tells `read_numbers` that its point is no thousands mark."""
+    plain = repr(value)
+    if plain.endswith(".0"):
+        return plain.removesuffix(".0")
+    return plain if "e" in plain else f"{plain}e0"
+
+
+def _duration_text(duration: datetime.timedelta) -> str:
+    minutes, seconds = divmod(round(duration.total_seconds()), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours:02}:{minutes:02}:{seconds:02}"
 
 
 def _delimited(content: bytes, encoding: str, separator: str) -> Rows:
     stream = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline=None)
-    reader, line = csv.reader(stream, delimiter=separator, skipinitialspace=True), 0
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+    line = 0  # the last line of the row before
     try:
         for row in reader:
-            if reader.line_num > line + 1 and any("\n" in cell and cell.count(separator) >= len(row) for cell in row):
+            # A quoted cell may span lines, but one that holds a row's worth of separators has swallowed rows.
+            spans_lines = reader.line_num > line + 1
+            if spans_lines and any("\n" in cell and cell.count(separator) >= len(row) for cell in row):
                 raise ValueError(f"line {line + 1} opens a quotation mark that is not closed; mend that line")
             line = reader.line_num
             yield row

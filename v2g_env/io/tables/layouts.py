@@ -41,7 +41,8 @@ class Match:
 
 def squash(name: str) -> str:
     """A name with nothing but its lower-case letters and digits."""
-    return "".join(c for c in unicodedata.normalize("NFKD", name[:200].translate(_SYMBOLS)).casefold() if c.isalnum())
+    decomposed = unicodedata.normalize("NFKD", name[:200].translate(_SYMBOLS))  # Accents come off their letters.
+    return "".join(character for character in decomposed.casefold() if character.isalnum())
 
 
 @cache
@@ -83,7 +84,10 @@ def matcher(
 def _named(name: str, names: Sequence[str]) -> list[int]:
     """A column by name, or two as ``Date+Time``."""
     parts = [name] if squash(name) in names else name.split("+")
-    return [names.index(squash(p)) for p in parts] if all(squash(p) in names for p in parts) else []
+    wanted = [squash(part) for part in parts]
+    if not all(part in names for part in wanted):
+        return []
+    return [names.index(part) for part in wanted]
 
 
 def _find(patterns: Sequence[str], names: Sequence[str]) -> list[int]:

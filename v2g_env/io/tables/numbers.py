@@ -29,12 +29,16 @@ def read_numbers(table: Table, column: "pd.Series[str]", decimal: str | None) ->
 
 
 def _bare(text: str) -> str:
-    text = (
-        _DECORATION.sub("", _UNIT.sub("", unicodedata.normalize("NFKC", text[:60]))).replace("−", "-").replace("–", "-")
-    )
+    """A cell without its unit, currency and spaces, and with a plain minus in front if it is negative."""
+    text = unicodedata.normalize("NFKC", text[:60])
+    text = _UNIT.sub("", text)
+    text = _DECORATION.sub("", text)
+    text = text.replace("−", "-").replace("–", "-")
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1]
-    return "-" + text[:-1] if text.endswith("-") and len(text) > 1 else text
+    if text.endswith("-") and len(text) > 1:
+        return "-" + text[:-1]
+    return text
 
 
 def _value(text: str, mark: str) -> float:
@@ -65,14 +69,18 @@ def _decimal_mark(table: Table, name: str, texts: list[str]) -> str:
             f"column {name!r} has both {found['.']!r} and {found[',']!r}; "
             "use one decimal mark, or say which counts with decimal='.' or decimal=','"
         )
+    if found:
+        return next(iter(found))
     unclear = next((text for text in texts if _EITHER.fullmatch(text)), None)
-    if not found and unclear:
-        found = _evidence([_bare(text) for k in table.cells for text in table.cells[k].cat.categories[:200]])
-        if len(found) != 1:
-            if "." in unclear and table.separator != ";":
-                return "."
-            raise ValueError(
-                f"column {name!r}: {unclear!r} may hold a decimal mark or a thousands mark; "
-                "choose decimal='.' or decimal=','"
-            )
-    return next(iter(found), ".")
+    if unclear is None:
+        return "."
+    # The column has only values such as 1.234, so the other columns must tell.
+    whole_table = [_bare(text) for index in table.cells for text in table.cells[index].cat.categories[:200]]
+    found = _evidence(whole_table)
+    if len(found) == 1:
+        return next(iter(found))
+    if "." in unclear and table.separator != ";":  # Files with decimal commas tend to have semicolons.
+        return "."
+    raise ValueError(
+        f"column {name!r}: {unclear!r} may hold a decimal mark or a thousands mark; choose decimal='.' or decimal=','"
+    )

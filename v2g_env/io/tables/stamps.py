@@ -17,18 +17,8 @@ DAY = 86400.0
 DATE_ORDERS = ("dmy", "mdy", "swapped")
 OFFSET_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
-    **{
-        "bst": 1,
-        "west": 1,
-        "cet": 1,
-        "mez": 1,
-        "cest": 2,
-        "mesz": 2,
-        "eet": 2,
-        "eest": 3,
-        "aest": 10,
-        "aedt": 11,
-    },
+    **{"bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3},
+    **{"aest": 10, "aedt": 11},
     **{"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
 }
 _MONTHS = [
@@ -47,7 +37,7 @@ _MONTHS = [
 ]
 _TIME = (
     r"(?P<h>\d\d?)(?:[:.h](?P<min>\d\d)(?:[:.](?P<s>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?: uhr)? ?(?:\(?(?P<zone>[a-z]{1,4})\)?)? ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
+    r"(?: uhr)? ?(?:\(?(?P<timezone>[a-z]{1,4})\)?)? ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
 )
 _DATES = (
     r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
@@ -57,12 +47,17 @@ _DATES = (
     r"(?P<y>(?:19|20)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)",
 )
 _STAMPS = [re.compile(rf"{date}(?:(?:t|,? (?:at )?|_){_TIME})?") for date in _DATES]
-_STAMPS.append(re.compile(_DATES[-1] + r"[t :]?(?P<h>[0-2]\d)(?P<min>[0-5]\d)(?P<s>[0-5]\d)?(?P<zone>z)?"))
+_STAMPS.append(re.compile(_DATES[-1] + r"[t :]?(?P<h>[0-2]\d)(?P<min>[0-5]\d)(?P<s>[0-5]\d)?(?P<timezone>z)?"))
 _CLOCK = re.compile(_TIME)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _RANGE = re.compile(r" (?:-|–|to|bis) (?=\d\d?[:./]|\d{4}[-/.])|^\d\d?:\d\d(?P<tight>-)\d\d?:\d\d$")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAYS = 25569
+
+
+class _TimeOfDay(NamedTuple):
+    seconds: float  # after midnight, or NaN
+    offset: float  # seconds ahead of UTC, or NaN
 
 
 class _Parts(NamedTuple):
@@ -102,12 +97,15 @@ def kind_of(column: "pd.Series[str]") -> str | None:
     times = sum(_parse_time(text) is not None for text in texts)
     if max(len(parts), times) <= len(texts) / 4:
         return None
-    return "time" if times > len(parts) else "stamp" if any(part.seconds > 0 for part in parts) else "date"
+    if times > len(parts):
+        return "time"
+    return "stamp" if any(part.seconds > 0 for part in parts) else "date"
 
 
 def read_times(column: "pd.Series[str]") -> Floats:
     """Seconds after midnight."""
-    seconds = [(_parse_time(text) or (np.nan,))[0] for text in column.cat.categories]
+    times = [_parse_time(text) for text in column.cat.categories]
+    seconds = [time.seconds if time else np.nan for time in times]
     return np.array(seconds, np.float64)[column.cat.codes.to_numpy()]
 
 
@@ -124,8 +122,9 @@ def read_stamps(columns: "Sequence[pd.Series[str]]", given: str | None, usual: s
     stamps = []
     for column, parts in zip(columns, parsed, strict=True):
         codes = column.cat.codes.to_numpy()
-        wall = np.array([_wall(part, order, given == "swapped") for part in parts])
-        stamps.append(Stamps(wall[codes], np.array([part.offset if part else np.nan for part in parts])[codes]))
+        wall = np.array([_wall(part, order, swapped=given == "swapped") for part in parts])
+        offset = np.array([part.offset if part else np.nan for part in parts])
+        stamps.append(Stamps(wall[codes], offset[codes]))
     return stamps
 
 
@@ -160,40 +159,59 @@ def _date_order(written: dict[str, _Parts], usual: str | None) -> str:
 def _wall(part: _Parts | None, order: str, swapped: bool) -> float:
     if part is None or not 1900 < part.year < 2200:
         return np.nan
-    month, day = (part.b, part.a) if part.mark and order == "dmy" else (part.a, part.b)
+    day_first = bool(part.mark) and order == "dmy"
+    month = part.b if day_first else part.a
+    day = part.a if day_first else part.b
     if swapped and day <= 12:
         month, day = day, month
     try:
-        midnight = (datetime.date(part.year, month, day).toordinal() - _EPOCH) * 86400.0
+        midnight = (datetime.date(part.year, month, day).toordinal() - _EPOCH) * DAY
     except ValueError:
         return np.nan
     return midnight + part.seconds if part.seconds >= 0 else midnight
 
 
 def _first_of_range(text: str) -> str:
+    """A cell in lower case with single spaces. Of a range such as ``10:00 - 11:00``, only the beginning."""
     text = " ".join(text[:120].casefold().split())
     found = _RANGE.search(text)
-    return text[: found.start("tight") if found["tight"] else found.start()] if found else text
+    if found is None:
+        return text
+    dash = found.start("tight") if found["tight"] else found.start()
+    return text[:dash]
 
 
-def _parse_time(text: str) -> tuple[float, float] | None:
-    found = _CLOCK.fullmatch(_first_of_range(text)) if ":" in text or "m" in text.lower() else None
+def _parse_time(text: str) -> _TimeOfDay | None:
+    if ":" not in text and "m" not in text.lower():  # Without a colon, am or pm, 10.30 may be a number.
+        return None
+    found = _CLOCK.fullmatch(_first_of_range(text))
     return _time_of(found.groupdict()) if found else None
 
 
-def _time_of(fields: dict[str, str | None]) -> tuple[float, float] | None:
+def _time_of(fields: dict[str, str | None]) -> _TimeOfDay | None:
+    """The time in a pattern's groups: NaN if they hold none, and None if it is impossible."""
     if fields["h"] is None:
-        return np.nan, np.nan
-    hour, minute, second = (int(fields[name] or 0) for name in ("h", "min", "s"))
+        return _TimeOfDay(np.nan, np.nan)
+    hour = int(fields["h"])
+    minute = int(fields["min"] or 0)
+    second = int(fields["s"] or 0)
     if fields.get("half") and hour <= 12:
-        hour = hour % 12 + 12 * (fields["half"] == "p")
-    zone = fields["zone"]
-    if hour * 60 + minute > 1440 or minute > 59 or second > 60 or (zone and zone not in OFFSET_HOURS):
+        hour %= 12
+        if fields["half"] == "p":
+            hour += 12
+    if hour * 60 + minute > 24 * 60 or minute > 59 or second > 60:
         return None
-    offset = OFFSET_HOURS[zone] * 3600.0 if zone else np.nan
+
+    abbreviation = fields["timezone"]
+    if abbreviation and abbreviation not in OFFSET_HOURS:
+        return None
+    offset = OFFSET_HOURS[abbreviation] * HOUR if abbreviation else np.nan
     if fields.get("sign"):
-        offset = float(f"{fields['sign']}{int(fields['oh'] or 0) * 3600 + int(fields['om'] or 0) * 60}")
-    return None if abs(offset) > 14 * 3600 else (hour * 3600.0 + minute * 60 + second, offset)
+        size = int(fields["oh"] or 0) * HOUR + int(fields["om"] or 0) * 60
+        offset = -size if fields["sign"] == "-" else size
+    if abs(offset) > 14 * HOUR:
+        return None
+    return _TimeOfDay(hour * HOUR + minute * 60 + second, offset)
 
 
 def _parse(text: str) -> _Parts | None:
@@ -202,9 +220,12 @@ def _parse(text: str) -> _Parts | None:
     if found is None:
         return _parse_count(text)
     fields = found.groupdict()
-    time, year = _time_of(fields), int(fields["y"]) + 2000 * (len(fields["y"]) == 2)
+    time = _time_of(fields)
     if time is None:
         return None
+    year = int(fields["y"])
+    if len(fields["y"]) == 2:
+        year += 2000
     if "mark" in fields:
         return _Parts(year, int(fields["first"]), int(fields["second"]), fields["mark"], *time)
     if "name" in fields:
@@ -218,9 +239,14 @@ def _parse_count(text: str) -> _Parts | None:
         return None
     count = float(text.replace(",", "."))
     if 36526 <= count < 73051:  # the years 2000 to 2099
-        seconds, offset = round((count - _SPREADSHEET_EPOCH_DAYS) * 86400), np.nan
-    elif 9e8 < count < 4e9 or 9e11 < count < 4e12:
-        seconds, offset = round(count / 1000 if count > 4e9 else count), 0.0
+        seconds = round((count - _SPREADSHEET_EPOCH_DAYS) * DAY)
+        offset = np.nan
+    elif 9e8 < count < 4e9:  # Unix seconds
+        seconds = round(count)
+        offset = 0.0
+    elif 9e11 < count < 4e12:  # Unix milliseconds
+        seconds = round(count / 1000)
+        offset = 0.0
     else:
         return None
     date = datetime.date.fromordinal(_EPOCH + seconds // 86400)

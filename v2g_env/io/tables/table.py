@@ -42,7 +42,7 @@ class Table:
 
 def load_tables(content: bytes, match: Callable[[Sequence[str]], Match | None], wanted: str) -> list[Table]:
     """Every sheet that has a header which `match` accepts, and some rows below it."""
-    seen: list[list[str]] = [[]]
+    seen: list[list[str]] = [[]]  # the rows that were no header, for the error message
     tables = [table for sheet in sheets_of(content) if (table := _load(sheet, match, seen))]
     if not tables:
         widest = max(seen, key=lambda row: sum(map(bool, row)))
@@ -59,7 +59,8 @@ def load_tables(content: bytes, match: Callable[[Sequence[str]], Match | None], 
 def _load(sheet: Sheet, match: Callable[[Sequence[str]], Match | None], seen: list[list[str]]) -> Table | None:
     problem = None
     for separator, read in sheet.readers.items():
-        rows, title = read(), []
+        rows = read()
+        title = []
         try:
             for number, row in enumerate(itertools.islice(rows, _MOST_TITLE_ROWS), 1):
                 if len(row) > MAX_COLUMNS:
@@ -86,29 +87,38 @@ def _body(rows: Rows, width: int, header_row: int, separator: str) -> tuple[pd.D
     numbered = enumerate(rows, header_row + 1)
     parts: list[list[pd.Categorical]] = [[] for _ in range(width)]
     numbers: list[int] = []
-    broken, lengths = 0, [0, 0]
+    broken = 0
+    last_length = 0
+    length_before = 0
     while chunk := list(itertools.islice(numbered, max(1, 100_000 // width))):
-        if chunk[-1][0] > MAX_ROWS or chunk[-1][0] * width > MAX_CELLS:
+        last_number, _ = chunk[-1]
+        if last_number > MAX_ROWS or last_number * width > MAX_CELLS:
             raise ValueError(f"it has more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells; split it")
         kept = []
         for number, row in chunk:
             if separator and len(row) > width and row[width].strip():
                 broken += 1
             elif "".join(row).strip(_BLANKS):
-                lengths = [lengths[1], len(row)]
+                length_before = last_length
+                last_length = len(row)
                 kept.append(row if len(row) == width else (row + [""] * width)[:width])
                 numbers.append(number)
         for part, column in zip(parts, zip(*kept, strict=True), strict=False):
-            codes, texts = pd.factorize(np.array(column, dtype=object))
-            same, stripped = pd.factorize(np.array([text.strip(_BLANKS) for text in texts], dtype=object))
-            part.append(pd.Categorical.from_codes(same[codes], pd.Index(stripped, dtype=object)))
+            part.append(_categorical(column))
     if not numbers:
         return pd.DataFrame(), broken
     _require_aligned(len(numbers), broken)
     cells = pd.DataFrame({k: union_categoricals(part) for k, part in enumerate(parts)}, index=numbers)
-    if separator and width / 2 < lengths[1] < min(lengths[0], width):  # The download stopped within a row.
+    if separator and width / 2 < last_length < min(length_before, width):  # The download stopped within a row.
         return cells.iloc[:-1], broken + 1
     return cells, broken
+
+
+def _categorical(column: Sequence[str]) -> pd.Categorical:
+    """Cells without their outer blanks. Each distinct text is stripped once, which may make two of them equal."""
+    codes, texts = pd.factorize(np.array(column, dtype=object))
+    new_codes, stripped = pd.factorize(np.array([text.strip(_BLANKS) for text in texts], dtype=object))
+    return pd.Categorical.from_codes(new_codes[codes], pd.Index(stripped, dtype=object))
 
 
 def _require_aligned(kept: int, broken: int) -> None:
