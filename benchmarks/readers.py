@@ -29,6 +29,9 @@ def measure(nodes, folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        small, large = measure(10, scratch), measure(100, scratch)
-    print(f"100 nodes: {large[0]:.1f} s and {large[1] / 1e6:.0f} MB; ", end="")
-    print(f"{large[0] / small[0]:.1f} times the time and {large[1] / small[1]:.1f} times the memory of 10 nodes")
+        small_seconds, small_bytes = measure(10, scratch)
+        large_seconds, large_bytes = measure(100, scratch)
+    time_ratio = large_seconds / small_seconds
+    memory_ratio = large_bytes / small_bytes
+    print(f"100 nodes: {large_seconds:.1f} s and {large_bytes / 1e6:.0f} MB; ", end="")
+    print(f"{time_ratio:.1f} times the time and {memory_ratio:.1f} times the memory of 10 nodes")

@@ -16,7 +16,8 @@ from scipy import optimize, stats
 
 DATA = Path(__file__).parent.parent / "v2g_env" / "days" / "data"
 LEVELS = np.linspace(0, 1, 51)
-WORKDAY = (6, 22)
+FIRST_HOUR = 6
+LAST_HOUR = 22
 
 
 def quantiles(values):
@@ -26,7 +27,8 @@ def quantiles(values):
 
 def fit_charge(workbook):
     table = pd.read_excel(workbook)
-    initial, wanted = table["SOC arrival"] / 100, table["SOC departure"] / 100
+    initial = table["SOC arrival"] / 100
+    wanted = table["SOC departure"] / 100
     fill = ((wanted - initial) / (1 - initial)).clip(0, 1)
     fit = {"initial_quantiles": quantiles(initial), "fill_quantiles": quantiles(fill)}
     z = np.random.default_rng(0).standard_normal((2, 400_000))
@@ -69,8 +71,8 @@ def workplace(log):
             "energy_kwh": table["Energy"],
         }
     )[start.dt.day_of_week < 5]
-    sessions = sessions[sessions["arrival_hour"].between(WORKDAY[0], WORKDAY[1] - 1)]
-    sessions = sessions[sessions["arrival_hour"] + sessions["stay_hours"] <= WORKDAY[1]]
+    sessions = sessions[sessions["arrival_hour"].between(FIRST_HOUR, LAST_HOUR - 1)]
+    sessions = sessions[sessions["arrival_hour"] + sessions["stay_hours"] <= LAST_HOUR]
     scores = stats.norm.ppf(sessions.rank() / (len(sessions) + 1))
     return {
         "credit": "Fitted to ACN-Data (Caltech): weekday stays within 06:00-22:00, Nov 2018 to Jan 2019",
@@ -82,7 +84,7 @@ def workplace(log):
 
 def write(name, content):
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-    (DATA / name).write_text("{\n" + lines + "\n}\n")
+    (DATA / name).write_text("{\n" + lines + "\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -26,19 +26,7 @@ def load_scenarios(path: PathLike) -> list[Scenario]:
     content = read_bytes(file, MAX_FILE_MB)
     with naming(file):
         text = decode(content)
-        days = []
-        if file.suffix.lower() == ".jsonl":
-            for row, line in enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1):
-                if line.strip():
-                    with naming(f"line {row}"):
-                        days.append(_scenario(parse_json(line)))
-        elif text.strip():
-            stored = parse_json(text)
-            if not isinstance(stored, list):
-                return [_scenario(stored)]
-            for index, item in enumerate(stored):
-                with naming(f"scenario {index}"):
-                    days.append(_scenario(item))
+        days = _from_json_lines(text) if file.suffix.lower() == ".jsonl" else _from_json(text)
         if not days:
             raise ValueError("the file is empty of scenarios; `v2g sample` writes some")
     return days
@@ -49,7 +37,10 @@ def save_scenarios(days: Iterable[Scenario], path: PathLike) -> None:
     """Write days atomically to a ``.json`` or ``.jsonl`` file, replacing it if it exists."""
     suffix = scenario_suffix(path)
     lines = [json.dumps(day.to_dict()) for day in days]
-    write_text(path, "\n".join(lines) + "\n" if suffix == ".jsonl" else "[" + ",\n".join(lines) + "]\n")
+    if suffix == ".jsonl":
+        write_text(path, "\n".join(lines) + "\n")
+    else:
+        write_text(path, "[" + ",\n".join(lines) + "]\n")
 
 
 def scenario_suffix(path: PathLike) -> str:
@@ -57,5 +48,32 @@ def scenario_suffix(path: PathLike) -> str:
     return choice("scenario file ending", Path(path).suffix.lower(), (".json", ".jsonl"))
 
 
+def _from_json_lines(text: str) -> list[Scenario]:
+    # Not splitlines(), which also splits at characters that a JSON string may hold, such as U+2028.
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    days = []
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            with naming(f"line {number}"):
+                days.append(_scenario(parse_json(line)))
+    return days
+
+
+def _from_json(text: str) -> list[Scenario]:
+    if not text.strip():
+        return []
+    stored = parse_json(text)
+    if not isinstance(stored, list):
+        return [_scenario(stored)]
+    days = []
+    for index, item in enumerate(stored):
+        with naming(f"scenario {index}"):
+            days.append(_scenario(item))
+    return days
+
+
 def _scenario(item: Any) -> Scenario:
-    return Scenario.from_dict(item["scenario"] if isinstance(item, dict) and "scenario" in item else item)
+    """A day, stored by itself or under the key ``scenario`` of a larger record."""
+    if isinstance(item, dict) and "scenario" in item:
+        item = item["scenario"]
+    return Scenario.from_dict(item)

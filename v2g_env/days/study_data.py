@@ -27,7 +27,8 @@ def load(name: str) -> Any:
 
 def count_steps(hours: float, step_minutes: float) -> int:
     """The number of steps in a window, which they must fill exactly."""
-    steps = hours * 60 / number("step_minutes", step_minutes, hours * 60 / MAX_STEPS, hours * 60)
+    minutes = hours * 60
+    steps = minutes / number("step_minutes", step_minutes, minutes / MAX_STEPS, minutes)
     if abs(steps - round(steps)) > 1e-9:
         raise ValueError(f"step_minutes is {step_minutes:g}; it must divide the {hours:g}-hour day, as 15 does")
     return round(steps)

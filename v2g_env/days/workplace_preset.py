@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,25 @@ from v2g_env.days import study_data
 from v2g_env.days.paper_preset import StationOptions
 from v2g_env.model.scenario import EV, Scenario
 
-FIRST_HOUR, LAST_HOUR = 6, 22
-# The logs name no models, so this mix is an assumption: capacity_kwh, max_charge_kw, max_discharge_kw.
-MODELS = ((18.0, 3.7, 0.0), (24.0, 6.6, 6.6), (40.0, 6.6, 6.6), (64.0, 7.2, 0.0), (77.0, 11.0, 11.0))
+
+class CarModel(NamedTuple):
+    """A kind of car. One that cannot feed the grid has no discharge power."""
+
+    capacity_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+
+
+FIRST_HOUR = 6
+LAST_HOUR = 22
+# The logs name no models, so this mix is an assumption.
+MODELS = (
+    CarModel(18.0, 3.7, 0.0),
+    CarModel(24.0, 6.6, 6.6),
+    CarModel(40.0, 6.6, 6.6),
+    CarModel(64.0, 7.2, 0.0),
+    CarModel(77.0, 11.0, 11.0),
+)
 _HOURLY_ERROR_CORRELATION = 0.7
 
 
@@ -47,43 +64,46 @@ class WorkplacePreset(StationOptions):
 
     def cars(self, rng: np.random.Generator) -> list[EV]:
         """A day's cars, in order of arrival."""
-        n_steps, per_hour = (
-            study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes),
-            60 / self.step_minutes,
-        )
         weights = rng.choice(self.delay_weights, self.n_evs).tolist()
-        evs = []
-        for (hour, stay, grid_kwh), weight in zip(self._sessions(rng), weights, strict=True):
-            arrival = min(round((hour - FIRST_HOUR) * per_hour), n_steps - 1)
-            departure = min(arrival + max(1, round(stay * per_hour)), n_steps)
-            stay = (departure - arrival) / per_hour
-            # A log shows what was delivered, so the car could hold that energy and take it in that time.
-            able = [m for m in MODELS if grid_kwh <= min(m[0], m[1] * stay)] or [MODELS[-1]]
-            capacity, charge_kw, discharge_kw = able[rng.integers(len(able))]
-            wanted = study_data.LEAF["efficiency"] * min(grid_kwh, charge_kw * stay)
-            desired = max(wanted, capacity * rng.uniform(0.7, 1.0))
-            evs.append(
-                EV(
-                    capacity_kwh=capacity,
-                    initial_soc_kwh=round(desired - wanted, 2),
-                    desired_soc_kwh=round(desired, 2),
-                    efficiency=study_data.LEAF["efficiency"],
-                    wear_cost=self.wear_cost,
-                    max_charge_kw=charge_kw,
-                    max_discharge_kw=discharge_kw,
-                    delay_weight=weight,
-                    shortfall_weight=self.shortfall_weight,
-                    desired_departure_step=departure,
-                    arrival_step=arrival,
-                )
-            )
-        return evs
+        sessions = self._sessions(rng)
+        return [self._car(session, weight, rng) for session, weight in zip(sessions, weights, strict=True)]
+
+    def _car(self, session: tuple[float, ...], delay_weight: float, rng: np.random.Generator) -> EV:
+        """A car that could have had this session, with its stay rounded to steps."""
+        arrival_hour, stay_hours, grid_kwh = session
+        n_steps = study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        steps_per_hour = 60 / self.step_minutes
+        arrival_step = min(round((arrival_hour - FIRST_HOUR) * steps_per_hour), n_steps - 1)
+        stay_steps = max(1, round(stay_hours * steps_per_hour))
+        departure_step = min(arrival_step + stay_steps, n_steps)
+        parked_hours = (departure_step - arrival_step) / steps_per_hour
+
+        # A log shows what was delivered, so the car could hold that energy and take it in that time.
+        able = [model for model in MODELS if grid_kwh <= min(model.capacity_kwh, model.max_charge_kw * parked_hours)]
+        able = able or [MODELS[-1]]
+        model = able[rng.integers(len(able))]
+        efficiency = study_data.LEAF["efficiency"]
+        wanted_kwh = efficiency * min(grid_kwh, model.max_charge_kw * parked_hours)
+        desired_kwh = max(wanted_kwh, model.capacity_kwh * rng.uniform(0.7, 1.0))
+        return EV(
+            capacity_kwh=model.capacity_kwh,
+            initial_soc_kwh=round(desired_kwh - wanted_kwh, 2),
+            desired_soc_kwh=round(desired_kwh, 2),
+            efficiency=efficiency,
+            wear_cost=self.wear_cost,
+            max_charge_kw=model.max_charge_kw,
+            max_discharge_kw=model.max_discharge_kw,
+            delay_weight=delay_weight,
+            shortfall_weight=self.shortfall_weight,
+            desired_departure_step=departure_step,
+            arrival_step=arrival_step,
+        )
 
     def _sessions(self, rng: np.random.Generator) -> list[tuple[float, ...]]:
         """Arrival hour, stay in hours and grid energy of each car, from the fitted copula."""
         fit = study_data.load("workplace")
         scores = np.linalg.cholesky(fit["copula_correlation"]) @ rng.standard_normal((3, self.n_evs))
-        levels = 0.5 + 0.5 * np.vectorize(math.erf)(scores / math.sqrt(2))
+        levels = 0.5 + 0.5 * np.vectorize(math.erf)(scores / math.sqrt(2))  # the normal distribution function
         columns = [
             np.interp(level, np.linspace(0, 1, len(table)), table).tolist()
             for level, table in zip(levels, fit["quantiles"].values(), strict=True)
@@ -92,7 +112,8 @@ class WorkplacePreset(StationOptions):
 
     def _forecast(self, prices: Floats, rng: np.random.Generator) -> Floats:
         """Prices plus an hourly AR(1) error whose deviation is `forecast_error` times each price."""
-        error, rho = rng.standard_normal(LAST_HOUR - FIRST_HOUR), _HOURLY_ERROR_CORRELATION
+        error = rng.standard_normal(LAST_HOUR - FIRST_HOUR)
+        rho = _HOURLY_ERROR_CORRELATION
         for hour in range(1, len(error)):
             error[hour] = rho * error[hour - 1] + math.sqrt(1 - rho**2) * error[hour]
         return np.round(prices * (1 + self.forecast_error * study_data.step_means(error, len(prices))), 5)
