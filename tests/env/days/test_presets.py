@@ -13,7 +13,8 @@ def cars_of(days):
 def test_the_paper_preset_has_the_published_statistics():
     days = sample_days(2000)
     cars = cars_of(days)
-    initial, desired = cars.initial_soc_kwh * 2.5, cars.desired_soc_kwh * 2.5
+    initial = cars.initial_soc_kwh * 2.5  # in percent of 40 kWh
+    desired = cars.desired_soc_kwh * 2.5
     assert [initial.mean(), desired.mean(), initial.std(), desired.std()] == pytest.approx(
         [33.7, 79.1, 19.1, 18.4], abs=0.6
     )

@@ -12,7 +12,8 @@ from v2g_env import load_scenarios, save_scenarios
 def test_saved_days_load_alike_in_any_encoding(tmp_path, name, encoding):
     days = [random_day(0), small_day(name="Zürich\u2028", price_forecast_per_kwh=[1, 2, 3, 4])]
     save_scenarios(days, tmp_path / name)
-    (tmp_path / name).write_text((tmp_path / name).read_text(), encoding=encoding, newline="\r\n")
+    saved = (tmp_path / name).read_text(encoding="utf-8")
+    (tmp_path / name).write_text(saved, encoding=encoding, newline="\r\n")
     assert load_scenarios(tmp_path / name) == days
 
 
@@ -26,11 +27,11 @@ def test_saved_days_load_alike_in_any_encoding(tmp_path, name, encoding):
         ('{"format": 1, "bus_kw": 1, "bus_kw": 2}', "given twice"),
         ("[3]", "must be an object"),
     ],
-    ids=lambda value: value[:16],
+    ids=["cut-off", "nested", "empty", "csv", "repeated-key", "number"],
 )
 @pytest.mark.parametrize("name", ["day.json", "day.jsonl"])
 def test_a_bad_file_is_named_with_its_fault(tmp_path, name, text, cause):
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, encoding="utf-8")
     with pytest.raises(ValueError, match=f"{name}.*{cause}"):
         load_scenarios(tmp_path / name)
 

@@ -47,7 +47,8 @@ def test_a_users_generator_is_seeded():
     def generator(rng):
         return make_preset(n_evs=2)(rng).replace(bus_kw=rng.uniform(5, 9))
 
-    env, seen = gymnasium.make("V2GStation-v0", scenarios=generator), []
+    env = gymnasium.make("V2GStation-v0", scenarios=generator)
+    seen = []
     for seed in (1, 2, 1):
         env.reset(seed=seed)
         seen.append(env.unwrapped.scenario)

@@ -16,7 +16,7 @@ def hourly_means(prices, date):
 
 
 @pytest.mark.parametrize("say_timezone", [True, False])
-def test_prices(say_timezone):
+def test_each_price_file_gives_its_known_prices(say_timezone):
     for name, right in expected("prices").items():
         timezone = right["timezone"] if say_timezone else None
         prices = read_prices(shared(f"samples/{name}"), right["zone"], timezone)
@@ -39,7 +39,7 @@ def test_prices(say_timezone):
         ("smard_de_2024_hour.csv", "Österreich", "2024-10-27", 25),
     ],
 )
-def test_short_and_long_days(name, zone, date, count):
+def test_a_short_or_long_day_has_evenly_spaced_prices(name, zone, date, count):
     day = read_prices(shared(f"samples/prices/{name}"), zone).loc[date]
     assert len(day) == count
     assert day.index.to_series().diff().nunique() == 1
@@ -59,7 +59,7 @@ def test_the_case_study_has_a_row_a_day():
 
 
 @pytest.mark.parametrize("say_timezone", [True, False])
-def test_sessions(say_timezone):
+def test_each_log_gives_its_known_sessions(say_timezone):
     for name, right in expected("sessions").items():
         path = shared(f"samples/{name}")
         options = {"timezone": right.get("timezone") if say_timezone else None}
@@ -70,10 +70,10 @@ def test_sessions(say_timezone):
                 continue
             options["date_order"] = "swapped"
         sessions = read_sessions(path, keep_unusable=True, **options)
-        report = sessions.attrs["report"]
-        assert len(sessions) == report["records"] == right["records"], name
+        notes = sessions.attrs["report"]
+        assert len(sessions) == notes["records"] == right["records"], name
         causes = ("no_departure", "departure_not_after_arrival", "no_energy")
-        assert report["unusable"] == {cause: right[cause] for cause in causes if right[cause]}, name
+        assert notes["unusable"] == {cause: right[cause] for cause in causes if right[cause]}, name
         for row, first in zip(sessions.itertuples(), right["first_three"], strict=False):
             assert row.arrival.tz_localize(None) == pd.Timestamp(first["arrival"]), name
             assert row.departure.tz_localize(None) == pd.Timestamp(first["departure"]), name
