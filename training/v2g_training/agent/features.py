@@ -2,19 +2,99 @@
 
 Energies are grid-side kWh a step, and most features count steps. None depends on the order of the places or
 on how many are empty, so the network carries over to other station sizes.
+
+The two tables name the features. Stored weights depend on their order and on each one's formula. Their terms:
+
+- A car's *rate* is the energy that it can charge in a step, and its *need* the energy that it lacks of its wish.
+- Its *deadline* is its desired departure, kept between now and the end of the day.
+- The *overload* at a step is the bus time needed by then, less the time there is. `_OUTLOOK` has its three kinds.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env import parse_observation
-from v2g_env._support.arrays import Array, Bools, Floats, Floats32, inline, kernel
+from v2g_env import Observation, parse_observation
+from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints, kernel
 
-_SQUASHED, _PLAIN = 24, 14
-FEATURES = 2 * _SQUASHED + _PLAIN
-_CHARGE, _DISCHARGE, _NEED, _STORED, _ROOM, _LEFT, _WEAR, _SHORTFALL, _DELAY = range(9)
+# These have no bound, so the network sees each of them twice, squashed in two ways.
+SQUASHED = {
+    "need_steps": "Steps at full power to reach the wish; negative above it",
+    "steps_to_departure": "Steps until the desired departure; negative once the car is late",
+    "laxity": "Steps that the car can idle and still reach its wish in time",
+    "stored_steps": "The battery's charge, in steps at full power",
+    "room_steps": "Steps at full power to fill the battery",
+    "due_overload": "The due overload at the deadline",
+    "forced_overload": "The forced overload at the deadline",
+    "net_overload": "The net overload at the deadline",
+    "worst_later_overload": "The highest forced overload at this car's deadline or a later car's",
+    "worst_earlier_overload": "The highest forced overload at an earlier car's deadline",
+    "worst_cheap_overload": "The highest due overload at this or a later deadline, if only cheaper steps are used",
+    "overstay_steps": "How much longer it pays to stay after the deadline, alone and at full power",
+    "hold_gain": "What a step's charge saves beyond the cost of a step's delay, relative to that cost",
+    "need_beyond_cheaper": "Steps of need that the cheaper steps before the deadline cannot cover",
+    "need_beyond_equal": "The same, if the steps at the current price are used too",
+    "marginal_price_gap": "The dearest price that the need takes, cheapest steps first, less the current price",
+    "buy_margin": "The gain from charging now and selling at the highest price before the deadline",
+    "sell_margin": "The gain from selling now and charging at the lowest price before the deadline",
+    "sell_price": "The current price less wear",
+    "buy_price": "The current price plus wear",
+    "excess_demand": "What all cars want in this step beyond the bus limit, over the rate",
+    "shortfall_slope_now": "The marginal shortfall cost on leaving now",
+    "shortfall_slope_at_deadline": "The marginal shortfall cost at the deadline, after charging at full power",
+    "delay_slope": "The delay cost of one more step after the overstay, per kWh of that step",
+}
+# These are of order one already, and the network sees them as they are.
+PLAIN = {
+    "need_clipped": "need_steps, scaled and clipped",
+    "departure_clipped": "steps_to_departure, scaled and clipped",
+    "overstay_clipped": "overstay_steps, scaled and clipped",
+    "overload_clipped": "worst_later_overload, scaled and clipped",
+    "is_due": "1 at or past the desired departure, else 0",
+    "bus_share": "The rate over the bus limit",
+    "discharge_ratio": "The discharging limit over the rate",
+    "others_discharge": "The other cars' discharging limits over the bus limit, on a log scale",
+    "delay_weight": "The cost of a squared step of delay, on a log scale",
+    "shortfall_weight": "The cost of a squared kWh of shortfall, on a log scale",
+    "wear_cost": "The wear cost of a kWh, on a log scale",
+    "day_left": "Steps until the day ends, scaled and clipped",
+    "clock": "The time of day, centred on the afternoon",
+    "crowd": "The number of cars present, on a log scale",
+}
+_N_SQUASHED = len(SQUASHED)
+_N_PLAIN = len(PLAIN)
+FEATURES = 2 * _N_SQUASHED + _N_PLAIN
+
+_DESCRIPTION = np.dtype([(name, np.float64) for name in SQUASHED | PLAIN])
+_CAR = np.dtype(
+    [
+        ("max_charge", np.float64),
+        ("max_discharge", np.float64),
+        ("need", np.float64),  # negative above the wish
+        ("stored", np.float64),
+        ("room", np.float64),
+        ("steps_to_departure", np.float64),
+        ("wear_cost", np.float64),
+        ("shortfall_weight", np.float64),  # per squared grid-side kWh
+        ("delay_weight", np.float64),  # per squared step
+    ]
+)
+# A station's outlook has one such record for each number of steps from now.
+_OUTLOOK = np.dtype(
+    [
+        ("due_overload", np.float64),  # counts the cars that are due by then
+        ("forced_overload", np.float64),  # adds what later cars cannot put off
+        ("net_overload", np.float64),  # also subtracts what they can lend
+        ("cheaper_steps", np.float64),  # the steps before then with a price below the current one
+    ]
+)
+_Record = Any  # one entry of an array with one of these dtypes
+
+_LEAST_KWH = 1e-6  # stands in for a limit of zero, because limits divide
+_SAME_PRICE = 1e-7
+_NO_OVERLOAD = -50.0  # the worst overload among no cars
+_CLIP = 3.0
 
 
 class Inputs(NamedTuple):
@@ -28,138 +108,278 @@ class Inputs(NamedTuple):
     bus: Floats  # (B,)
 
 
+class _Station(NamedTuple):
+    """What the cars of one station share."""
+
+    bus: float
+    price: float  # in this step
+    steps_left: int
+    clock_hour: float
+    n_cars: int
+    demand: float  # what all cars can charge towards their wishes in this step
+    max_discharge: float  # of all cars together
+
+
+class _Goal(NamedTuple):
+    """What one car has to do, in values that are safe to divide by and to index with."""
+
+    rate: float  # positive
+    need: float  # zero above the wish
+    deadline: int
+
+
 def make_inputs(observations: Array) -> Inputs:
     """The network's inputs for (B, size) observations."""
     seen = parse_observation(observations)
-    dt, efficiency = seen.step_hours[:, None], np.where(seen.present, seen.efficiency, 1)
-    charge, discharge = seen.max_charge_kw * dt, seen.max_discharge_kw * dt
-    need, stored = seen.needed_kwh / efficiency, seen.soc_kwh / efficiency
-    room = np.maximum(seen.capacity_kwh / efficiency - stored, 0)
-    weights = seen.wear_cost, seen.shortfall_weight * efficiency**2, seen.delay_weight * dt**2
-    cars = np.stack([charge, discharge, need, stored, room, seen.steps_to_departure, *weights], axis=-1)
+    cars = _cars(seen)
     bus = seen.bus_kw * seen.step_hours
-    up, down = np.minimum(charge, room), np.minimum(discharge, stored)
-    wanted, surplus = np.clip(need, 0, up), np.clip(-need, 0, down)
+    descriptions = _describe(cars, seen.present, seen.price_per_kwh, seen.steps_left, bus, seen.clock_hour)
+    limits = np.empty((*cars.shape, 2))
+    limits[..., 0] = cars["max_charge"]
+    limits[..., 1] = cars["max_discharge"]
     return Inputs(
-        _features(cars, seen.present, seen.price_per_kwh, seen.steps_left, bus, seen.clock_hour),
-        seen.present,
-        seen.present & (seen.steps_to_departure <= 0),
-        cars[..., :2],
-        np.stack([down - surplus, surplus, wanted, up - wanted], axis=-1),
-        bus,
+        features=_squash(descriptions.view(np.float64).reshape(-1, _N_SQUASHED + _N_PLAIN)),
+        present=seen.present,
+        due=seen.present & (seen.steps_to_departure <= 0),
+        limits=limits,
+        ranges=_ranges(cars),
+        bus=bus,
     )
 
 
+def _cars(seen: Observation) -> Array:
+    """(B, N) `_CAR` records: the observation's cars in grid-side kWh and in steps."""
+    step_hours = seen.step_hours[:, None]
+    efficiency = np.where(seen.present, seen.efficiency, 1)
+    stored = seen.soc_kwh / efficiency
+    cars = np.empty(seen.present.shape, _CAR)
+    cars["max_charge"] = seen.max_charge_kw * step_hours
+    cars["max_discharge"] = seen.max_discharge_kw * step_hours
+    cars["need"] = seen.needed_kwh / efficiency
+    cars["stored"] = stored
+    cars["room"] = np.maximum(seen.capacity_kwh / efficiency - stored, 0)
+    cars["steps_to_departure"] = seen.steps_to_departure
+    cars["wear_cost"] = seen.wear_cost
+    cars["shortfall_weight"] = seen.shortfall_weight * efficiency**2
+    cars["delay_weight"] = seen.delay_weight * step_hours**2
+    return cars
+
+
 @kernel
-def _features(cars: Floats, present: Bools, prices: Floats, steps: Array, bus: Floats, clock: Floats) -> Floats32:
-    out, row = np.empty((present.sum(), FEATURES), np.float32), 0
-    overload, cheaper = np.empty((3, prices.shape[1] + 1)), np.zeros(prices.shape[1] + 1)
+def _ranges(cars: Array) -> Floats:
+    """`Inputs.ranges`: what each car can discharge and charge in this step, both split at its wish."""
+    stations, places = cars.shape
+    ranges = np.empty((stations, places, 4))
+    for b in range(stations):
+        for n in range(places):
+            car = cars[b, n]
+            can_charge = min(car.max_charge, car.room)
+            can_discharge = min(car.max_discharge, car.stored)
+            wanted = min(max(car.need, 0.0), can_charge)
+            surplus = min(max(-car.need, 0.0), can_discharge)
+            ranges[b, n, 0] = can_discharge - surplus
+            ranges[b, n, 1] = surplus
+            ranges[b, n, 2] = wanted
+            ranges[b, n, 3] = can_charge - wanted
+    return ranges
+
+
+@kernel
+def _squash(values: Floats) -> Floats32:
+    """(M, FEATURES) from the descriptions as rows of numbers: the squashed features twice, then the plain ones."""
+    features = np.empty((len(values), FEATURES), np.float32)
+    for row in range(len(values)):
+        for k in range(_N_SQUASHED):
+            value = values[row, k]
+            # One copy keeps the size of a value, and the other resolves it near zero.
+            features[row, k] = math.copysign(math.log1p(min(abs(value), 1e3)), value) / 2
+            features[row, _N_SQUASHED + k] = value / (0.5 + abs(value))
+        for k in range(_N_PLAIN):
+            features[row, 2 * _N_SQUASHED + k] = values[row, _N_SQUASHED + k]
+    return features
+
+
+@kernel
+def _describe(cars: Array, present: Bools, prices: Floats, steps_left: Ints, bus: Floats, clock: Floats) -> Array:
+    """(M,) `_DESCRIPTION` records, one for each car that is present. Each feature is set by one of the steps."""
+    descriptions = np.empty(present.sum(), _DESCRIPTION)
+    outlook = np.empty(prices.shape[1] + 1, _OUTLOOK)
+    row = 0
     for b in range(len(cars)):
-        here, price, end, limit = cars[b][present[b]], prices[b], steps[b], max(bus[b], 1e-6)
-        _overloads(here, limit, end, overload)
-        for t in range(end):
-            cheaper[t + 1] = cheaper[t] + (price[t] < price[0] - 1e-7)
-        ranked = np.argsort(price[: max(end, 1)], kind="mergesort")
-        wanting = useful = 0.0
+        here = cars[b][present[b]]
+        price = prices[b]
+        station = _station(here, bus[b], price[0], steps_left[b], clock[b])
+        _fill_overloads(outlook, here, station)
+        _count_cheaper_steps(outlook, price, station)
+        cheapest_first = np.argsort(price[: max(station.steps_left, 1)], kind="mergesort")
         for car in here:
-            wanting += min(max(car[_NEED], 0.0), car[_CHARGE])
-            useful += car[_DISCHARGE]
-        for car in here:
-            rate, need, late = max(car[_CHARGE], 1e-6), max(car[_NEED], 0.0), max(-car[_LEFT], 0.0)
-            due = min(max(int(car[_LEFT]), 0), end)
-            lowest, highest, last_needed, equal = _prices_ahead(price, ranked, max(due, 1), need / rate)
-            worst_later = worst_earlier = worst_cheap = -50.0
-            for other in here:
-                at = min(max(int(other[_LEFT]), 0), end)
-                if at < due:
-                    worst_earlier = max(worst_earlier, overload[1, at])
-                else:
-                    worst_later = max(worst_later, overload[1, at])
-                    worst_cheap = max(worst_cheap, overload[0, at] + at - cheaper[at])
-            # Alone at full power, the car stays until a step's delay costs what the step's charge saves.
-            missing, slope = max(need - due * rate, 0.0), 2 * car[_SHORTFALL] * rate
-            stay = (slope * missing - 2 * car[_DELAY] * late) / (slope * rate + 2 * car[_DELAY] + 1e-9)
-            step_delay, step = car[_DELAY] * (2 * late + 1), min(need, rate)
-            saving = car[_SHORTFALL] * step * (2 * need - step) - (price[0] + car[_WEAR]) * step
-            squashed = (
-                car[_NEED] / rate,
-                car[_LEFT],
-                car[_LEFT] - need / rate,
-                car[_STORED] / rate,
-                car[_ROOM] / rate,
-                overload[0, due],
-                overload[1, due],
-                overload[2, due],
-                worst_later,
-                worst_earlier,
-                worst_cheap,
-                stay,
-                (saving - step_delay) / (step_delay + 0.1),
-                need / rate - cheaper[due],
-                need / rate - cheaper[due] - equal,
-                100 * (last_needed - price[0]),
-                30 * (highest - price[0] - 2 * car[_WEAR]),
-                30 * (price[0] - lowest - 2 * car[_WEAR]),
-                30 * (price[0] - car[_WEAR]),
-                10 * (price[0] + car[_WEAR]),
-                (wanting - limit) / rate,
-                2 * car[_SHORTFALL] * need,
-                2 * car[_SHORTFALL] * missing,
-                (step_delay + 2 * car[_DELAY] * max(stay, 0.0)) / rate,
-            )
-            plain = (
-                min(max(car[_NEED] / rate / 15, -3.0), 3.0),
-                min(max(car[_LEFT] / 24, -3.0), 3.0),
-                min(max(stay / 6, -3.0), 3.0),
-                min(max(worst_later / 10, -3.0), 3.0),
-                1.0 * (car[_LEFT] <= 0),
-                min(rate / limit, 3.0),
-                min(car[_DISCHARGE] / rate, 3.0),
-                math.log1p(min((useful - car[_DISCHARGE]) / limit, 20.0)),
-                math.log1p(car[_DELAY]),
-                math.log1p(car[_SHORTFALL]) / 2,
-                math.asinh(10 * car[_WEAR]),
-                min(end / 48, 3.0),
-                (clock[b] - 14) / 4,
-                math.log(min(len(here), 20)) - 1.5,
-            )
-            for k in range(_SQUASHED):
-                # One copy keeps the size of a value, and the other resolves it near zero.
-                out[row, k] = math.copysign(math.log1p(min(abs(squashed[k]), 1e3)), squashed[k]) / 2
-                out[row, _SQUASHED + k] = squashed[k] / (0.5 + abs(squashed[k]))
-            for k in range(_PLAIN):
-                out[row, 2 * _SQUASHED + k] = plain[k]
+            out = descriptions[row]
+            goal = _Goal(max(car.max_charge, _LEAST_KWH), max(car.need, 0.0), _deadline(car, station))
+            _describe_car(out, car, goal)
+            _describe_station(out, car, goal, station)
+            _describe_overloads(out, goal, here, outlook, station)
+            _describe_prices(out, car, goal, price, cheapest_first, outlook[goal.deadline])
+            _describe_lateness(out, car, goal, station)
             row += 1
-    return out
+    return descriptions
 
 
-@inline
-def _overloads(cars: Floats, bus: float, end: int, overload: Floats) -> None:
-    """By each step: the bus time needed less the time there is.
+@kernel
+def _station(cars: Array, bus: float, price: float, steps_left: int, clock_hour: float) -> _Station:
+    demand = 0.0
+    max_discharge = 0.0
+    for car in cars:
+        demand += min(max(car.need, 0.0), car.max_charge)
+        max_discharge += car.max_discharge
+    return _Station(max(bus, _LEAST_KWH), price, steps_left, clock_hour, len(cars), demand, max_discharge)
 
-    Row 0 counts the cars due by then. Row 1 adds what later cars cannot put off, and row 2 also subtracts
-    what they can lend.
-    """
-    for t in range(end + 1):
-        due = forced = net = 0.0
+
+@kernel
+def _fill_overloads(outlook: Array, cars: Array, station: _Station) -> None:
+    for t in range(station.steps_left + 1):
+        due = 0.0
+        forced = 0.0
+        net = 0.0
         for n in range(len(cars)):
-            by_then = cars[n, _NEED] - cars[n, _CHARGE] * max(cars[n, _LEFT] - t, 0.0)
-            due += max(by_then, 0.0) * (cars[n, _LEFT] <= t)
-            forced += max(by_then, 0.0)
-            net += max(by_then, -min(cars[n, _STORED], cars[n, _DISCHARGE] * t))
-        overload[0, t], overload[1, t], overload[2, t] = due / bus - t, forced / bus - t, net / bus - t
+            car = cars[n]
+            can_wait = car.max_charge * max(car.steps_to_departure - t, 0.0)
+            needed_by_then = car.need - can_wait
+            can_lend = min(car.stored, car.max_discharge * t)
+            if car.steps_to_departure <= t:
+                due += max(needed_by_then, 0.0)
+            forced += max(needed_by_then, 0.0)
+            net += max(needed_by_then, -can_lend)
+        outlook[t].due_overload = due / station.bus - t
+        outlook[t].forced_overload = forced / station.bus - t
+        outlook[t].net_overload = net / station.bus - t
 
 
-@inline
-def _prices_ahead(price: Floats, ranked: Array, steps: int, needed: float) -> tuple[float, float, float, int]:
-    """Within a stay: the lowest and highest price, the dearest one needed, and how many equal the current."""
-    lowest = highest = last_needed = price[0]
-    seen = equal = 0
-    for t in ranked:
+@kernel
+def _count_cheaper_steps(outlook: Array, price: Floats, station: _Station) -> None:
+    count = 0
+    outlook[0].cheaper_steps = 0
+    for t in range(station.steps_left):
+        if price[t] < station.price - _SAME_PRICE:
+            count += 1
+        outlook[t + 1].cheaper_steps = count
+
+
+@kernel
+def _describe_car(out: _Record, car: _Record, goal: _Goal) -> None:
+    """The features of the car by itself."""
+    out.need_steps = car.need / goal.rate
+    out.need_clipped = _clipped(out.need_steps / 15)
+    out.steps_to_departure = car.steps_to_departure
+    out.departure_clipped = _clipped(car.steps_to_departure / 24)
+    out.is_due = 1.0 if car.steps_to_departure <= 0 else 0.0
+    out.laxity = car.steps_to_departure - goal.need / goal.rate
+    out.stored_steps = car.stored / goal.rate
+    out.room_steps = car.room / goal.rate
+    out.discharge_ratio = min(car.max_discharge / goal.rate, _CLIP)
+    out.delay_weight = math.log1p(car.delay_weight)
+    out.shortfall_weight = math.log1p(car.shortfall_weight) / 2
+    out.wear_cost = math.asinh(10 * car.wear_cost)
+
+
+@kernel
+def _describe_station(out: _Record, car: _Record, goal: _Goal, station: _Station) -> None:
+    """The features of the station in this step, as the car sees it."""
+    others_discharge = station.max_discharge - car.max_discharge
+    out.excess_demand = (station.demand - station.bus) / goal.rate
+    out.bus_share = min(goal.rate / station.bus, _CLIP)
+    out.others_discharge = math.log1p(min(others_discharge / station.bus, 20.0))
+    out.day_left = min(station.steps_left / 48, _CLIP)
+    out.clock = (station.clock_hour - 14) / 4
+    out.crowd = math.log(min(station.n_cars, 20)) - 1.5
+
+
+@kernel
+def _describe_overloads(out: _Record, goal: _Goal, cars: Array, outlook: Array, station: _Station) -> None:
+    """The features that say whether the bus is short, at this car's deadline and at the others'."""
+    worst_later = _NO_OVERLOAD
+    worst_earlier = _NO_OVERLOAD
+    worst_cheap = _NO_OVERLOAD
+    for n in range(len(cars)):
+        deadline = _deadline(cars[n], station)
+        then = outlook[deadline]
+        if deadline < goal.deadline:
+            worst_earlier = max(worst_earlier, then.forced_overload)
+        else:
+            worst_later = max(worst_later, then.forced_overload)
+            bus_steps_needed = then.due_overload + deadline
+            worst_cheap = max(worst_cheap, bus_steps_needed - then.cheaper_steps)
+    at_deadline = outlook[goal.deadline]
+    out.due_overload = at_deadline.due_overload
+    out.forced_overload = at_deadline.forced_overload
+    out.net_overload = at_deadline.net_overload
+    out.worst_later_overload = worst_later
+    out.overload_clipped = _clipped(worst_later / 10)
+    out.worst_earlier_overload = worst_earlier
+    out.worst_cheap_overload = worst_cheap
+
+
+@kernel
+def _describe_prices(
+    out: _Record, car: _Record, goal: _Goal, price: Floats, cheapest_first: Ints, at_deadline: _Record
+) -> None:
+    """The features that weigh the current price against the others before the deadline."""
+    now = price[0]
+    need_steps = goal.need / goal.rate
+    steps = max(goal.deadline, 1)  # A car that is due still has this step.
+    lowest = now
+    highest = now
+    dearest_needed = now
+    steps_taken = 0
+    equal_steps = 0
+    for t in cheapest_first:
         if t < steps:
-            lowest, highest = min(lowest, price[t]), price[t]
-            if seen == 0 or seen < needed:
-                last_needed = price[t]
-            seen += 1
-            equal += abs(price[t] - price[0]) <= 1e-7
-    return lowest, highest, last_needed, equal
+            lowest = min(lowest, price[t])
+            highest = price[t]
+            if steps_taken == 0 or steps_taken < need_steps:
+                dearest_needed = price[t]
+            steps_taken += 1
+            if abs(price[t] - now) <= _SAME_PRICE:
+                equal_steps += 1
+    out.need_beyond_cheaper = need_steps - at_deadline.cheaper_steps
+    out.need_beyond_equal = out.need_beyond_cheaper - equal_steps
+    # The factors bring typical prices to order one. A round trip wears the battery twice.
+    out.marginal_price_gap = 100 * (dearest_needed - now)
+    out.buy_margin = 30 * (highest - now - 2 * car.wear_cost)
+    out.sell_margin = 30 * (now - lowest - 2 * car.wear_cost)
+    out.sell_price = 30 * (now - car.wear_cost)
+    out.buy_price = 10 * (now + car.wear_cost)
+
+
+@kernel
+def _describe_lateness(out: _Record, car: _Record, goal: _Goal, station: _Station) -> None:
+    """The features that weigh leaving late against leaving short. Both costs are quadratic."""
+    steps_late = max(-car.steps_to_departure, 0.0)
+    missing_at_deadline = max(goal.need - goal.deadline * goal.rate, 0.0)
+    out.shortfall_slope_now = 2 * car.shortfall_weight * goal.need
+    out.shortfall_slope_at_deadline = 2 * car.shortfall_weight * missing_at_deadline
+
+    # Alone at full power, the car stays until a step's delay costs what the step's charge saves.
+    saving_per_missing_kwh = 2 * car.shortfall_weight * goal.rate
+    first_gain = saving_per_missing_kwh * missing_at_deadline - 2 * car.delay_weight * steps_late
+    gain_lost_each_step = saving_per_missing_kwh * goal.rate + 2 * car.delay_weight
+    overstay = first_gain / (gain_lost_each_step + 1e-9)
+    out.overstay_steps = overstay
+    out.overstay_clipped = _clipped(overstay / 6)
+
+    # One more step from now, against leaving at once.
+    energy = min(goal.need, goal.rate)
+    shortfall_saved = car.shortfall_weight * energy * (2 * goal.need - energy)
+    saving = shortfall_saved - (station.price + car.wear_cost) * energy
+    delay_cost = car.delay_weight * (2 * steps_late + 1)
+    out.hold_gain = (saving - delay_cost) / (delay_cost + 0.1)
+    out.delay_slope = (delay_cost + 2 * car.delay_weight * max(overstay, 0.0)) / goal.rate
+
+
+@kernel
+def _deadline(car: _Record, station: _Station) -> int:
+    return min(max(int(car.steps_to_departure), 0), station.steps_left)
+
+
+@kernel
+def _clipped(value: float) -> float:
+    return min(max(value, -_CLIP), _CLIP)
