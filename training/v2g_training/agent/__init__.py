@@ -1,1 +1,4 @@
-"""The trained agent: its features, network, policy and stored weights. It imports no other folder of this package."""
+"""The trained agent: its features, network, allocation, policy and stored weights.
+
+It imports no other folder of this package.
+"""

@@ -15,6 +15,8 @@ def weights_path(source: PathLike) -> Path:
     path = Path(source)
     if not path.exists():
         raise MissingFileError(f"{path}: no such run folder; the shipped agents are {' and '.join(AGENTS)}")
-    if path.is_dir() and not (path / WEIGHTS).exists():
+    if not path.is_dir():
+        return path
+    if not (path / WEIGHTS).exists():
         raise MissingFileError(f"{path} has no {WEIGHTS}; name a run folder that has reached a checkpoint")
-    return path / WEIGHTS if path.is_dir() else path
+    return path / WEIGHTS

@@ -9,11 +9,12 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from v2g_env._support.arrays import Array
+from v2g_env._support.arrays import Array, Floats32
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
-from v2g_training.agent.features import make_inputs
-from v2g_training.agent.network import CarNetwork, allocate
+from v2g_training.agent.allocation import allocate
+from v2g_training.agent.features import Inputs, make_inputs
+from v2g_training.agent.network import HEAD_WIDTH, LOGIT_SCALE, CarNetwork
 
 
 @exported
@@ -30,9 +31,10 @@ class AttentionPolicy(ActorCriticPolicy):
     any_size = True
 
     def __init__(self, *arguments: Any, width: int = 64, layers: int = 3, **keywords: Any) -> None:
-        self.width, self.layers = whole("width", width, 16, 1024), whole("layers", layers, 1, 24)
-        if self.width % 16 or keywords.get("use_sde"):
-            raise ValueError(f"width is {width}; it must be a multiple of 16, and use_sde must be off")
+        self.width = whole("width", width, HEAD_WIDTH, 1024)
+        self.layers = whole("layers", layers, 1, 24)
+        if self.width % HEAD_WIDTH or keywords.get("use_sde"):
+            raise ValueError(f"width is {width}; it must be a multiple of {HEAD_WIDTH}, and use_sde must be off")
         super().__init__(*arguments, **keywords)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -57,50 +59,65 @@ class AttentionPolicy(ActorCriticPolicy):
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Values, log-probabilities and entropies."""
         distribution, value = self._assess(obs)
-        log_prob, entropy = distribution.log_prob(actions.cpu()), distribution.entropy()
+        log_prob = distribution.log_prob(actions.cpu())
+        entropy = distribution.entropy()
         return value.to(obs.device), log_prob.to(obs.device), entropy.to(obs.device)
 
     def get_distribution(self, obs: Any) -> "_MaskedGaussian":
         """The actions' distribution."""
-        return self._assess(obs)[0]
+        distribution, _ = self._assess(obs)
+        return distribution
 
     def predict_values(self, obs: Any) -> Tensor:
         """The critic's values."""
-        return self._assess(obs)[1].to(obs.device)
+        _, value = self._assess(obs)
+        return value.to(obs.device)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
         """Actions for an observation, or a batch of them, of any station size."""
         flat = np.asarray(observation)
+        batch = np.atleast_2d(flat)
         with torch.no_grad():
             if deterministic:
-                actions = self._mean(np.atleast_2d(flat))[0]
+                actions, _ = self._mean(make_inputs(batch))
             else:
-                actions = self._assess(torch.tensor(np.atleast_2d(flat)))[0].sample()
+                actions = self.get_distribution(torch.tensor(batch)).sample()
         return actions.numpy().clip(-1, 1).reshape(*flat.shape[:-1], -1), state
 
-    def _mean(self, observations: Array) -> tuple[Tensor, Tensor, Any]:
-        inputs = make_inputs(observations)
-        bids, logits, hidden = self.network(inputs)
-        staying = ~inputs.due | (logits.detach().numpy() > 0)
-        offers = bids.detach().double().numpy()
-        energy = allocate(offers, inputs.ranges * staying[..., None], inputs.bus)
-        if not staying.all():
-            # A leaving car's power has no effect, unless exploration holds it. Then it must charge, or holding
-            # would never be seen to pay.
-            energy = np.where(staying, energy, allocate(offers, inputs.ranges, inputs.bus))
-        limit = np.where(energy > 0, inputs.limits[..., 0], inputs.limits[..., 1])
-        share = torch.from_numpy((energy / np.maximum(limit, 1e-12)).astype(np.float32))
+    def _mean(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
+        """The mean actions (B, 2N), and the cars' embeddings."""
+        bids, hold_logits, hidden = self.network(inputs)
+        shares = torch.from_numpy(_power_shares(bids, hold_logits, inputs))
         # The staircase is mostly flat, so a policy gradient passes straight through it to the bids.
-        power = share + (bids - bids.detach())
-        return torch.cat([power, torch.tanh(logits / 4) * torch.from_numpy(inputs.due)], 1), hidden, inputs
+        powers = shares + (bids - bids.detach())
+        holds = torch.tanh(hold_logits / LOGIT_SCALE) * torch.from_numpy(inputs.due)
+        return torch.cat([powers, holds], 1), hidden
 
     def _assess(self, obs: Tensor) -> tuple["_MaskedGaussian", Tensor]:
-        mean, hidden, inputs = self._mean(obs.detach().cpu().numpy())
-        distribution = _MaskedGaussian(torch.from_numpy(np.concatenate([inputs.present, inputs.due], axis=1)))
-        distribution.proba_distribution(mean, self.log_std.repeat_interleave(mean.shape[1] // 2))
+        """The actions' distribution, and the critic's values."""
+        inputs = make_inputs(obs.detach().cpu().numpy())
+        mean, hidden = self._mean(inputs)
+        places = inputs.present.shape[1]
+        active = np.concatenate([inputs.present, inputs.due], axis=1)
+        distribution = _MaskedGaussian(torch.from_numpy(active))
+        distribution.proba_distribution(mean, self.log_std.repeat_interleave(places))
         return distribution, self.network.value(hidden, inputs)
+
+
+def _power_shares(bids: Tensor, hold_logits: Tensor, inputs: Inputs) -> Floats32:
+    """(B, N): each car's allocated energy, as a share of its limit in that direction."""
+    staying = ~inputs.due | (hold_logits.detach().numpy() > 0)
+    bid_values = bids.detach().double().numpy()
+    energy = allocate(bid_values, inputs.ranges * staying[..., None], inputs.bus)
+    if not staying.all():
+        # A leaving car's power has no effect, unless exploration holds it. Then it must charge, or holding
+        # would never be seen to pay.
+        energy_if_all_stay = allocate(bid_values, inputs.ranges, inputs.bus)
+        energy = np.where(staying, energy, energy_if_all_stay)
+    limit = np.where(energy > 0, inputs.limits[..., 0], inputs.limits[..., 1])
+    return (energy / np.maximum(limit, 1e-12)).astype(np.float32)
 
 
 class _MaskedGaussian(DiagGaussianDistribution):

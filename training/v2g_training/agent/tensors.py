@@ -11,22 +11,13 @@ from safetensors.torch import save
 
 from v2g_env._support.files import MissingFileError, PathLike, atomic, naming, parse_json
 
+_FORMAT = 1
+
 
 def save_tensors(path: PathLike, content: dict[str, Any]) -> None:
     """Write atomically, in format 1."""
     tensors: dict[str, torch.Tensor] = {}
-
-    def pack(value: Any, name: str) -> Any:
-        if isinstance(value, torch.Tensor | np.ndarray):
-            tensors[name] = torch.as_tensor(value).detach().cpu().contiguous().clone()
-            return {"tensor": name}
-        if isinstance(value, dict):  # as pairs, because an optimizer's keys are numbers
-            return {"pairs": [[key, pack(item, f"{name}/{key}")] for key, item in value.items()]}
-        if isinstance(value, list | tuple):
-            return [pack(item, f"{name}/{k}") for k, item in enumerate(value)]
-        return value.item() if isinstance(value, np.generic) else value
-
-    description = json.dumps({"format": 1, "content": pack(content, "")})
+    description = json.dumps({"format": _FORMAT, "content": _pack(content, "", tensors)})
     with atomic(path) as scratch:
         scratch.write_bytes(save(tensors, {"v2g": description}))
 
@@ -38,17 +29,34 @@ def load_tensors(path: PathLike) -> dict[str, Any]:
     with naming(path):
         try:
             with safe_open(str(path), "pt") as file:
-
-                def unpack(value: Any) -> Any:
-                    if isinstance(value, dict) and "tensor" in value:
-                        return file.get_tensor(value["tensor"]).clone()
-                    if isinstance(value, dict):
-                        return {key: unpack(item) for key, item in value["pairs"]}
-                    return [unpack(item) for item in value] if isinstance(value, list) else value
-
                 stored = parse_json(file.metadata()["v2g"])
-                if stored["format"] != 1:
+                if stored["format"] != _FORMAT:
                     raise ValueError(f"weights format {stored['format']!r} is unknown here; upgrade v2g-env")
-                return dict(unpack(stored["content"]))
+                return dict(_unpack(stored["content"], file))
         except (SafetensorError, KeyError, TypeError, RecursionError) as error:
             raise ValueError(f"it is damaged, or is not from `v2g train` ({error}); use another checkpoint") from None
+
+
+def _pack(value: Any, name: str, tensors: dict[str, torch.Tensor]) -> Any:
+    """The value as JSON data. Each array in it goes into `tensors`, and leaves its name behind."""
+    if isinstance(value, torch.Tensor | np.ndarray):
+        tensors[name] = torch.as_tensor(value).detach().cpu().contiguous().clone()
+        return {"tensor": name}
+    if isinstance(value, dict):  # as pairs, because an optimizer's keys are numbers
+        return {"pairs": [[key, _pack(item, f"{name}/{key}", tensors)] for key, item in value.items()]}
+    if isinstance(value, list | tuple):
+        return [_pack(item, f"{name}/{k}", tensors) for k, item in enumerate(value)]
+    if isinstance(value, np.generic):
+        return value.item()
+    return value
+
+
+def _unpack(value: Any, file: Any) -> Any:
+    """Undo `_pack`, with the tensors of an open file."""
+    if isinstance(value, dict) and "tensor" in value:
+        return file.get_tensor(value["tensor"]).clone()
+    if isinstance(value, dict):
+        return {key: _unpack(item, file) for key, item in value["pairs"]}
+    if isinstance(value, list):
+        return [_unpack(item, file) for item in value]
+    return value

@@ -30,7 +30,8 @@ class TrainedPolicy:
     """A callable from observation to action. ``.policy`` is the Stable-Baselines3 policy inside."""
 
     def __init__(self, policy: BasePolicy, task: str) -> None:
-        self.policy, self.task = policy, task
+        self.policy = policy
+        self.task = task
 
     def __call__(self, observation: Array) -> Array:
         return self.predict(observation)[0]
@@ -44,15 +45,24 @@ class TrainedPolicy:
 
 def policy_arguments(kind: str, width: int, layers: int) -> tuple[type[BasePolicy], dict[str, Any]]:
     """The class of an architecture, and its keyword arguments."""
-    width, layers = whole("width", width, 1, 1024), whole("layers", layers, 1, 24)
-    shape = {"width": width, "layers": layers} if kind == "attention" else {"net_arch": [width] * layers}
-    return _CLASSES[choice("kind of network", kind, _CLASSES)], shape
+    width = whole("width", width, 1, 1024)
+    layers = whole("layers", layers, 1, 24)
+    policy_class = _CLASSES[choice("kind of network", kind, _CLASSES)]
+    if kind == "attention":
+        return policy_class, {"width": width, "layers": layers}
+    return policy_class, {"net_arch": [width] * layers}
 
 
 def save_policy(path: PathLike, policy: BasePolicy, architecture: dict[str, Any], task: str) -> None:
     """Write a policy's weights and their description."""
-    sizes = {"observations": policy.observation_space.shape, "actions": policy.action_space.shape}
-    save_tensors(path, {"task": task, "architecture": architecture, **sizes, "weights": policy.state_dict()})
+    content = {
+        "task": task,
+        "architecture": architecture,
+        "observations": policy.observation_space.shape,
+        "actions": policy.action_space.shape,
+        "weights": policy.state_dict(),
+    }
+    save_tensors(path, content)
 
 
 @exported
@@ -60,15 +70,23 @@ def load_policy(source: PathLike) -> TrainedPolicy:
     """Load ``"pretrained"``, ``"pretrained-workplace"``, a run folder, or one of its checkpoints."""
     path: Path = weights_path(source)
     stored = load_tensors(path)
+    # Building a network draws its first weights, which must not move the caller's generator.
     with naming(path), torch.random.fork_rng(devices=[]):
         try:
-            cls, arguments = policy_arguments(**stored["architecture"])
-            sizes = [(whole(name, stored[name][0], 1, 100_000),) for name in ("observations", "actions")]
-            spaces = Box(-np.inf, np.inf, sizes[0], np.float32), Box(-1.0, 1.0, sizes[1], np.float32)
-            policy = cls(*spaces, lambda _: 0.0, **arguments)
-            policy.load_state_dict(stored["weights"])
-            if not all(weights.isfinite().all() for weights in policy.parameters()):
-                raise ValueError("some weights are not finite; use an earlier checkpoint")
-            return TrainedPolicy(policy, stored["task"])
+            return TrainedPolicy(_rebuild(stored), stored["task"])
         except (KeyError, TypeError, IndexError, RuntimeError) as error:
             raise ValueError(f"it does not hold a policy ({error!r:.200}); name a run folder or a checkpoint") from None
+
+
+def _rebuild(stored: dict[str, Any]) -> BasePolicy:
+    """The policy that `save_policy` described."""
+    policy_class, arguments = policy_arguments(**stored["architecture"])
+    observation_size = whole("observations", stored["observations"][0], 1, 100_000)
+    action_size = whole("actions", stored["actions"][0], 1, 100_000)
+    observation_space = Box(-np.inf, np.inf, (observation_size,), np.float32)
+    action_space = Box(-1.0, 1.0, (action_size,), np.float32)
+    policy = policy_class(observation_space, action_space, lambda _: 0.0, **arguments)  # a learning rate of 0
+    policy.load_state_dict(stored["weights"])
+    if not all(weights.isfinite().all() for weights in policy.parameters()):
+        raise ValueError("some weights are not finite; use an earlier checkpoint")
+    return policy

@@ -1,6 +1,6 @@
 """States labelled with the oracle's decisions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,15 @@ import numpy as np
 from v2g_baselines.policies.rules import to_action
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import make_problem
-from v2g_env import Scenario, StationVectorEnv
-from v2g_env._support.arrays import Bools, Floats32
+from v2g_env import Scenario, State, StationVectorEnv
+from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
 from v2g_env.envs.station import batch_of
 from v2g_training.agent.policy import AttentionPolicy
+from v2g_training.learning.curriculum import DayGroup
 
 _GAP = 1e-4
 _MOST_RELAXATIONS = 60  # A label that is nearly optimal teaches as much as a proved one, in less time.
+_SAME_POWER = 1e-5  # as a share of the car's limit
 
 
 class Demonstrations(NamedTuple):
@@ -25,14 +27,19 @@ class Demonstrations(NamedTuple):
     stays: Bools  # (S, N)
     stakes: Floats32  # (S,): the highest marginal value of a kWh among the cars present
 
+    def take(self, rows: Ints) -> "Demonstrations":
+        """The states with these indices."""
+        return Demonstrations(self.observations[rows], self.energy[rows], self.stays[rows], self.stakes[rows])
+
+
+def joined(parts: Iterable[Demonstrations]) -> Demonstrations:
+    """All the states of several demonstrations in stations of one size."""
+    columns = zip(*parts, strict=True)
+    return Demonstrations(*(np.concatenate(column) for column in columns))
+
 
 def demonstrate(
-    days: Sequence[Scenario],
-    room: dict[str, int],
-    learner: AttentionPolicy,
-    learner_share: float,
-    haste: float,
-    rng: np.random.Generator,
+    group: DayGroup, learner: AttentionPolicy, learner_share: float, haste: float, rng: np.random.Generator
 ) -> Demonstrations:
     """Play the days, and label every state that has a car.
 
@@ -42,37 +49,76 @@ def demonstrate(
     The oracle sees prices that rise by `haste` an hour. With hindsight it can put charging off until the last
     moment, which a learner that may be surprised by new cars must not copy.
     """
-    envs = StationVectorEnv(len(days), scenarios=days, **room)  # type: ignore[arg-type]
+    days = group.days
+    envs = StationVectorEnv(len(days), scenarios=days, places=group.places, horizon=group.horizon)
     observations, _ = envs.reset(options={"scenario": list(days)})
     batch = batch_of(envs)
-    horizon, copies, places = batch.powers.shape
-    energy, values = np.zeros((2, copies, places, horizon))
-    departures, stale = np.zeros((copies, places), np.int64), np.ones(copies, np.bool_)
-    lengths, hours = batch.days["n_steps"].copy(), batch.days["step_hours"][:, None].copy()
-    steps = []
-    for t in range(lengths.max()):
-        here = (batch.places["departure_step"] < 0) & (batch.places["arrival_step"] <= t) & (t < lengths)[:, None]
-        busy = here.any(axis=1)
-        for b in np.flatnonzero(stale & busy).tolist():
-            state = envs.state(b)
-            problem = make_problem(days[b], state)
-            problem.price[:] += haste * days[b].step_hours * np.arange(len(problem.price))
-            search = Search(problem, _GAP).run(_MOST_RELAXATIONS)
-            cars, rest = np.flatnonzero(state.departure_step < 0), slice(t, lengths[b])
-            energy[b, cars, rest], values[b, cars, rest] = search.flow.energy, search.flow.value[:, :-1]
-            departures[b, cars], stale[b] = search.departures + t, False
-        planned, stays = energy[..., t] * here, here & (departures > t)
-        stakes = np.abs(values[..., t] * here).max(axis=1)
-        steps.append((observations[busy], planned[busy], stays[busy], stakes[busy]))
-        actions = to_action(planned / hours, stays, batch.places["max_charge_kw"], batch.places["max_discharge_kw"])
-        learning = busy & (rng.random(copies) < learner_share)
-        if learning.any():
-            own = learner.predict(observations[learning], deterministic=True)[0]
-            due = (here & (batch.places["desired_departure_step"] <= t))[learning]
-            other_hold = due & ((own[:, places:] > 0) != stays[learning])
-            other_power = np.abs(own - actions[learning])[:, :places] > 1e-5
-            stale[learning] = (other_hold | other_power).any(axis=1)
-            actions[learning] = own
+    n_steps = batch.days["n_steps"].copy()
+    step_hours = batch.days["step_hours"][:, None].copy()
+    plans = _Plans(group, haste)
+    labelled = []
+    for t in range(n_steps.max()):
+        cars = batch.places
+        running = t < n_steps
+        present = (cars["departure_step"] < 0) & (cars["arrival_step"] <= t) & running[:, None]
+        busy = present.any(axis=1)
+        for b in np.flatnonzero(plans.stale & busy).tolist():
+            plans.renew(b, days[b], envs.state(b))
+
+        energy = plans.energy[..., t] * present
+        stays = present & (plans.departures > t)
+        stakes = np.abs(plans.values[..., t] * present).max(axis=1)
+        labelled.append(
+            Demonstrations(
+                observations=observations[busy],
+                energy=energy[busy].astype(np.float32),
+                stays=stays[busy],
+                stakes=stakes[busy].astype(np.float32),
+            )
+        )
+
+        actions = to_action(energy / step_hours, stays, cars["max_charge_kw"], cars["max_discharge_kw"])
+        learner_acts = busy & (rng.random(len(days)) < learner_share)
+        if learner_acts.any():
+            learner_actions, _ = learner.predict(observations[learner_acts], deterministic=True)
+            due = present & (cars["desired_departure_step"] <= t)
+            plans.stale[learner_acts] = _strays(
+                learner_actions, actions[learner_acts], stays[learner_acts], due[learner_acts]
+            )
+            actions[learner_acts] = learner_actions
         observations = envs.step(actions.astype(np.float32))[0]
-    seen, kwh, staying, worth = (np.concatenate(column) for column in zip(*steps, strict=True))
-    return Demonstrations(seen, kwh.astype(np.float32), staying, worth.astype(np.float32))
+    return joined(labelled)
+
+
+class _Plans:
+    """The oracle's plan for each of B days, with N places and T steps."""
+
+    def __init__(self, group: DayGroup, haste: float) -> None:
+        copies = len(group.days)
+        self.haste = haste
+        self.energy: Floats = np.zeros((copies, group.places, group.horizon))  # (B, N, T): grid-side kWh
+        self.values: Floats = np.zeros_like(self.energy)  # (B, N, T): the marginal value of a kWh
+        self.departures = np.zeros((copies, group.places), np.int64)  # (B, N)
+        self.stale = np.ones(copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
+
+    def renew(self, b: int, day: Scenario, state: State) -> None:
+        """Plan the rest of day b from its state."""
+        problem = make_problem(day, state)
+        problem.price[:] += self.haste * day.step_hours * np.arange(len(problem.price))
+        search = Search(problem, _GAP).run(_MOST_RELAXATIONS)
+        cars = np.flatnonzero(state.departure_step < 0)
+        rest = slice(state.step, day.n_steps)
+        self.energy[b, cars, rest] = search.flow.energy
+        self.values[b, cars, rest] = search.flow.value[:, :-1]
+        self.departures[b, cars] = search.departures + state.step
+        self.stale[b] = False
+
+
+def _strays(actions: Array, planned_actions: Array, stays: Bools, due: Bools) -> Bools:
+    """For each day, whether the actions lead away from the plan. Only a car that is due has a hold that counts."""
+    places = stays.shape[1]
+    holds = actions[:, places:] > 0
+    other_hold = due & (holds != stays)
+    other_power = np.abs(actions - planned_actions)[:, :places] > _SAME_POWER
+    strays: Bools = np.any(other_hold | other_power, axis=1)
+    return strays

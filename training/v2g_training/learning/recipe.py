@@ -14,6 +14,28 @@ from v2g_training.learning.recipes import FOLDER, RECIPES
 
 ALGORITHMS = ("ppo", "sac", "td3")
 MOST_STEPS = 10**11
+# The keys that are whole numbers from 1, each with its highest value.
+_COUNTS = {
+    "steps": MOST_STEPS,
+    "width": 1024,
+    "layers": 24,
+    "copies": 4096,
+    "imitation_batch": 2**16,
+    "imitation_passes": 1000,
+}
+# The keys that are any number, each with its lowest and highest value.
+_RANGES = {
+    "imitation_share": (0, 1),
+    "cloning_share": (0, 1),
+    "learner_share": (0, 1),
+    "varied_share": (0, 1),
+    "imitation_learning_rate": (0, 1),
+    "bid_noise": (0, 2),
+    "stakes_power": (0, 2),
+    "teacher_haste": (0, 2),
+    "reward_clip": (0.1, 1e9),
+    "log_std": (-10, 2),
+}
 
 
 @dataclass(frozen=True)
@@ -44,30 +66,25 @@ class Recipe:
     mix: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        counts = {"steps": MOST_STEPS, "width": 1024, "layers": 24, "copies": 4096}
-        for name, most in (counts | {"imitation_batch": 2**16, "imitation_passes": 1000}).items():
+        for name, most in _COUNTS.items():
             object.__setattr__(self, name, whole(name, getattr(self, name), 1, most))
-        for name in (
-            "imitation_share",
-            "cloning_share",
-            "learner_share",
-            "varied_share",
-            "imitation_learning_rate",
-        ):
-            number(name, getattr(self, name), 0, 1)
-        for name in ("bid_noise", "stakes_power", "teacher_haste"):
-            number(name, getattr(self, name), 0, 2)
-        number("reward_clip", self.reward_clip, 0.1, 1e9)
-        number("log_std", self.log_std, -10, 2)
+        for name, (low, high) in _RANGES.items():
+            number(name, getattr(self, name), low, high)
         choice("network", self.network, ("mlp", "attention"))
         choice("algorithm", self.algorithm, ALGORITHMS)
         choice("shaping", self.shaping, ("none", *SHAPINGS))
+        self._check_tables()
+        self._check_combinations()
+
+    def _check_tables(self) -> None:
         if not isinstance(self.settings, dict):
             raise ValueError(f"settings is {show(self.settings)}; it must be a table of the algorithm's arguments")
         if not isinstance(self.mix, list) or not all(isinstance(entry, dict) for entry in self.mix):
             raise ValueError(f"mix is {show(self.mix)}; it must be a list of tables of preset options")
         for entry in self.mix:
             number("a share in mix", entry.get("share", 1), 1e-6, 1e6)
+
+    def _check_combinations(self) -> None:
         if self.imitation_share and self.network != "attention":
             raise ValueError('imitation trains the attention network; set network = "attention"')
         if self.network == "attention" and self.algorithm != "ppo":
@@ -89,8 +106,9 @@ class Recipe:
 
 def recipe_from(fields: Mapping[str, Any]) -> Recipe:
     """A recipe from its keys."""
+    known_keys = [field.name for field in dataclasses.fields(Recipe)]
     for key in fields:
-        choice("recipe key", key, [field.name for field in dataclasses.fields(Recipe)])
+        choice("recipe key", key, known_keys)
     if "steps" not in fields:
         raise ValueError("the recipe has no steps; add a line such as steps = 100_000")
     return Recipe(**fields)
@@ -98,15 +116,21 @@ def recipe_from(fields: Mapping[str, Any]) -> Recipe:
 
 def load_recipe(name: PathLike) -> Recipe:
     """A packaged recipe by name, or a TOML file. A file's ``base`` names a packaged recipe that it changes."""
-    path = Path(name) if Path(name).suffix else FOLDER / f"{choice('recipe', str(name), RECIPES)}.toml"
+    if Path(name).suffix:
+        path = Path(name)
+    else:
+        packaged = choice("recipe", str(name), RECIPES)
+        path = FOLDER / f"{packaged}.toml"
     content = read_bytes(path, 1)
     with naming(path):
+        text = decode(content).replace("\r\n", "\n").replace("\r", "\n")
         try:
-            fields = tomllib.loads(decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+            fields = tomllib.loads(text)
         except RecursionError:
             raise ValueError("the recipe is nested too deeply") from None
         if fields.pop("format", None) != 1:
             raise ValueError("a recipe must have the line format = 1; upgrade v2g-env if its format is later")
         if "base" in fields:
-            fields = dataclasses.asdict(load_recipe(choice("base recipe", fields.pop("base"), RECIPES))) | fields
+            base = load_recipe(choice("base recipe", fields.pop("base"), RECIPES))
+            fields = dataclasses.asdict(base) | fields
         return recipe_from(fields)

@@ -17,20 +17,22 @@ from v2g_training.agent.weights import policy_arguments
 from v2g_training.learning.recipe import Recipe
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
-_OWN = ("self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "action_noise")
-_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones")
+# The algorithms' arguments that a recipe's settings may not hold.
+_RESERVED = ("self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "action_noise")
+_REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
 class Reinforcer:
     """A model whose learning rate falls to a tenth over the recipe's steps."""
 
     def __init__(self, env: VecEnv, recipe: Recipe, seed: int) -> None:
-        algorithm, settings = _ALGORITHMS[recipe.algorithm], dict(recipe.settings)
-        known = [name for name in inspect.signature(algorithm.__init__).parameters if name not in _OWN]
+        algorithm = _ALGORITHMS[recipe.algorithm]
+        settings = dict(recipe.settings)
+        known = [name for name in inspect.signature(algorithm.__init__).parameters if name not in _RESERVED]
         for name in settings:
             choice(f"setting of {recipe.algorithm}", name, known)
-        rate = number("learning_rate", settings.pop("learning_rate", 3e-4), 0, 1)
-        policy, arguments = policy_arguments(**recipe.architecture)
+        first_rate = number("learning_rate", settings.pop("learning_rate", 3e-4), 0, 1)
+        policy_class, arguments = policy_arguments(**recipe.architecture)
         if algorithm is PPO:
             arguments["log_std_init"] = recipe.log_std
         if algorithm is TD3:
@@ -38,12 +40,15 @@ class Reinforcer:
             settings["action_noise"] = NormalActionNoise(zeros, zeros + math.exp(recipe.log_std))
         # Costs range from cents to thousands, so rewards are scaled by their running spread.
         self.env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
-        self._done, self._first, self._last = 0.0, recipe.imitation_steps, recipe.steps
+        self._first_step = recipe.imitation_steps
+        self._total_steps = recipe.steps - recipe.imitation_steps
+        # Stable-Baselines3 measures progress within one call of `learn`, and a run makes many.
+        self._share_done = 0.0
         try:
             self.model = algorithm(
-                policy,
+                policy_class,
                 self.env,
-                lambda _: rate * (1 - 0.9 * self._done),
+                lambda _: first_rate * (1 - 0.9 * self._share_done),
                 policy_kwargs=arguments,
                 seed=seed,
                 device="cpu",
@@ -52,12 +57,13 @@ class Reinforcer:
         except (AssertionError, TypeError) as error:
             raise ValueError(f"{recipe.algorithm} refuses the recipe's settings: {error}") from None
 
-    def advance(self, step: int, until: int, report: Callable[[int], None]) -> int:
+    def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
         """Train until at least so many steps have been taken, and return their number."""
 
         def on_step(*_: Any) -> bool:
-            self._done = min(1.0, (self.model.num_timesteps - self._first) / (self._last - self._first))
-            report(self.model.num_timesteps)
+            steps_done = self.model.num_timesteps - self._first_step
+            self._share_done = min(1.0, steps_done / self._total_steps)
+            on_progress(self.model.num_timesteps)
             return True
 
         self.model.num_timesteps = step
@@ -66,27 +72,31 @@ class Reinforcer:
 
     def state(self) -> dict[str, Any]:
         """The networks, optimizers, reward scale and replay buffer."""
-        model, scale = self.model, self.env.ret_rms
+        model = self.model
+        scale = self.env.ret_rms
         state = {
             "parameters": model.get_parameters(),
             "scale": [float(scale.mean), float(scale.var), scale.count],
         }
         if getattr(model, "log_ent_coef", None) is not None:
             state["log_ent_coef"] = model.log_ent_coef
-        if buffer := getattr(model, "replay_buffer", None):
-            state["replay"] = {name: getattr(buffer, name)[: buffer.size()] for name in _REPLAY}
+        buffer = getattr(model, "replay_buffer", None)
+        if buffer is not None:
+            state["replay"] = {name: getattr(buffer, name)[: buffer.size()] for name in _REPLAY_ARRAYS}
             state["replay_position"] = [buffer.pos, buffer.full]
         return state
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from `state`."""
-        model, scale = self.model, self.env.ret_rms
+        model = self.model
+        scale = self.env.ret_rms
         model.set_parameters(state["parameters"], device="cpu")
         scale.mean, scale.var, scale.count = state["scale"]
         if "log_ent_coef" in state:
             with torch.no_grad():
                 model.log_ent_coef.copy_(state["log_ent_coef"])
         if "replay" in state:
+            buffer = model.replay_buffer
             for name, values in state["replay"].items():
-                getattr(model.replay_buffer, name)[: len(values)] = values.numpy()
-            model.replay_buffer.pos, model.replay_buffer.full = state["replay_position"]
+                getattr(buffer, name)[: len(values)] = values.numpy()
+            buffer.pos, buffer.full = state["replay_position"]

@@ -13,9 +13,16 @@ from v2g_env._support.files import naming, read_versioned, write_json
 from v2g_training.agent.locations import WEIGHTS
 from v2g_training.learning.recipe import Recipe, recipe_from
 
-CONFIGURATION, RESUME, LOCK = "run.json", "resume.safetensors", ".lock"
-_TRAIN_DAYS, _TEST_DAYS = "train.jsonl", "test.jsonl"
-_FILES = (RESUME, WEIGHTS, "curve.csv", "curve.png", _TRAIN_DAYS, _TEST_DAYS, CONFIGURATION)
+CONFIGURATION = "run.json"
+RESUME = "resume.safetensors"
+LOCK = ".lock"
+CURVE_TABLE = "curve.csv"
+CURVE_PICTURE = "curve.png"
+CHECKPOINTS = "checkpoints"
+TENSORBOARD = "tensorboard"
+_TRAIN_DAYS = "train.jsonl"
+_TEST_DAYS = "test.jsonl"
+_FILES = (RESUME, WEIGHTS, CURVE_TABLE, CURVE_PICTURE, _TRAIN_DAYS, _TEST_DAYS, CONFIGURATION)
 _PACKAGES = ("v2g-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
@@ -35,26 +42,31 @@ class Run:
     @property
     def environment(self) -> dict[str, Any]:
         """The arguments of the environment to train in."""
-        return self.options | ({"scenarios": self.days} if self.days else {})
+        if self.days:
+            return self.options | {"scenarios": self.days}
+        return dict(self.options)
 
 
 def save_run(folder: Path, run: Run) -> None:
     """Write the configuration, with a copy of any listed days so that the run can go on without their file."""
-    for name, days in ((_TRAIN_DAYS, run.days), (_TEST_DAYS, run.held_out)):
-        if days:
-            save_scenarios(days, folder / name)
-    fields = {name: getattr(run, name) for name in ("task", "mechanism", "seed", "checkpoint_every", "options")}
-    write_json(
-        folder / CONFIGURATION,
-        {
-            "format": 1,
-            **fields,
-            "listed_days": [len(run.days), len(run.held_out)],
-            "recipe": dataclasses.asdict(run.recipe),
-            "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
-            "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
-        },
-    )
+    if run.days:
+        save_scenarios(run.days, folder / _TRAIN_DAYS)
+    if run.held_out:
+        save_scenarios(run.held_out, folder / _TEST_DAYS)
+    package_versions = {name: version(name) for name in _PACKAGES}
+    configuration = {
+        "format": 1,
+        "task": run.task,
+        "mechanism": run.mechanism,
+        "seed": run.seed,
+        "checkpoint_every": run.checkpoint_every,
+        "options": run.options,
+        "listed_days": [len(run.days), len(run.held_out)],
+        "recipe": dataclasses.asdict(run.recipe),
+        "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
+        "versions": {"python": platform.python_version(), **package_versions},
+    }
+    write_json(folder / CONFIGURATION, configuration)
 
 
 def load_run(folder: Path) -> Run:
@@ -64,20 +76,26 @@ def load_run(folder: Path) -> Run:
         try:
             listed = zip((_TRAIN_DAYS, _TEST_DAYS), stored["listed_days"], strict=True)
             days, held_out = (load_scenarios(folder / name) if count else [] for name, count in listed)
-            given = [stored[name] for name in ("task", "mechanism", "seed")]
-            recipe, options = recipe_from(stored["recipe"]), dict(stored["options"])
-            return Run(given[0], given[1], given[2], recipe, stored["checkpoint_every"], options, days, held_out)
+            return Run(
+                task=stored["task"],
+                mechanism=stored["mechanism"],
+                seed=stored["seed"],
+                recipe=recipe_from(stored["recipe"]),
+                options=dict(stored["options"]),
+                checkpoint_every=stored["checkpoint_every"],
+                days=days,
+                held_out=held_out,
+            )
         except (KeyError, TypeError) as error:
             raise ValueError(f"the configuration is damaged ({error!r}); restore it, or start anew") from None
 
 
 def clear_run(folder: Path) -> None:
     """Remove a run's own files, and nothing else."""
-    if (folder / CONFIGURATION).exists():
-        for path in (
-            *folder.glob("checkpoints/step-*.safetensors"),
-            *folder.glob("tensorboard/events.out.*"),
-        ):
+    if not (folder / CONFIGURATION).exists():
+        return
+    for pattern in (f"{CHECKPOINTS}/step-*.safetensors", f"{TENSORBOARD}/events.out.*"):
+        for path in list(folder.glob(pattern)):
             path.unlink()
-        for name in _FILES:
-            (folder / name).unlink(missing_ok=True)
+    for name in _FILES:
+        (folder / name).unlink(missing_ok=True)

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from v2g_baselines import ReportingEnv, make_policy, solve
 from v2g_baselines.sweeps.estimates import mean_estimate, percent_estimate
 from v2g_env import Scenario, StationVectorEnv, evaluate, rollout
+from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
 from v2g_training.evaluation.lookup import mechanism_named
 from v2g_training.learning.recipe import Recipe
@@ -19,6 +20,7 @@ from v2g_training.pages.charts import new_figure
 
 Curve = list[dict[str, Any]]
 _SCORED_CARS = 500  # in all the scored days together
+_SCORED_EPISODES = 200  # of the reporting task
 _REPORTS = ("departure", "wanted_charge", "delay_weight", "shortfall_weight")
 
 
@@ -26,55 +28,65 @@ class StationTask:
     """Schedule the station. Checkpoints are scored on days that training never sees."""
 
     def __init__(self, environment: dict[str, Any], held_out: list[Scenario] | None) -> None:
-        self.environment, self.source = environment, Source(**environment)
+        self.environment = environment
+        self.source = Source(**environment)
         count = max(2, min(100, _SCORED_CARS // self.source.places))
         self.days = held_out[:count] if held_out else self.source.sample(count, 0, "validation")
 
     def make_env(self, recipe: Recipe) -> VecEnv:
         """The environment for reinforcement learning."""
-        shaping, gamma = (
-            None if recipe.shaping == "none" else recipe.shaping,
-            recipe.settings.get("gamma", 0.99),
-        )
+        shaping = None if recipe.shaping == "none" else recipe.shaping
+        gamma = recipe.settings.get("gamma", 0.99)
         if shaping in ("oracle", "admm"):  # Plain regret is zero along the optimum under any discount.
             gamma = 1.0
         return StationVecEnv(recipe.copies, shaping=shaping, gamma=gamma, **self.environment)
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
         """Mean cost, beside the optimum and the naive schedule."""
-        room: dict[str, Any] = {"places": self.source.places, "horizon": self.source.horizon}
-        envs = StationVectorEnv(len(self.days), scenarios=self.days, **room)
-        observations, _ = envs.reset(options={"scenario": self.days})
-        costs, running = np.zeros(len(self.days)), np.ones(len(self.days), np.bool_)
-        while running.any():
-            observations, rewards, ended, *_ = envs.step(policy.predict(observations, deterministic=True)[0])
-            costs, running = costs - rewards * running, running & ~ended
-        optimum, naive = self._yardsticks
-        excess = percent_estimate(costs - optimum, optimum).value
+        costs = self._play(policy)
+        optimum = self._optimal_costs
         return {
             "cost": costs.mean(),
             "optimum": optimum.mean(),
-            "naive": naive.mean(),
-            "excess_percent": excess,
+            "naive": self._naive_costs.mean(),
+            "excess_percent": percent_estimate(costs - optimum, optimum).value,
         }
 
+    def _play(self, policy: BasePolicy) -> Floats:
+        """The policy's cost on each scored day."""
+        count = len(self.days)
+        envs = StationVectorEnv(count, scenarios=self.days, places=self.source.places, horizon=self.source.horizon)
+        observations, _ = envs.reset(options={"scenario": self.days})
+        costs = np.zeros(count)
+        running = np.ones(count, np.bool_)  # A copy whose day has ended starts another, which does not count.
+        while running.any():
+            actions, _ = policy.predict(observations, deterministic=True)
+            observations, rewards, ended, *_ = envs.step(actions)
+            costs -= rewards * running
+            running &= ~ended
+        return costs
+
     @cached_property
-    def _yardsticks(self) -> Any:
-        optimum = [solve(day, time_limit=2).cost for day in self.days]
-        return np.array([optimum, [evaluate(day, rollout(make_policy("naive"), day)).total for day in self.days]])
+    def _optimal_costs(self) -> Floats:
+        return np.array([solve(day, time_limit=2).cost for day in self.days])
+
+    @cached_property
+    def _naive_costs(self) -> Floats:
+        return np.array([evaluate(day, rollout(make_policy("naive"), day)).total for day in self.days])
 
     def plot(self, curve: Curve) -> Figure:
         """Cost, and its excess over the optimum, against steps."""
         figure, (axes, excess) = new_figure(2)
-        axes.plot([row["step"] for row in curve], [row["cost"] for row in curve], marker="o", label="agent")
+        steps = _column(curve, "step")
+        axes.plot(steps, _column(curve, "cost"), marker="o", label="agent")
         axes.axhline(curve[-1]["naive"], color="tab:orange", linestyle=":", label="naive")
         axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum")
         if min(curve[-1]["optimum"], curve[-1]["naive"]) > 0:
             axes.set_yscale("log")
         axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored days", title="Learning curve")
         axes.legend(frameon=False)
-        percents = np.array([row["excess_percent"] for row in curve], np.float64)
-        excess.plot([row["step"] for row in curve], percents, marker="o")
+        percents = np.array(_column(curve, "excess_percent"), np.float64)
+        excess.plot(steps, percents, marker="o")
         excess.set_yscale("symlog", linthresh=1)
         excess.set(xlabel="steps", ylabel="percent", title="Above the optimum", ylim=(0, None))
         return figure
@@ -84,10 +96,10 @@ class ReportingTask:
     """Report a type to a mechanism, as one driver among truthful ones."""
 
     def __init__(self, environment: dict[str, Any], held_out: list[Scenario] | None, mechanism: str) -> None:
-        self.mechanism, self.environment = mechanism_named(mechanism), environment
+        self.mechanism = mechanism_named(mechanism)
+        self.environment = environment
         unseen = {"scenarios": held_out} if held_out else {"split": "validation"}
         self._scored = ReportingEnv(self.mechanism, reward="gain", **(environment | unseen))
-        self._episodes = 200
 
     def make_env(self, recipe: Recipe) -> VecEnv:
         """The environment for reinforcement learning."""
@@ -99,25 +111,34 @@ class ReportingTask:
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
         """Mean gain over the truth, with its interval, and the mean report."""
-        gains, reports = [], []
-        for episode in range(self._episodes):
-            reports.append(policy.predict(self._scored.reset(seed=episode)[0], deterministic=True)[0])
-            gains.append(self._scored.step(reports[-1])[1])
-        gain, means = mean_estimate(gains), np.mean(reports, axis=0).tolist()
-        scores = {"gain": gain.value, "gain_low": gain.low, "gain_high": gain.high, "max_gain": max(gains)}
-        return scores | {f"report_{name}": mean for name, mean in zip(_REPORTS, means, strict=True)}
+        gains = []
+        reports = []
+        for episode in range(_SCORED_EPISODES):
+            observation, _ = self._scored.reset(seed=episode)
+            report, _ = policy.predict(observation, deterministic=True)
+            _, gain, *_ = self._scored.step(report)
+            reports.append(report)
+            gains.append(gain)
+        estimate = mean_estimate(gains)
+        scores = {"gain": estimate.value, "gain_low": estimate.low, "gain_high": estimate.high, "max_gain": max(gains)}
+        mean_report = np.mean(reports, axis=0).tolist()
+        return scores | {f"report_{name}": mean for name, mean in zip(_REPORTS, mean_report, strict=True)}
 
     def plot(self, curve: Curve) -> Figure:
         """Gain and reports against steps."""
         figure, (gain, reports) = new_figure(2)
-        steps = [row["step"] for row in curve]
-        gain.fill_between(steps, *([row[key] for row in curve] for key in ("gain_low", "gain_high")), alpha=0.2)
-        gain.plot(steps, [row["gain"] for row in curve], marker="o")
+        steps = _column(curve, "step")
+        gain.fill_between(steps, _column(curve, "gain_low"), _column(curve, "gain_high"), alpha=0.2)
+        gain.plot(steps, _column(curve, "gain"), marker="o")
         gain.set(xlabel="episodes", ylabel="money a day, with 95% interval", title="Gain over the truth")
         for name in _REPORTS:
-            reports.plot(steps, [row[f"report_{name}"] for row in curve], marker=".", label=name.replace("_", " "))
+            reports.plot(steps, _column(curve, f"report_{name}"), marker=".", label=name.replace("_", " "))
         reports.set(xlabel="episodes", ylabel="mean action (0 is the truth)", title="Reports", ylim=(-1.05, 1.05))
         reports.legend(frameon=False)
         for axes in (gain, reports):
             axes.axhline(0, color="0.2", linewidth=0.8)
         return figure
+
+
+def _column(curve: Curve, key: str) -> list[Any]:
+    return [row[key] for row in curve]
