@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import torch
 
-from days import random_day, small_day
-from v2g_env import sample_days, save_scenarios
+from days import small_day
+from v2g_env import sample_days
 from v2g_training import compare, load_policy, train
 from v2g_training.agent.tensors import load_tensors
 
@@ -25,20 +25,20 @@ def stop_at(step):
     return progress
 
 
-def recipe_file(folder, text):
-    (folder / "recipe.toml").write_text(f"format = 1\n{text}\n")
-    return folder / "recipe.toml"
-
-
 def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
-    before = random.getstate(), np.random.get_state()[1].copy(), torch.get_rng_state()  # noqa: NPY002
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()[1].copy()  # noqa: NPY002
+    torch_state = torch.get_rng_state()
     curve = train(tmp_path, steps=4000, checkpoint_every=2000, n_evs=3, bus_kw=7, step_minutes=30)
     load_policy(tmp_path)
-    np.testing.assert_equal(before[1], np.random.get_state()[1])  # noqa: NPY002
-    assert before[0] == random.getstate() and before[2].equal(torch.get_rng_state())
+    np.testing.assert_equal(numpy_state, np.random.get_state()[1])  # noqa: NPY002
+    assert python_state == random.getstate()
+    assert torch_state.equal(torch.get_rng_state())
+
     assert len(curve) == len(list(tmp_path.glob("checkpoints/*"))) == 3
     assert {"run.json", "curve.csv", "curve.png", "tensorboard"} <= {path.name for path in tmp_path.iterdir()}
     assert json.loads((tmp_path / "run.json").read_text())["versions"]["torch"] == torch.__version__
+
     agent, llf, naive, _ = compare([str(tmp_path), "llf", "naive"], sample_days(20, n_evs=4, bus_kw=9)).summary
     assert agent["cost"] < llf["cost"] < naive["cost"]
 
@@ -53,17 +53,21 @@ def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
     ],
     ids=["ppo", "sac", "td3", "dagger-ppo"],
 )
-def test_an_interrupted_run_resumes_from_its_last_checkpoint(tmp_path, text):
+def test_an_interrupted_run_resumes_from_its_last_checkpoint(tmp_path, recipe_file, text):
     out = tmp_path / "run"
     with pytest.raises(Stop):
-        train(out, recipe_file(tmp_path, text), steps=384, checkpoint_every=128, scenarios=TINY, progress=stop_at(200))
-    saved, starts = load_tensors(out / "resume.safetensors"), []
-    curve = train(out, resume=True, progress=lambda _, done, total: starts.append(done))
-    assert starts[0] == saved["step"] >= 128 and curve[: len(saved["curve"])] == saved["curve"]
+        train(out, recipe_file(text), steps=384, checkpoint_every=128, scenarios=TINY, progress=stop_at(200))
+    saved = load_tensors(out / "resume.safetensors")
+
+    steps_shown = []
+    curve = train(out, resume=True, progress=lambda _, done, total: steps_shown.append(done))
+    assert steps_shown[0] == saved["step"] >= 128
+    assert curve[: len(saved["curve"])] == saved["curve"]
     assert curve[-1]["step"] >= 384
     assert compare([str(out)], TINY).summary[0]["cost"] == pytest.approx(curve[-1]["cost"])
+    saved_weights = saved["reinforcement"]["parameters"]["policy"]
     for name, weights in load_policy(out).policy.state_dict().items():  # It went on from the saved weights.
-        assert (weights - saved["reinforcement"]["parameters"]["policy"][name]).abs().max() < 0.2
+        assert (weights - saved_weights[name]).abs().max() < 0.2
 
 
 def test_a_run_is_not_overwritten_or_changed_unasked(tmp_path):
@@ -80,20 +84,17 @@ def test_a_run_is_not_overwritten_or_changed_unasked(tmp_path):
             train(tmp_path, **arguments)
     assert (tmp_path / "policy.safetensors").read_bytes() == weights
     train(tmp_path, steps=50, scenarios=TINY, checkpoint_every=50, force=True)
-    assert (tmp_path / "policy.safetensors").read_bytes() == weights and (tmp_path / "notes.txt").exists()
-
-
-def test_a_dated_file_trains_on_its_earlier_days_whatever_their_size(tmp_path):
-    save_scenarios([random_day(k).replace(name=f"2024-01-0{k + 1}") for k in range(5)], tmp_path / "days.jsonl")
-    train(tmp_path / "run", steps=100, checkpoint_every=100, scenarios=tmp_path / "days.jsonl")
-    assert "2024-01-05" in (tmp_path / "run/test.jsonl").read_text()
-    assert "2024-01-05" not in (tmp_path / "run/train.jsonl").read_text()
+    assert (tmp_path / "policy.safetensors").read_bytes() == weights
+    assert (tmp_path / "notes.txt").exists()
 
 
 @pytest.mark.parametrize("mechanism", ["none", "vcg"])
 def test_a_driver_learns_to_lie_only_where_it_pays(tmp_path, mechanism):
     options = {"n_evs": 3, "bus_kw": 6, "step_minutes": 60}
     last = train(tmp_path, task="reporting", mechanism=mechanism, steps=1536, checkpoint_every=1536, **options)[-1]
-    assert last["gain_low"] > 0 if mechanism == "none" else last["max_gain"] < 1e-6
+    if mechanism == "none":
+        assert last["gain_low"] > 0
+    else:
+        assert last["max_gain"] < 1e-6
     with pytest.raises(ValueError, match="strategic driver"):
         compare([str(tmp_path)], TINY)

@@ -5,13 +5,9 @@ from v2g_training.learning.recipe import load_recipe
 from v2g_training.learning.recipes import RECIPES
 
 
-def recipe_file(folder, text):
-    (folder / "recipe.toml").write_text(f"format = 1\n{text}\n")
-    return folder / "recipe.toml"
-
-
 def test_every_packaged_recipe_loads():
-    assert all(load_recipe(name).steps > 0 for name in RECIPES) and len(RECIPES) == 10
+    assert all(load_recipe(name).steps > 0 for name in RECIPES)
+    assert len(RECIPES) == 10
 
 
 @pytest.mark.parametrize(
@@ -25,7 +21,7 @@ def test_every_packaged_recipe_loads():
         ("steps = ", "recipe.toml"),
     ],
 )
-def test_a_bad_recipe_writes_nothing(tmp_path, text, cause):
+def test_a_bad_recipe_is_refused_and_writes_nothing(tmp_path, recipe_file, text, cause):
     with pytest.raises(ValueError, match=cause):
-        train(tmp_path / "run", recipe_file(tmp_path, text))
+        train(tmp_path / "run", recipe_file(text))
     assert not (tmp_path / "run").exists()
