@@ -1,5 +1,7 @@
 """The ``ansi`` rendering."""
 
+import numpy as np
+
 from v2g_env._support.text import printable
 from v2g_env.model.scenario import Scenario, clock_hours
 from v2g_env.model.state import State
@@ -16,23 +18,22 @@ def clock(day: Scenario, step: float) -> str:
 def draw_text(day: Scenario, state: State) -> str:
     """The last step's bus load and price, and a line for each car that has arrived."""
     now = state.step
-    load = state.power_kw[:, -1].sum() if now else 0.0
-    lines = [
-        f"{printable(day.name)}  {clock(day, now)}  step {now}/{day.n_steps}".strip(),
-        f"bus    {_bar(abs(load), day.bus_kw)} {load:6.1f} of {day.bus_kw:g} kW"
-        f"   price {day.price_per_kwh[max(now - 1, 0)]:.4f} per kWh",
-    ]
-    for n, ev in enumerate(day.evs[:_MOST_CARS]):
+    last_power_kw = state.power_kw[:, -1] if now else np.zeros(day.n_evs)
+    load_kw = last_power_kw.sum()
+    last_price = day.price_per_kwh[max(now - 1, 0)]
+    heading = f"{printable(day.name)}  {clock(day, now)}  step {now}/{day.n_steps}"
+    bus = f"bus    {_bar(abs(load_kw), day.bus_kw)} {load_kw:6.1f} of {day.bus_kw:g} kW"
+    lines = [heading.strip(), f"{bus}   price {last_price:.4f} per kWh"]
+    for car, ev in enumerate(day.evs[:_MOST_CARS]):
         if ev.arrival_step > now:
-            lines.append(f"car {n:<2} not here yet")
+            lines.append(f"car {car:<2} not here yet")
             continue
-        soc = state.soc_kwh[n]
-        left = state.departure_step[n]
-        doing = f"left {clock(day, left)}" if left >= 0 else f"{state.power_kw[n, -1] if now else 0:+.1f} kW"
-        lines.append(
-            f"car {n:<2} {_bar(soc, ev.capacity_kwh)} {soc:6.1f} kWh, "
-            f"wants {ev.desired_soc_kwh:.1f} by {clock(day, ev.desired_departure_step)}, {doing}"
-        )
+        soc = state.soc_kwh[car]
+        charge = f"{_bar(soc, ev.capacity_kwh)} {soc:6.1f} kWh"
+        wish = f"wants {ev.desired_soc_kwh:.1f} by {clock(day, ev.desired_departure_step)}"
+        departure = state.departure_step[car]
+        doing = f"left {clock(day, departure)}" if departure >= 0 else f"{last_power_kw[car]:+.1f} kW"
+        lines.append(f"car {car:<2} {charge}, {wish}, {doing}")
     if day.n_evs > _MOST_CARS:
         lines.append(f"and {day.n_evs - _MOST_CARS:,} more cars")
     return "\n".join(lines) + "\n"

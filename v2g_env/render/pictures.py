@@ -22,6 +22,8 @@ from v2g_env.model.scenario import Scenario, clock_hours
 
 _MOST_CARS = 50
 _MOST_FRAMES = 100
+_FRAME_MS = 140
+_LAST_FRAME_MS = 2500
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 
 
@@ -38,19 +40,22 @@ def save_animation(day: Scenario, schedule: Schedule, path: PathLike) -> None:
     """Write a GIF of the day unfolding, in at most 100 frames."""
     choice("animation file ending", Path(path).suffix.lower(), [".gif"])
     evaluate(day, schedule)
-    steps = np.unique(np.linspace(0, day.n_steps, min(day.n_steps + 1, _MOST_FRAMES)).round().astype(int))
+    n_frames = min(day.n_steps + 1, _MOST_FRAMES)
+    steps = np.linspace(0, day.n_steps, n_frames).round()
     frames = [Image.fromarray(draw_frame(day, schedule, int(step))) for step in steps]
     palette = frames[-1].quantize(128)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    durations_ms = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     with atomic(path) as scratch:
-        first.save(scratch, save_all=True, append_images=rest, duration=[140] * len(rest) + [2500], loop=0)
+        first.save(scratch, save_all=True, append_images=rest, duration=durations_ms, loop=0)
 
 
 def draw_frame(day: Scenario, schedule: Schedule, now: int) -> Array:
     """(height, width, 3) bytes: the day up to step ``now``."""
     canvas: Any = FigureCanvasAgg(_figure(day, {day.name: schedule}, now))
     canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
+    rgba = np.array(canvas.buffer_rgba())
+    return rgba[..., :3].copy()
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
@@ -63,7 +68,9 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 def label(text: str, most: int = 60) -> str:
     """A user's text for a plot: short, and with its dollar signs kept from starting mathematics."""
     text = printable(text)
-    return (text if len(text) <= most else "…" + text[-most:]).replace("$", r"\$")
+    if len(text) > most:
+        text = "…" + text[-most:]
+    return text.replace("$", r"\$")
 
 
 def _figure(day: Scenario, schedules: Mapping[str, Schedule], now: int) -> Figure:

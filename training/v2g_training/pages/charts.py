@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from v2g_env._support.arrays import Floats
 
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.9) -> tuple[Figure, list[Any]]:
     """A figure and its axes, row by row."""
-    figure = Figure(figsize=(6.6 if columns == 1 else 5.6 * columns, height * rows), layout="constrained")
+    width = 6.6 if columns == 1 else 5.6 * columns
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
     grid = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in grid:
         axes.spines[["top", "right"]].set_visible(False)
@@ -31,9 +33,11 @@ def heat_map(
     shades = np.where(values > 0, values / above, values / reach)
     axes.imshow(shades, cmap="RdBu", vmin=-1.7, vmax=1.7, origin="lower", aspect="auto")
     for (row, column), value in np.ndenumerate(values):
-        axes.text(column, row, f"{value:z,.{2 if abs(value) < 10 else 1}f}", ha="center", va="center", fontsize=9)
+        digits = 2 if abs(value) < 10 else 1
+        axes.text(column, row, f"{value:z,.{digits}f}", ha="center", va="center", fontsize=9)
     axes.set_xticks(range(len(columns)), columns)
     axes.set_yticks(range(len(rows)), rows)
     if marked:
         row, column = marked
-        axes.plot(column + np.array([-1, 1, 1, -1, -1]) / 2, row + np.array([-1, -1, 1, 1, -1]) / 2, color="black")
+        corner = (column - 0.5, row - 0.5)
+        axes.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor="black", linewidth=1.5))

@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 from v2g_baselines import solve, vcg
 from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_env import Scenario, evaluate, plot_schedule, sample_days
+from v2g_env._support.arrays import Floats
 from v2g_training.evaluation.measures import measure
 from v2g_training.pages.charts import new_figure
-from v2g_training.paper.study import VALUES, Finding, Study, number_claim
+from v2g_training.paper.study import VALUES, Claim, Finding, Study, clock_hour, number_claim
 
+_SCATTERED_CARS = 2000
 _FITTED = "The preset draws from a fitted distribution, not from the log's own rows."
 _STUDY_CODE = "The authors' code halves the shortfall weight and charges wear on the battery's side."
-_TABLE_I = (
+_TABLE_I = (  # day, published delay in minutes, published discharge in kWh
     ("regular", "0", "0"),
     ("low-wear-15kw", "0", "5.0"),
     ("low-wear-30kw", "0", "5.0"),
@@ -26,19 +28,9 @@ def inputs(study: Study) -> Finding:
     """Figure 2, from the preset's draws."""
     days = sample_days(max(400, study.n_days), seed=study.seed)
     cars = np.concatenate([day.table for day in days])
-    initial, desired = (100 * cars[name] / cars["capacity_kwh"] for name in ("initial_soc_kwh", "desired_soc_kwh"))
-    hours = 10 + cars["desired_departure_step"] / 4
+    initial = 100 * cars["initial_soc_kwh"] / cars["capacity_kwh"]
+    desired = 100 * cars["desired_soc_kwh"] / cars["capacity_kwh"]
     price_days = sorted({tuple(day.price_per_kwh) for day in days})
-    figure, (prices, departures, charges, weights) = new_figure(2, 2, height=3.2)
-    for price in price_days:
-        prices.stairs(price, 10 + np.arange(49) / 4, baseline=None, linewidth=1)
-    prices.set(title="(a) The price days", xlabel="hour of day", ylabel="USD per kWh")
-    departures.hist(hours, np.arange(10.5, 23), rwidth=0.9)
-    departures.set(title="(b) Desired departure", xlabel="hour of day", ylabel="cars")
-    charges.scatter(initial[:2000], desired[:2000], s=5, alpha=0.4)
-    charges.set(title="(c) Charge", xlabel="on arrival (%)", ylabel="wanted (%)")
-    weights.bar(*np.unique(cars["delay_weight"], return_counts=True), width=0.45)
-    weights.set(title="(d) Delay weight", xlabel="USD for one hour", ylabel="cars")
     january = study.january("regular").price_per_kwh
     claims = [
         number_claim("Price days", "18", len(price_days), "", "Not every day was drawn."),
@@ -51,41 +43,35 @@ def inputs(study: Study) -> Finding:
         number_claim("Mean charge wanted (DESL log)", "79.1", mean_estimate(desired), "%", _FITTED),
     ]
     columns = {
-        "departure_hour": hours,
+        "departure_hour": clock_hour(cars["desired_departure_step"]),
         "initial_percent": initial,
         "desired_percent": desired,
         "delay_weight": cars["delay_weight"],
     }
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    figure = _inputs_chart(price_days, columns)
     text = f"What the preset draws, over {len(cars):,} cars. Data: ISO New England, ACN-Data, EPFL DESL, Suel et al."
     return Finding("Input data (Figure 2)", text, claims, rows, {"figure-2-inputs": figure})
 
 
 def schedules(study: Study) -> Finding:
     """Table I and Figures 1, 3 and 5."""
-    claims = []
-    rows = list[dict[str, Any]]()
     best = {}
-    for name, delay, discharged in _TABLE_I:
+    rows = {}
+    for name, _, _ in _TABLE_I:
         for values in VALUES:
             day = study.january(name, values)
             best[name, values] = solve(day).schedule
             station = {"day": name, "values": values, "bus_kw": day.bus_kw, "wear": day.evs[0].wear_cost}
-            rows.append(station | measure(day, best[name, values]))
-        ours, other = rows[-2:] if study.values == VALUES[0] else rows[:-3:-1]
-        where = f"Table I, {ours['bus_kw']:g} kW, {'low' if 'low' in name else 'full'} wear"
-        why = f"{_STUDY_CODE} With the {other['values']} values it is {other['delay_minutes']:g} min."
-        claims.append(number_claim(f"{where}: mean delay", delay, ours["delay_minutes"], " min", why))
-        why = "The table prints 15 kW, but the authors' configuration for this row has 30 kW, where it is reproduced."
-        claims.append(number_claim(f"{where}: discharged per car", discharged, ours["discharged_kwh"], " kWh", why))
+            rows[name, values] = station | measure(day, best[name, values])
+    claims = _table_claims(rows, study.values)
 
     def picture(name: str, title: str) -> Figure:
         return plot_schedule(study.january(name), {title: best[name, study.values]})
 
+    departures = best["congested", study.values].departure_step.tolist()
     figures = {
-        "figure-1-connections": _connections(
-            study.january("congested"), best["congested", study.values].departure_step.tolist()
-        ),
+        "figure-1-connections": _connections_chart(study.january("congested"), departures),
         "figure-3a-5a-regular": picture("regular", "Figures 3a and 5a, 15 kW"),
         "figure-3b-low-wear-15kw": picture("low-wear-15kw", "Figure 3b, low wear, 15 kW"),
         "figure-3b-low-wear-30kw": picture("low-wear-30kw", "Figure 3b, low wear, 30 kW"),
@@ -94,40 +80,69 @@ def schedules(study: Study) -> Finding:
     text = (
         "Optimal schedules on the prices of 17 January 2024. Optima tie, so powers can differ from the paper's curves."
     )
-    return Finding("17 January (Table I, Figures 1, 3 and 5)", text, claims, rows, figures)
+    return Finding("17 January (Table I, Figures 1, 3 and 5)", text, claims, list(rows.values()), figures)
 
 
 def negative_payment(study: Study) -> Finding:
     """Figure 9."""
-    rows = []
-    results = {}
+    rows = {}
+    best = {}
     for values in VALUES:
         day = study.january("full-battery", values)
-        result = results[values] = vcg(day)
-        costs = evaluate(day, result.schedule)
-        as_coded = result.payments[0] - costs.energy[0] + costs.wear[0]
-        rows.append(
-            {
-                "values": values,
-                "payment": result.payments[0],
-                "utility": result.utilities[0],
-                "as_coded": as_coded,
-            }
-        )
+        outcome = vcg(day)
+        best[values] = outcome.schedule
+        costs = evaluate(day, outcome.schedule)
+        payment = outcome.payments[0]
+        as_coded = payment - costs.energy[0] + costs.wear[0]
+        rows[values] = {"values": values, "payment": payment, "utility": outcome.utilities[0], "as_coded": as_coded}
     why = f"{_STUDY_CODE} It also leaves energy out of the payment and adds the car's wear, as the next row does."
     ties = "Optimal schedules tie, and share the same wear and energy differently among the cars."
     claims = [
-        number_claim("Payment of the full battery", "-104", rows[VALUES.index(study.values)]["payment"], "", why),
-        number_claim("The same by the authors' values and formula", "-104", rows[1]["as_coded"], "", ties),
+        number_claim("Payment of the full battery", "-104", rows[study.values]["payment"], "", why),
+        number_claim("The same by the authors' values and formula", "-104", rows["study"]["as_coded"], "", ties),
     ]
-    figure = plot_schedule(
-        study.january("full-battery"), {"Car 0 (blue) lends its charge": results[study.values].schedule}
-    )
+    figure = plot_schedule(study.january("full-battery"), {"Car 0 (blue) lends its charge": best[study.values]})
     text = "A car that arrives with the charge that it wants feeds three cars in a hurry, and is paid for it."
-    return Finding("The negative payment (Figure 9)", text, claims, rows, {"figure-9-negative-payment": figure})
+    figures = {"figure-9-negative-payment": figure}
+    return Finding("The negative payment (Figure 9)", text, claims, list(rows.values()), figures)
 
 
-def _connections(day: Scenario, departures: list[int]) -> Figure:
+def _table_claims(rows: dict[tuple[str, str], dict[str, Any]], values: str) -> list[Claim]:
+    """Table I, from the measures of each day under each set of values."""
+    other_values = "study" if values == "equations" else "equations"
+    claims = []
+    for name, delay, discharged in _TABLE_I:
+        ours = rows[name, values]
+        other = rows[name, other_values]
+        wear = "low" if "low" in name else "full"
+        where = f"Table I, {ours['bus_kw']:g} kW, {wear} wear"
+        why = f"{_STUDY_CODE} With the {other_values} values it is {other['delay_minutes']:g} min."
+        claims.append(number_claim(f"{where}: mean delay", delay, ours["delay_minutes"], " min", why))
+        why = "The table prints 15 kW, but the authors' configuration for this row has 30 kW, where it is reproduced."
+        claims.append(number_claim(f"{where}: discharged per car", discharged, ours["discharged_kwh"], " kWh", why))
+    return claims
+
+
+def _inputs_chart(price_days: list[tuple[float, ...]], cars: dict[str, Floats]) -> Figure:
+    figure, (prices, departures, charges, weights) = new_figure(2, 2, height=3.2)
+    for price in price_days:
+        edges = clock_hour(np.arange(len(price) + 1))
+        prices.stairs(price, edges, baseline=None, linewidth=1)
+    prices.set(title="(a) The price days", xlabel="hour of day", ylabel="USD per kWh")
+    around_whole_hours = np.arange(10.5, 23)
+    departures.hist(cars["departure_hour"], around_whole_hours, rwidth=0.9)
+    departures.set(title="(b) Desired departure", xlabel="hour of day", ylabel="cars")
+    initial = cars["initial_percent"][:_SCATTERED_CARS]
+    desired = cars["desired_percent"][:_SCATTERED_CARS]
+    charges.scatter(initial, desired, s=5, alpha=0.4)
+    charges.set(title="(c) Charge", xlabel="on arrival (%)", ylabel="wanted (%)")
+    levels, counts = np.unique(cars["delay_weight"], return_counts=True)
+    weights.bar(levels, counts, width=0.45)
+    weights.set(title="(d) Delay weight", xlabel="USD for one hour", ylabel="cars")
+    return figure
+
+
+def _connections_chart(day: Scenario, departures: list[int]) -> Figure:
     figure, (axes,) = new_figure(height=2.6)
     desired = day.table["desired_departure_step"]
     cars = range(day.n_evs)

@@ -8,21 +8,26 @@ from v2g_baselines import solve, vcg
 from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_training.pages.charts import heat_map, new_figure
-from v2g_training.paper.study import CONGESTED_KW, Finding, Study, direction_claim, estimate_row
+from v2g_training.paper.study import CONGESTED_KW, Finding, Study, direction_claim, estimate_row, step_at
 
 _WEIGHTS = (20, 25, 30, 35, 40)
 _LIE_HOURS = (17, 18, 19, 20, 21)
 _PAYMENT_HOURS = (16, 17, 18, 19, 20)
-_TRUTH = 2  # the middle of both axes
+_TRUE_WEIGHT = 30
+_TRUE_HOUR = 19
 
 
 def misreport(study: Study) -> Finding:
     """Figure 7."""
     utilities = study.each_day("misreport", _utilities, study.days(bus_kw=CONGESTED_KW))
-    gains = utilities - utilities[:, _TRUTH, _TRUTH, None, None]
+    true_row = _WEIGHTS.index(_TRUE_WEIGHT)
+    true_column = _LIE_HOURS.index(_TRUE_HOUR)
+    truthful = utilities[:, true_row, true_column]
+    gains = utilities - truthful.reshape(-1, 1, 1)  # (days, weights, hours)
     figure, (axes,) = new_figure()
-    _map(axes, gains, _LIE_HOURS, "Mean gain over the truth (framed), without payments", (_TRUTH, _TRUTH))
-    claims = [direction_claim("Gain from reporting a delay weight of 40 for 30", gains[:, -1, _TRUTH], "")]
+    _draw_means(axes, gains, _LIE_HOURS, "Mean gain over the truth (framed), without payments", (true_row, true_column))
+    overstating = gains[:, _WEIGHTS.index(40), true_column]
+    claims = [direction_claim("Gain from reporting a delay weight of 40 for 30", overstating, "")]
     text = (
         "At 10 kW, the first driver truly wants to leave at 19:00 with a delay weight of 30, the middle of the "
         "study's ranges, and reports otherwise. The others tell the truth."
@@ -34,16 +39,16 @@ def misreport(study: Study) -> Finding:
 def payments(study: Study) -> Finding:
     """Figure 8."""
     results = study.each_day("payments", _payments, study.days(bus_kw=CONGESTED_KW))
-    paid = results[..., 0]
+    paid = results[..., 0]  # (days, weights, hours)
     balance = results[..., 1]
     figure, (left, right) = new_figure(2)
-    _map(left, paid, _PAYMENT_HOURS, "The first car's mean VCG payment")
-    _map(right, balance, _PAYMENT_HOURS, "The station's mean balance")
+    _draw_means(left, paid, _PAYMENT_HOURS, "The first car's mean VCG payment")
+    _draw_means(right, balance, _PAYMENT_HOURS, "The station's mean balance")
+    for_haste = paid[:, :, _PAYMENT_HOURS.index(16)] - paid[:, :, _PAYMENT_HOURS.index(20)]
+    for_weight = paid[:, _WEIGHTS.index(40), :] - paid[:, _WEIGHTS.index(20), :]
     claims = [
-        direction_claim(
-            "Extra payment for leaving at 16:00 over 20:00", (paid[:, :, 0] - paid[:, :, -1]).mean(axis=1), ""
-        ),
-        direction_claim("Extra payment for a delay weight of 40 over 20", (paid[:, -1] - paid[:, 0]).mean(axis=1), ""),
+        direction_claim("Extra payment for leaving at 16:00 over 20:00", for_haste.mean(axis=1), ""),
+        direction_claim("Extra payment for a delay weight of 40 over 20", for_weight.mean(axis=1), ""),
         direction_claim("The station's balance", balance.mean(axis=(1, 2)), ""),
     ]
     text = (
@@ -54,29 +59,45 @@ def payments(study: Study) -> Finding:
     return Finding("Payments against reports (Figure 8)", text, claims, rows, {"figure-8-payments": figure})
 
 
-def _type(hour: int, weight: float) -> dict[str, float]:
-    return {"desired_departure_step": 4 * (hour - 10), "delay_weight": weight}
+def _driver_type(hour: int, weight: float) -> dict[str, float]:
+    return {"desired_departure_step": step_at(hour), "delay_weight": weight}
 
 
 def _utilities(day: Scenario) -> list[list[float]]:
-    true = day.replace_ev(0, **_type(_LIE_HOURS[_TRUTH], _WEIGHTS[_TRUTH]))
-    reports = [[day.replace_ev(0, **_type(hour, weight)) for hour in _LIE_HOURS] for weight in _WEIGHTS]
-    return [[float(-evaluate(true, solve(reported).schedule).driver[0]) for reported in row] for row in reports]
+    """(weights, hours): the first driver's true utility after each report."""
+    true_day = day.replace_ev(0, **_driver_type(_TRUE_HOUR, _TRUE_WEIGHT))
+
+    def utility(hour: int, weight: float) -> float:
+        reported_day = day.replace_ev(0, **_driver_type(hour, weight))
+        costs = evaluate(true_day, solve(reported_day).schedule)
+        return float(-costs.driver[0])
+
+    return [[utility(hour, weight) for hour in _LIE_HOURS] for weight in _WEIGHTS]
 
 
 def _payments(day: Scenario) -> list[list[list[float]]]:
-    def one(hour: int, weight: float) -> list[float]:
-        result = vcg(day.replace(evs=[ev.replace(**_type(hour, weight)) for ev in day.evs]))
-        return [float(result.payments[0]), result.station_balance]
+    """(weights, hours, 2): the first car's payment and the station's balance, when all cars make each report."""
 
-    return [[one(hour, weight) for hour in _PAYMENT_HOURS] for weight in _WEIGHTS]
+    def payment_and_balance(hour: int, weight: float) -> list[float]:
+        cars = [ev.replace(**_driver_type(hour, weight)) for ev in day.evs]
+        outcome = vcg(day.replace(evs=cars))
+        return [float(outcome.payments[0]), outcome.station_balance]
+
+    return [[payment_and_balance(hour, weight) for hour in _PAYMENT_HOURS] for weight in _WEIGHTS]
 
 
-def _map(axes: Any, values: Floats, hours: tuple[int, ...], title: str, marked: tuple[int, int] | None = None) -> None:
-    heat_map(axes, values.mean(axis=0), [f"{hour}:00" for hour in hours], [str(w) for w in _WEIGHTS], marked)
+def _draw_means(
+    axes: Any, values: Floats, hours: tuple[int, ...], title: str, marked: tuple[int, int] | None = None
+) -> None:
+    columns = [f"{hour}:00" for hour in hours]
+    rows = [str(weight) for weight in _WEIGHTS]
+    heat_map(axes, values.mean(axis=0), columns, rows, marked)
     axes.set(xlabel="reported departure", ylabel="reported delay weight", title=title)
 
 
 def _rows(values: Floats, hours: tuple[int, ...], name: str) -> list[dict[str, Any]]:
-    cells = np.ndindex(len(_WEIGHTS), len(hours))
-    return [estimate_row(values[:, i, j], measure=name, delay_weight=_WEIGHTS[i], hour=hours[j]) for i, j in cells]
+    rows = []
+    for row, weight in enumerate(_WEIGHTS):
+        for column, hour in enumerate(hours):
+            rows.append(estimate_row(values[:, row, column], measure=name, delay_weight=weight, hour=hour))
+    return rows

@@ -11,12 +11,14 @@ from v2g_baselines import Estimate, Sweep
 from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_baselines.sweeps.sweep import Failure, require_results
 from v2g_env import Scenario, load_scenarios, sample_days
-from v2g_env._support.arrays import Floats
+from v2g_env._support.arrays import Array, Floats
 from v2g_env.days import study_data
 
 VALUES = ("equations", "study")
 CONGESTED_KW = 10
 _PUBLISHED_DAYS = 20
+_OPENING_HOUR = 10
+_STEPS_PER_HOUR = 4
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Study:
 
     def january(self, name: str, values: str | None = None) -> Scenario:
         """One of the 17 January days."""
-        return load_scenarios(f"jan17-{name}-{'study-code' if (values or self.values) == 'study' else 'equations'}")[0]
+        ending = "study-code" if (values or self.values) == "study" else "equations"
+        (day,) = load_scenarios(f"jan17-{name}-{ending}")
+        return day
 
     def each_day(self, name: str, function: Callable[[Scenario], Any], days: Sequence[Scenario]) -> Floats:
         """A function's results for the days on which it worked, stacked."""
@@ -125,3 +129,13 @@ def varied(day: Scenario, bus_kw: float | None = None, wear: float = 1.0, delay:
 def saving_percent(before: float, after: float) -> float:
     """How much less `after` is, in percent of `before`."""
     return 100 * (before - after) / abs(before)
+
+
+def clock_hour(steps: Array) -> Floats:
+    """The hour of the day at which each of the case study's steps starts."""
+    return _OPENING_HOUR + steps / _STEPS_PER_HOUR
+
+
+def step_at(hour: int) -> int:
+    """The case study's step that starts at an hour of the day."""
+    return _STEPS_PER_HOUR * (hour - _OPENING_HOUR)
