@@ -7,12 +7,17 @@ from v2g_env.model.scenario import Scenario, clock_hours
 from v2g_env.model.state import State
 
 _MOST_CARS = 50
+_DAY_MINUTES = 24 * 60
 
 
 def clock(day: Scenario, step: float) -> str:
-    """The time of day at the start of a step."""
+    """The time at the start of a step: ``17:30``, or ``day 2 17:30`` if the scenario lasts over 24 hours."""
     minutes = round(clock_hours("start", day.start) * 60 + step * day.step_minutes)
-    return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
+    days_passed, minute_of_day = divmod(minutes, _DAY_MINUTES)
+    hour, minute = divmod(minute_of_day, 60)
+    time = f"{hour:02}:{minute:02}"
+    length_minutes = round(day.n_steps * day.step_minutes)
+    return f"day {days_passed + 1} {time}" if length_minutes > _DAY_MINUTES else time
 
 
 def draw_text(day: Scenario, state: State) -> str:
