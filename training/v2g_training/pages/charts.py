@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from v2g_baselines import Estimate
 from v2g_env._support.arrays import Floats
 
 
@@ -18,6 +19,17 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.9) -> tuple[Fi
     for axes in grid:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, grid
+
+
+def error_bars(axes: Any, positions: Sequence[float], estimates: Sequence[Estimate], name: str) -> None:
+    """A line through estimates, each with a bar from the low to the high end of its interval, if it has one."""
+    values = np.array([estimate.value for estimate in estimates], np.float64)
+    lows = np.array([estimate.low for estimate in estimates], np.float64)
+    highs = np.array([estimate.high for estimate in estimates], np.float64)
+    # A missing end is NaN here, and rounding can put an end just past its value. Both get no length.
+    below = np.fmax(values - lows, 0)
+    above = np.fmax(highs - values, 0)
+    axes.errorbar(positions, values, [below, above], marker="o", capsize=4, label=name)
 
 
 def heat_map(

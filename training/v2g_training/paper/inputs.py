@@ -11,17 +11,20 @@ from v2g_env import Scenario, evaluate, plot_schedule, sample_days
 from v2g_env._support.arrays import Floats
 from v2g_training.evaluation.measures import measure
 from v2g_training.pages.charts import new_figure
-from v2g_training.paper.study import VALUES, Claim, Finding, Study, clock_hour, number_claim
+from v2g_training.paper.claims import Claim, input_claim, number_claim, only_with, repeated
+from v2g_training.paper.study import VALUES, Finding, Study, clock_hour
 
 _SCATTERED_CARS = 2000
 _FITTED = "The preset draws from a fitted distribution, not from the log's own rows."
 _STUDY_CODE = "The authors' code halves the shortfall weight and charges wear on the battery's side."
-_TABLE_I = (  # day, published delay in minutes, published discharge in kWh
-    ("regular", "0", "0"),
-    ("low-wear-15kw", "0", "5.0"),
-    ("low-wear-30kw", "0", "5.0"),
-    ("congested", "24", "0"),
-)
+_AUTHORS_BUS = "The table prints 15 kW, but the authors' configuration for this row has 30 kW."
+_TABLE_I = {  # The published delay in minutes, and discharge in kWh. The low-wear row is tried at two bus limits.
+    "regular": {"delay_minutes": "0", "discharged_kwh": "0"},
+    "low-wear-15kw": {"delay_minutes": "0", "discharged_kwh": "5.0"},
+    "low-wear-30kw": {"delay_minutes": "0", "discharged_kwh": "5.0"},
+    "congested": {"delay_minutes": "24", "discharged_kwh": "0"},
+}
+_TABLE_I_COLUMNS = {"delay_minutes": ("mean delay", " min"), "discharged_kwh": ("discharged per car", " kWh")}
 
 
 def inputs(study: Study) -> Finding:
@@ -33,14 +36,12 @@ def inputs(study: Study) -> Finding:
     price_days = sorted({tuple(day.price_per_kwh) for day in days})
     january = study.january("regular").price_per_kwh
     claims = [
-        number_claim("Price days", "18", len(price_days), "", "Not every day was drawn."),
-        number_claim("Lowest price on 17 January, per kWh", "0.13", min(january), "", "Prices were read off a figure."),
-        number_claim(
-            "Highest price on 17 January, per kWh", "0.22", max(january), "", "Prices were read off a figure."
-        ),
-        number_claim("Mean delay weight", "31", mean_estimate(cars["delay_weight"]), "", "It was read off a figure."),
-        number_claim("Mean charge on arrival (DESL log)", "33.7", mean_estimate(initial), "%", _FITTED),
-        number_claim("Mean charge wanted (DESL log)", "79.1", mean_estimate(desired), "%", _FITTED),
+        input_claim("Price days", "18", len(price_days), "", "Not every day was drawn."),
+        input_claim("Lowest price on 17 January, per kWh", "0.13", min(january), "", "Prices were read off a figure."),
+        input_claim("Highest price on 17 January, per kWh", "0.22", max(january), "", "Prices were read off a figure."),
+        input_claim("Mean delay weight", "31", mean_estimate(cars["delay_weight"]), "", "It was read off a figure."),
+        input_claim("Mean charge on arrival (DESL log)", "33.7", mean_estimate(initial), "%", _FITTED),
+        input_claim("Mean charge wanted (DESL log)", "79.1", mean_estimate(desired), "%", _FITTED),
     ]
     columns = {
         "departure_hour": clock_hour(cars["desired_departure_step"]),
@@ -58,7 +59,7 @@ def schedules(study: Study) -> Finding:
     """Table I and Figures 1, 3 and 5."""
     best = {}
     rows = {}
-    for name, _, _ in _TABLE_I:
+    for name in _TABLE_I:
         for values in VALUES:
             day = study.january(name, values)
             best[name, values] = solve(day).schedule
@@ -97,11 +98,14 @@ def negative_payment(study: Study) -> Finding:
         rows[values] = {"values": values, "payment": payment, "utility": outcome.utilities[0], "as_coded": as_coded}
     why = f"{_STUDY_CODE} It also leaves energy out of the payment and adds the car's wear, as the next row does."
     ties = "Optimal schedules tie, and share the same wear and energy differently among the cars."
-    claims = [
-        number_claim("Payment of the full battery", "-104", rows[study.values]["payment"], "", why),
-        number_claim("The same by the authors' values and formula", "-104", rows["study"]["as_coded"], "", ties),
-    ]
-    figure = plot_schedule(study.january("full-battery"), {"Car 0 (blue) lends its charge": best[study.values]})
+    as_printed = number_claim("Payment of the full battery", "-104", rows[study.values]["payment"], "", why)
+    by_authors = number_claim(
+        "The same by the authors' values and formula", "-104", rows["study"]["as_coded"], "", ties
+    )
+    if by_authors.agrees and not as_printed.agrees:
+        as_printed = only_with(as_printed, "the authors' values and payment formula")
+    claims = [as_printed, repeated(by_authors)]
+    figure = plot_schedule(study.january("full-battery"), {"Car 0 lends its charge": best[study.values]})
     text = "A car that arrives with the charge that it wants feeds three cars in a hurry, and is paid for it."
     figures = {"figure-9-negative-payment": figure}
     return Finding("The negative payment (Figure 9)", text, claims, list(rows.values()), figures)
@@ -109,17 +113,26 @@ def negative_payment(study: Study) -> Finding:
 
 def _table_claims(rows: dict[tuple[str, str], dict[str, Any]], values: str) -> list[Claim]:
     """Table I, from the measures of each day under each set of values."""
-    other_values = "study" if values == "equations" else "equations"
-    claims = []
-    for name, delay, discharged in _TABLE_I:
-        ours = rows[name, values]
-        other = rows[name, other_values]
+
+    def cell(name: str, column: str, values: str) -> Claim:
+        row = rows[name, values]
+        heading, unit = _TABLE_I_COLUMNS[column]
         wear = "low" if "low" in name else "full"
-        where = f"Table I, {ours['bus_kw']:g} kW, {wear} wear"
-        why = f"{_STUDY_CODE} With the {other_values} values it is {other['delay_minutes']:g} min."
-        claims.append(number_claim(f"{where}: mean delay", delay, ours["delay_minutes"], " min", why))
-        why = "The table prints 15 kW, but the authors' configuration for this row has 30 kW, where it is reproduced."
-        claims.append(number_claim(f"{where}: discharged per car", discharged, ours["discharged_kwh"], " kWh", why))
+        quantity = f"Table I, {row['bus_kw']:g} kW, {wear} wear: {heading}"
+        why = _AUTHORS_BUS if name == "low-wear-15kw" else _STUDY_CODE
+        return number_claim(quantity, _TABLE_I[name][column], row[column], unit, why)
+
+    claims = []
+    for name in _TABLE_I:
+        for column in _TABLE_I_COLUMNS:
+            claim = cell(name, column, values)
+            if name == "low-wear-30kw":
+                claim = repeated(claim)
+            elif name == "low-wear-15kw" and not claim.agrees and cell("low-wear-30kw", column, values).agrees:
+                claim = only_with(claim, "the authors' bus limit of 30 kW")
+            elif cell(name, column, "study").agrees and not cell(name, column, "equations").agrees:
+                claim = only_with(claim, "the authors' values")
+            claims.append(claim)
     return claims
 
 

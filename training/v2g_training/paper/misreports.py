@@ -8,7 +8,8 @@ from v2g_baselines import solve, vcg
 from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_training.pages.charts import heat_map, new_figure
-from v2g_training.paper.study import CONGESTED_KW, Finding, Study, direction_claim, estimate_row, step_at
+from v2g_training.paper.claims import direction_claim
+from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_row, step_at
 
 _WEIGHTS = (20, 25, 30, 35, 40)
 _LIE_HOURS = (17, 18, 19, 20, 21)

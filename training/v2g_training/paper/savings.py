@@ -6,29 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from v2g_baselines import AdmmSolution, make_policy, solve, vcg
+from v2g_baselines import AdmmSolution, Estimate, make_policy, solve, vcg
 from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days import study_data
-from v2g_training.pages.charts import new_figure
-from v2g_training.paper.study import (
-    CONGESTED_KW,
-    Finding,
-    Study,
-    direction_claim,
-    estimate_row,
-    number_claim,
-    sampled_claim,
-    saving_percent,
-    varied,
-)
+from v2g_training.pages.charts import error_bars, new_figure
+from v2g_training.paper.claims import direction_claim, repeated, sampled_claim
+from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_row, saving_percent, varied
 
 _WEARS = (0.1, 0.25, 0.5, 1.0)
 _WEAR_DELAYS = (0.1, 1.0)
 _BUSES = (10.0, 15.0, 30.0)
 _BUS_DELAYS = (0.1, 0.25, 1.0)
 _ADMM_BUSES = (10.0, 15.0)
+_USUAL_KW = 15.0
 _ADMM_MEASURES = ("raw_excess_percent", "repaired_excess_percent", "raw_overload_kw")
 
 
@@ -40,13 +32,13 @@ def wear(study: Study) -> Finding:
     at_low_wear = saved[:, _WEAR_DELAYS.index(1.0), _WEARS.index(0.1)]
     at_full_wear = saved[:, _WEAR_DELAYS.index(1.0), _WEARS.index(1.0)]
     adds_delay = extra_delay[:, _WEAR_DELAYS.index(0.1), _WEARS.index(0.1)] > 0
-    why = "Small enough to be missed in 20 days. A likely cause is one car feeding another on crowded days."
+    why = "A likely cause is one car feeding another on crowded days."
     claims = [
         direction_claim("Extra saving from discharge at a tenth of the wear", at_low_wear - at_full_wear, " points"),
-        number_claim(
+        sampled_claim(
             "Days on which discharge adds delay, at a tenth of wear and weights",
             "0",
-            mean_estimate(100.0 * adds_delay),
+            np.where(adds_delay, 100.0, 0.0),
             "%",
             why,
         ),
@@ -101,11 +93,13 @@ def admm(study: Study) -> Finding:
     repaired = []
     for bus_kw in _ADMM_BUSES:
         raw_excess = by_day["raw_excess_percent", bus_kw]
-        claims.append(sampled_claim(f"ADMM above the optimum at {bus_kw:g} kW", "2.4", raw_excess, "%", why))
+        claim = sampled_claim(f"ADMM above the optimum at {bus_kw:g} kW", "2.4", raw_excess, "%", why)
+        claims.append(claim if bus_kw == _USUAL_KW else repeated(claim))
         repaired_excess = mean_estimate(by_day["repaired_excess_percent", bus_kw])
         repaired.append(f"{repaired_excess.text(2, '%')} at {bus_kw:g} kW")
     text = (
         "The paper's last iterate, which is not repaired. "
+        f"Its one number is counted at its usual bus limit, {_USUAL_KW:g} kW. "
         f"After this package's repair, the excess is {' and '.join(repaired)}."
     )
     return Finding("ADMM's gap", text, claims, rows)
@@ -216,9 +210,8 @@ def _saving_chart(rows: list[dict[str, float]], setting: str, xlabel: str, title
     for delay in sorted({row["delay_scale"] for row in rows}):
         line = [row for row in rows if row["delay_scale"] == delay]
         levels = [row[setting] for row in line]
-        means = [row["mean"] for row in line]
-        margins = [(row["high"] or row["mean"]) - row["mean"] for row in line]
-        axes.errorbar(levels, means, margins, marker="o", capsize=4, label=f"delay weights × {delay:g}")
+        estimates = [Estimate(row["mean"], row["low"], row["high"]) for row in line]
+        error_bars(axes, levels, estimates, f"delay weights × {delay:g}")
     axes.set_xticks(sorted({row[setting] for row in rows}))
     axes.set(xlabel=xlabel, ylabel=f"mean saving ({unit}), with 95% interval", title=title)
     axes.legend(frameon=False)

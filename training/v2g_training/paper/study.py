@@ -1,4 +1,4 @@
-"""What the experiments share: their settings, and how a result stands beside a published one."""
+"""What the experiments share: their settings, their days and the form of their findings."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -7,29 +7,30 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from v2g_baselines import Estimate, Sweep
+from v2g_baselines import Sweep
 from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_baselines.sweeps.sweep import Failure, require_results
 from v2g_env import Scenario, load_scenarios, sample_days
 from v2g_env._support.arrays import Array, Floats
 from v2g_env.days import study_data
+from v2g_training.paper.claims import Claim
 
 VALUES = ("equations", "study")
 CONGESTED_KW = 10
-_PUBLISHED_DAYS = 20
 _OPENING_HOUR = 10
 _STEPS_PER_HOUR = 4
 
 
 @dataclass(frozen=True)
 class Study:
-    """The settings of a reproduction. `failures` collects the days that failed."""
+    """The settings of a reproduction. `failures` collects the days that failed, and `days_used` counts the rest."""
 
     n_days: int
     seed: int
     values: str
     sweep: Sweep
     failures: list[dict[str, Any]] = field(default_factory=list)
+    days_used: dict[str, int] = field(default_factory=dict)
 
     def days(self, **options: Any) -> list[Scenario]:
         """Days drawn as in the case study. Any options give the same cars and prices."""
@@ -51,19 +52,9 @@ class Study:
         for index, (day, result) in enumerate(zip(days, results, strict=True)):
             if isinstance(result, Failure):
                 self.failures.append({"day": index, "name": day.name, "error": f"{name}: {result.message}"})
-        return np.array([result for result in results if not isinstance(result, Failure)], np.float64)
-
-
-@dataclass(frozen=True)
-class Claim:
-    """A published number or statement, and ours."""
-
-    quantity: str
-    published: str
-    ours: Estimate
-    unit: str
-    agrees: bool
-    remark: str
+        worked = [result for result in results if not isinstance(result, Failure)]
+        self.days_used[name] = len(worked)
+        return np.array(worked, np.float64)
 
 
 @dataclass(frozen=True)
@@ -75,36 +66,6 @@ class Finding:
     claims: list[Claim]
     rows: list[dict[str, Any]]
     figures: dict[str, Figure] = field(default_factory=dict)
-
-
-def number_claim(quantity: str, published: str, ours: Estimate | float, unit: str, reason: str) -> Claim:
-    """It agrees if ours, or its interval, rounds to the published digits. `reason` is shown if it does not."""
-    ours = ours if isinstance(ours, Estimate) else Estimate(float(ours))
-    rounding = 0.5 * 10.0 ** -len(published.partition(".")[2])
-    ends = [end for end in (ours.low, ours.value, ours.high) if end is not None]
-    agrees = min(ends) - rounding <= float(published) <= max(ends) + rounding
-    return Claim(quantity, published + unit, ours, unit, agrees, "Agrees." if agrees else f"Differs. {reason}")
-
-
-def sampled_claim(quantity: str, published: str, by_day: Floats, unit: str, reason: str) -> Claim:
-    """For a published mean of 20 random days, which has a sampling error of its own."""
-    margin = 1.96 * float(np.std(by_day)) * np.sqrt(1 / _PUBLISHED_DAYS + 1 / len(by_day))
-    low = by_day.mean() - margin
-    high = by_day.mean() + margin
-    chance = f"A mean of {_PUBLISHED_DAYS} days, like the paper's, would fall between {low:.2f} and {high:.2f}"
-    explained = f"{chance}, so chance can explain it." if low <= float(published) <= high else f"{chance}. {reason}"
-    return number_claim(quantity, published, mean_estimate(by_day), unit, explained)
-
-
-def direction_claim(quantity: str, by_day: Floats, unit: str) -> Claim:
-    """For a statement that something is above zero."""
-    ours = mean_estimate(by_day)
-    agrees = ours.low is not None and ours.low > 0
-    opposite = ours.high is not None and ours.high < 0
-    remark = (
-        "Agrees." if agrees else "Differs: it is negative here." if opposite else "Not shown: the interval includes 0."
-    )
-    return Claim(quantity, "above 0", ours, unit, agrees, remark)
 
 
 def estimate_row(by_day: Floats, **keys: Any) -> dict[str, Any]:
