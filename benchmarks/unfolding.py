@@ -5,22 +5,14 @@
 It plays 300 test days of the workplace preset, without and with forecast errors, and each scenario file.
 """
 
-import dataclasses
 import sys
 import time
 
 import numpy as np
 
 from v2g_baselines import make_policy
-from v2g_env import load_scenarios, parse_observation, sample_days
+from v2g_env import load_scenarios, sample_days
 from v2g_training import compare, load_policy
-
-
-def hasty_mpc(observation):
-    """MPC at prices that rise by 0.02 an hour, as the workplace agent's teacher sees them."""
-    known = parse_observation(observation)
-    rise = 0.02 * known.step_hours * np.arange(len(known.price_per_kwh))
-    return make_policy("mpc").plan(dataclasses.replace(known, price_per_kwh=known.price_per_kwh + rise))
 
 
 class Timed:
@@ -41,7 +33,7 @@ def main(files):
         "| days | policy | cost | above hindsight (95% interval) | ms a decision |\n| --- | --- | ---: | ---: | ---: |"
     )
     for name, days in (sets | {file: load_scenarios(file) for file in files}).items():
-        policies = {"llf": make_policy("llf"), "mpc": make_policy("mpc"), "mpc with haste": hasty_mpc}
+        policies = {name: make_policy(name) for name in ("llf", "mpc", "mpc-haste")}
         policies["pretrained-workplace"] = load_policy("pretrained-workplace")
         timed = {label: Timed(policy) for label, policy in policies.items()}
         for row in compare(timed, days).summary[:-1]:

@@ -23,16 +23,16 @@ def shared(relative):
 
 def reference(name):
     """(day, its record) for each line of a reference file."""
-    records = [json.loads(line) for line in shared(f"reference/{name}.jsonl").read_text().splitlines()]
+    records = [json.loads(line) for line in shared(f"reference/{name}.jsonl").read_text(encoding="utf-8").splitlines()]
     return [(v2g_env.Scenario.from_dict(record["scenario"]), record) for record in records]
 
 
 def expected(kind):
-    return json.loads(shared("samples/expected.json").read_text())[kind]
+    return json.loads(shared("samples/expected.json").read_text(encoding="utf-8"))[kind]
 
 
 def stored_json(name):
-    return json.loads((STORED / name).read_text())
+    return json.loads((STORED / name).read_text(encoding="utf-8"))
 
 
 def rows(path):

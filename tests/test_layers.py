@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "v2g_env.days": ["model"],
     "v2g_env.render": ["model"],
     "v2g_env.envs": ["model", "days", "render"],
+    "v2g_env.playing": ["model", "envs"],
     "v2g_env.io": ["model", "days"],
     "v2g_baselines.solvers": [],
     "v2g_baselines.sweeps": [],

@@ -1,5 +1,6 @@
 """The commands, and how their errors reach the user."""
 
+import errno
 import signal
 import sys
 from collections.abc import Callable
@@ -53,6 +54,10 @@ def run() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="v2g")
-    except (ValueError, OSError, MemoryError) as error:
+    except OSError as error:
+        advice = "; free some space or choose another --out" if error.errno == errno.ENOSPC else ""
+        complain(f"{error.filename}: {error.strerror}{advice}" if error.filename else str(error))
+        sys.exit(2)
+    except (ValueError, MemoryError) as error:
         complain(str(error) or "out of memory; use fewer days, cars or jobs")
         sys.exit(2)

@@ -63,9 +63,14 @@ class DayChoice:
         """For ``solve`` and ``vcg``, whose argument names a file, a day or a preset. A file is taken whole."""
         from v2g_env.days.sources import PRESETS
 
-        if (name is None) == (self.scenarios is None):
-            raise ValueError("name one scenario file or day, as in `v2g solve jan17-congested`")
-        if name in PRESETS and not Path(name).is_file():
+        is_preset = name in PRESETS and not Path(name).is_file()
+        if (name and self.scenarios) or not (name or self.scenarios or self.options):
+            raise ValueError("name one scenario file, day or preset, as in `v2g solve jan17-congested`")
+        if is_preset and self.options.get("preset", name) != name:
+            raise ValueError(f"{name} and --preset {self.options['preset']} are two presets; name one")
+        if not (name or self.scenarios):
+            days = self.days
+        elif is_preset:
             days = replace(self, options=self.options | {"preset": name}).days
         else:
             days = replace(self, scenarios=name or self.scenarios, usual_split="all").days

@@ -1,28 +1,65 @@
-"""What ``solve`` and ``vcg`` share: they work through their days one by one, and print a record for each."""
+"""What ``solve`` and ``vcg`` share: the same work on each day, with a record for each."""
 
-import dataclasses
-from typing import Any
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from v2g_cli.terminal import progress_bars, show_json
+from v2g_cli.flags import SweepFlags
+from v2g_cli.terminal import as_plain_json, progress_bars, show_json
 
-
-def solver_option(solver: str | None) -> dict[str, Any]:
-    return {} if solver is None else {"solver": solver}
-
-
-def for_each_day(days: list[Any], work: Any) -> list[Any]:
-    results = []
-    with progress_bars(resumable=False) as progress:
-        for day in days:
-            results.append(work(day))
-            progress("solving", len(results), len(days))
-    return results
+if TYPE_CHECKING:
+    from v2g_env import Scenario
 
 
-def show_records(days: list[Any], results: list[Any], extra: Any) -> None:
-    """One object for one day, and a list for several."""
-    records = [{"name": d.name, **dataclasses.asdict(r), **extra(d, r)} for d, r in zip(days, results, strict=True)]
-    for record in records:
-        if record.get("lower_bound") == float("-inf"):  # The MIQP ran out of time before it had a bound.
-            record["lower_bound"] = record["gap"] = None
-    show_json(records if len(records) > 1 else records[0])
+@dataclass(frozen=True)
+class Work:
+    """`function` takes a day and the `arguments`, and returns the fields of the day's record."""
+
+    label: str
+    function: Callable[..., dict[str, Any]]
+    arguments: dict[str, Any]
+
+    def __call__(self, day: "Scenario") -> Any:
+        from v2g_env._support.blame import UserCodeError
+
+        try:
+            fields = self.function(day, **self.arguments)
+        except ValueError as error:
+            raise UserCodeError(str(error)) from error
+        # An MIQP that ran out of time may have no bound, and JSON has no infinity.
+        finite = {
+            name: None if value in (math.inf, -math.inf) else value for name, value in as_plain_json(fields).items()
+        }
+        return {"name": day.name, **finite}
+
+
+@dataclass(frozen=True)
+class Worked:
+    """The days on which the work succeeded, each with its record, and the others."""
+
+    done: "list[tuple[Scenario, dict[str, Any]]]"
+    failures: list[dict[str, Any]]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """For the file in ``--out``."""
+        return {"days": [record for _, record in self.done], "failures": self.failures}
+
+    def show_json(self) -> None:
+        """One object for one day, and a list for several."""
+        records = self.summary["days"]
+        show_json(records if len(records) + len(self.failures) > 1 else records[0])
+
+
+def work_through(days: "list[Scenario]", work: Work, workers: SweepFlags, journal: Path | None) -> Worked:
+    """Do the work on each day."""
+    from v2g_baselines.sweeps.sweep import Failure, failures_of
+
+    with progress_bars(resumable=journal is not None) as progress:
+        results = workers.sweep(journal, progress).map(work.label, work, days, work.arguments)
+    done = [(day, result) for day, result in zip(days, results, strict=True) if not isinstance(result, Failure)]
+    if not done:
+        raise ValueError(results[0].message)
+    return Worked(done, failures_of(days, results))

@@ -1,5 +1,6 @@
 """The flags that commands share, defined once so that they mean the same everywhere."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from v2g_baselines.policies.catalogue import POLICIES
-from v2g_cli.targets import JOURNAL
+from v2g_cli.terminal import stdout_for_json
 from v2g_training.agent.shipped import AGENTS
 
 if TYPE_CHECKING:
@@ -48,7 +49,15 @@ Method = Annotated[str, Option(help="exact, miqp or admm.")]
 Solver = Annotated[str | None, Option(help="For the MIQP: HIGHS (the default), SCIP or another installed solver.")]
 Index = Annotated[int | None, Option(min=0, help="Only this day of the file, counted from 0.")]
 File = Annotated[Path, Option("--out", help="The scenario file to write: .jsonl or .json.")]
-POLICY_HELP = f"{', '.join([*POLICIES, *AGENTS])}, a run folder or module:callable"
+EarlyDeparture = Annotated[
+    bool, Option("--early-departure", help="For agents trained so: a hold below 0 sends a car away early.")
+]
+POLICY_HELP = (
+    f"{', '.join([*POLICIES, *AGENTS])}, a run folder, module:callable, or "
+    "sb3:agent.zip (or sb3:agent.zip+statistics.pkl) for a "
+    "Stable-Baselines3 model, which is unpickled and so must be one that you trust"
+)
+SCENARIO_ENDINGS = (".json", ".jsonl")
 MECHANISM_HELP = "vcg, none, energy, naive, vcg-admm, vcg-POLICY for any policy of `v2g compare`, or module:object."
 
 
@@ -85,11 +94,11 @@ class SweepFlags:
         None
     )
 
-    def sweep(self, folder: Path | None, progress: Callable[[str, int, int], None]) -> "Sweep":
-        """A sweep whose journal is in `folder`."""
+    def sweep(self, journal: Path | None, progress: Callable[[str, int, int], None]) -> "Sweep":
+        """The sweep that the flags describe."""
         from v2g_baselines import Sweep
 
-        return Sweep(self.jobs, self.ray, folder and folder / JOURNAL, progress)
+        return Sweep(self.jobs, self.ray, journal, progress)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -107,7 +116,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
-        command(**given)
+        with stdout_for_json() if given["as_json"] else contextlib.nullcontext():
+            command(**given)
 
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -1,49 +1,157 @@
-"""Where a command may write, so that nothing is replaced unasked."""
+"""Where a command writes. One command writes there at a time, and earlier results stay until the new ones are whole."""
 
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from v2g_env._support.files import PathLike
+import v2g_env
+from v2g_env._support.checks import choice
+from v2g_env._support.files import read_versioned, write_json, writing
+from v2g_env._support.locks import LOCK, BusyError, locked
+from v2g_training.paper.catalogue import EXPERIMENTS
+
+if TYPE_CHECKING:
+    from v2g_env import Scenario
 
 JOURNAL = "journal.jsonl"
+SUMMARY = "summary.json"
+_FORCED_JOURNAL = ".journal-forced.jsonl"  # It replaces the journal only once it holds some work.
+_STAGING = ".staging-"
+# The summaries of the first release do not list their files.
+_UNLISTED_FILES = re.compile(
+    rf"(comparison|audit|worst-[\d-]+|figure-\d+[a-z\d-]*-[a-z][a-z\d-]+)\.png|(days|lies|published|{'|'.join(EXPERIMENTS)})\.csv|report\.html"
+)
 
 
-def sweep_folder(out: PathLike | None, command: str, resume: bool, force: bool) -> Path:
-    """The folder for a sweep's results: the one given if it may be written to, or a new one under ``runs``.
+@dataclass(frozen=True)
+class Results:
+    """A folder that a command has claimed. Its files go to `staging` first, and `publish` moves them in."""
 
-    A folder that holds nothing but a journal is an unfinished sweep, which goes on without being asked.
-    """
-    if resume and force:
+    folder: Path
+    journal: Path
+    staging: Path
+    summary_name: str
+
+    def publish(
+        self, record: dict[str, Any], days: "Sequence[Scenario]", policies: Sequence[str] = ()
+    ) -> dict[str, Any]:
+        """Replace the earlier results, and return the summary: `record`, and what it was made from."""
+        from v2g_env.days.scenario_files import digest_of_days
+        from v2g_training.evaluation.lookup import weights_digests
+
+        files = sorted(path.name for path in self.staging.iterdir())
+        summary = {
+            "format": 1,
+            **record,
+            "version": v2g_env.__version__,
+            "command": ["v2g", *sys.argv[1:]],
+            "days_sha256": digest_of_days(days),
+            "weights_sha256": weights_digests(list(policies)),
+            "files": files,
+        }
+        write_json(self.staging / self.summary_name, summary)
+        stale = self._earlier_files()
+        with writing(self.folder):
+            for path in stale:
+                path.unlink()
+            for name in (*files, self.summary_name):
+                (self.staging / name).replace(self.folder / name)
+        return summary | {"out": str(self.folder)}
+
+    def _earlier_files(self) -> list[Path]:
+        """Those that the earlier summary owns. The user's own files stay."""
+        try:
+            listed = read_versioned(self.folder / self.summary_name, "summary").get("files")
+        except ValueError:
+            return []
+        present = [path for path in self.folder.iterdir() if path.is_file()]
+        if isinstance(listed, list):
+            return [path for path in present if path.name in listed]
+        return [path for path in present if _UNLISTED_FILES.fullmatch(path.name)]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A command's flags for its folder."""
+
+    command: str
+    out: Path | None = None
+    resume: bool = False
+    force: bool = False
+    only: Sequence[str] = ()  # If given, other files than these may be there already. The first is the summary.
+
+
+@contextmanager
+def results_folder(claim: Claim) -> Iterator[Results]:
+    """The folder given, if it may be written to, or a new one under ``runs``."""
+    if claim.resume and claim.force:
         raise ValueError("give --resume or --force, not both")
-    if out is None:
-        if resume:
-            raise ValueError("--resume needs the sweep's folder; add --out")
-        number = 1
-        while Path(f"runs/{command}-{number}").exists():
-            number += 1
-        return Path(f"runs/{command}-{number}")
-    folder = Path(out)
-    if folder.is_file():
-        raise ValueError(f"{folder} is a file; --out names a folder")
-    names = {path.name for path in folder.iterdir() if not path.name.startswith(".")} if folder.exists() else set()
-    if force:
-        (folder / JOURNAL).unlink(missing_ok=True)
-    elif names - {JOURNAL} and not (resume and JOURNAL in names):
-        raise ValueError(f"{folder} is not empty; go on with --resume, replace it with --force, or choose another")
+    if claim.resume and claim.out is None:
+        raise ValueError("--resume needs the sweep's folder; add --out")
+    if claim.out is not None and claim.out.is_file():
+        raise ValueError(f"{claim.out} is a file; --out names a folder")
+    with ExitStack() as stack:
+        folder = claim.out or _lock_new_folder(claim.command, stack)
+        if claim.out is not None:
+            stack.enter_context(locked(folder, folder / LOCK))
+        _tidy_up(folder)
+        _refuse_to_replace(folder, claim)
+        stack.callback(_tidy_up, folder)
+        with writing(folder):
+            staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+        journal = folder / (_FORCED_JOURNAL if claim.force else JOURNAL)
+        try:
+            yield Results(folder, journal, staging, claim.only[0] if claim.only else SUMMARY)
+        except OSError as error:
+            if error.filename and Path(error.filename).parent == staging:
+                error.filename = str(folder / Path(error.filename).name)
+            raise
+
+
+def _lock_new_folder(command: str, stack: ExitStack) -> Path:
+    for number in count(1):
+        folder = Path(f"runs/{command}-{number}")
+        if folder.exists():
+            continue
+        try:
+            stack.enter_context(locked(folder, folder / LOCK))
+        except BusyError:  # Another command chose the same number a moment ago.
+            continue
+        break
     return folder
 
 
-def new_file(path: PathLike, force: bool) -> Path:
-    """A path that may be written to."""
-    file = Path(path)
+def _tidy_up(folder: Path) -> None:
+    """Finish what a command leaves behind, whether it has just ended or was killed."""
+    if (folder / _FORCED_JOURNAL).exists():
+        (folder / _FORCED_JOURNAL).replace(folder / JOURNAL)
+    for staging in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _refuse_to_replace(folder: Path, claim: Claim) -> None:
+    """A folder that holds nothing but a journal is an unfinished sweep, which goes on without being asked."""
+    names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
+    at_stake = names & set(claim.only) if claim.only else names - {JOURNAL}
+    if at_stake and not claim.force and not (claim.resume and JOURNAL in names):
+        problem = f"{folder / min(at_stake)} exists" if claim.only else f"{folder} is not empty"
+        raise ValueError(f"{problem}; go on with --resume, replace it with --force, or choose another")
+
+
+@contextmanager
+def new_file(file: Path, force: bool, endings: Collection[str]) -> Iterator[None]:
+    """Claim a file that is about to be written."""
     if file.is_dir():
         raise ValueError(f"{file} is a folder; name a file")
-    if file.exists() and not force:
-        raise ValueError(f"{file} exists; replace it with --force, or choose another")
-    return file
-
-
-def check_scenario_target(out: Path, force: bool) -> None:
-    """Refuse a path that days may not be saved to."""
-    from v2g_env.days.scenario_files import scenario_suffix
-
-    scenario_suffix(new_file(out, force))
+    with locked(file, file.with_name(f".{file.name}{LOCK}")):
+        if file.exists() and not force:
+            raise ValueError(f"{file} exists; replace it with --force, or choose another")
+        choice("file ending", file.suffix.lower(), endings)
+        yield

@@ -1,9 +1,10 @@
 """Results on stdout; progress and errors on stderr. Users' text is never taken as markup."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from v2g_training.pages.page import Grid
 
 
+_documents: list[str] = []
+
+
 def say(*lines: str) -> None:
     """Print lines of a result."""
     for line in lines:
@@ -30,9 +34,36 @@ def complain(message: str) -> None:
     print(f"error: {_plain(message)}", file=sys.stderr)
 
 
+def note(message: str) -> None:
+    """Print a remark that is no part of the result."""
+    print(f"note: {_plain(message)}", file=sys.stderr)
+
+
+def as_plain_json(content: Any) -> Any:
+    """With arrays as lists."""
+    return json.loads(json.dumps(content, default=lambda value: value.tolist()))
+
+
 def show_json(content: Any) -> None:
-    """Print one JSON document."""
-    print(json.dumps(content, indent=1, allow_nan=False, default=lambda value: value.tolist()))
+    """Print one JSON document, as `stdout_for_json` ends."""
+    _documents.append(json.dumps(as_plain_json(content), indent=1, allow_nan=False))
+
+
+@contextmanager
+def stdout_for_json() -> Iterator[None]:
+    """Send to stderr whatever a policy, a library or a worker process prints meanwhile."""
+    sys.stdout.flush()
+    real_stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(real_stdout, 1)
+        os.close(real_stdout)
+        while _documents:
+            print(_documents.pop(0))
 
 
 def show_grids(*grids: "Grid") -> None:
@@ -91,3 +122,10 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
 def _plain(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "replace").decode(encoding)
+
+
+def note_unpickling(policies: Sequence[str]) -> None:
+    """Say of each saved model among some policies' names that loading it runs its code."""
+    for name in policies:
+        if name.startswith("sb3:"):
+            note(f"unpickling {name.removeprefix('sb3:')}, which runs any code that it holds")

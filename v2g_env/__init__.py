@@ -18,15 +18,16 @@ if TYPE_CHECKING:
     from v2g_env.days.splits import split_by_date
     from v2g_env.envs.observation import Observation, parse_observation
     from v2g_env.envs.parallel import StationParallelEnv
-    from v2g_env.envs.rollout import rollout
     from v2g_env.envs.station import StationEnv
     from v2g_env.envs.vector import StationVectorEnv
     from v2g_env.model.costs import Costs, Schedule, evaluate
     from v2g_env.model.scenario import EV, Scenario
     from v2g_env.model.state import State
+    from v2g_env.playing.rollout import rollout
+    from v2g_env.playing.wrapped_policy import WrappedPolicy
     from v2g_env.render.pictures import plot_schedule, save_animation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "EV",
     "Costs",
@@ -37,6 +38,7 @@ __all__ = [
     "StationEnv",
     "StationParallelEnv",
     "StationVectorEnv",
+    "WrappedPolicy",
     "evaluate",
     "io",
     "load_scenarios",
@@ -57,13 +59,14 @@ __getattr__ = lazy_exports(
         "days.splits": ["split_by_date"],
         "envs.observation": ["Observation", "parse_observation"],
         "envs.parallel": ["StationParallelEnv"],
-        "envs.rollout": ["rollout"],
+        "playing.rollout": ["rollout"],
         "envs.station": ["StationEnv"],
         "envs.vector": ["StationVectorEnv"],
         "io": ["io"],
         "model.costs": ["Costs", "Schedule", "evaluate"],
         "model.scenario": ["EV", "Scenario"],
         "model.state": ["State"],
+        "playing.wrapped_policy": ["WrappedPolicy"],
         "render.pictures": ["plot_schedule", "save_animation"],
     },
 )

@@ -5,7 +5,7 @@ MOVES = {
     "batch:State": "model.state:State",
     "costs": "model.costs",
     "drawing": "render.pictures",
-    "episodes": "envs.rollout",
+    "episodes": "playing.rollout",
     "files": "_support.files",
     "io.days": "io.day_builder",
     "io.report": "io.tables.notes",

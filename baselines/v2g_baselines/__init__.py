@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from v2g_baselines.incentives.mechanisms import Mechanism, make_mechanism
     from v2g_baselines.incentives.payments import VcgResult, vcg
     from v2g_baselines.policies.catalogue import make_policy
+    from v2g_baselines.shaping.regret import RecordRegret
     from v2g_baselines.shaping.wrappers import ShapeReward, ShapeVectorReward
     from v2g_baselines.solvers.methods import solve
     from v2g_baselines.solvers.miqp import Miqp
@@ -26,6 +27,7 @@ __all__ = [
     "Estimate",
     "Mechanism",
     "Miqp",
+    "RecordRegret",
     "ReportingEnv",
     "ReportingParallelEnv",
     "ShapeReward",
@@ -48,6 +50,7 @@ __getattr__ = lazy_exports(
         "incentives.mechanisms": ["Mechanism", "make_mechanism"],
         "incentives.payments": ["VcgResult", "vcg"],
         "policies.catalogue": ["make_policy"],
+        "shaping.regret": ["RecordRegret"],
         "shaping.wrappers": ["ShapeReward", "ShapeVectorReward"],
         "solvers.methods": ["solve"],
         "solvers.miqp": ["Miqp"],

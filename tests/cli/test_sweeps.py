@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 import time
@@ -39,8 +40,11 @@ def test_one_job_two_jobs_and_a_killed_sweep_agree(v2g):
     Path("gate").unlink()
     v2g(f"{line} killed --resume")
     assert journal.read_text().count("key") == 12
-    for name in ("days.csv", "summary.json", "report.html"):
-        assert len({Path(folder, name).read_bytes() for folder in ("one", "two", "killed")}) == 1
+    folders = ("one", "two", "killed")
+    for name in ("days.csv", "report.html", "comparison.svg"):
+        assert len({Path(folder, name).read_bytes() for folder in folders}) == 1
+    one, two, killed = (json.loads(Path(folder, "summary.json").read_text()) | {"command": None} for folder in folders)
+    assert one == two == killed
 
 
 def test_seeds_train_alike_in_any_number_of_jobs(v2g):

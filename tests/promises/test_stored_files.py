@@ -8,6 +8,7 @@ import pkgutil
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium
 import minari
@@ -19,7 +20,6 @@ import v2g_baselines
 import v2g_env
 import v2g_training
 from shared_files import STORED, stored_json
-from v2g_baselines.sweeps.journal import read_journal
 from v2g_training.learning.recipe import load_recipe
 from v2g_training.pages.comparison_page import comparison_record
 
@@ -81,11 +81,22 @@ def test_a_seed_gives_the_episodes_that_it_gave(stored):
         assert np.mean(observations, axis=0, dtype=np.float64) == pytest.approx(episode["mean_observation"], abs=1e-6)
 
 
-def test_stored_scenarios_recipes_and_journals_open():
+def test_stored_scenarios_and_recipes_open():
     (day,) = v2g_env.load_scenarios(STORED / "scenario-1.jsonl")
     assert day.to_dict() == stored_json("scenario-1.jsonl")
     assert load_recipe(STORED / "recipe-1.toml").width == 16
-    assert [result["proved"] for result in read_journal(STORED / "journal-1.jsonl").values()] == [True]
+
+
+def test_a_stored_journal_is_resumed_to_the_same_results_and_keeps_its_lines(tmp_path):
+    """A journal's keys hold the package's version, so its days are computed anew."""
+    journal = Path(shutil.copy(STORED / "journal-1.jsonl", tmp_path))
+    days = v2g_env.load_scenarios(STORED / "scenario-1.jsonl")
+    result = v2g_training.compare({"run-1": str(STORED / "run-1")}, days, sweep=v2g_baselines.Sweep(journal=journal))
+    stored = stored_json("journal-1.jsonl")["result"]
+    assert result.unproved_days == 0 and stored["proved"]
+    for row in result.rows:
+        assert row["cost"] == pytest.approx(stored["measures"][row["policy"]]["cost"], rel=1e-4)
+    assert journal.read_bytes().startswith((STORED / "journal-1.jsonl").read_bytes())
 
 
 def test_a_stored_run_gives_its_stored_results_and_resumes(tmp_path):

@@ -1,7 +1,6 @@
 """``v2g audit``."""
 
-import dataclasses
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -18,9 +17,10 @@ from v2g_cli.flags import (
     Seed,
     Split,
     SweepFlags,
+    TimeLimit,
 )
-from v2g_cli.targets import sweep_folder
-from v2g_cli.terminal import end_with, progress_bars, say, show_grids, show_json
+from v2g_cli.targets import Claim, results_folder
+from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_grids, show_json
 
 
 def audit(
@@ -32,6 +32,7 @@ def audit(
     drivers: Annotated[int, Option(help="The most drivers a day who try to lie.")] = 5,
     pairs: Annotated[int, Option(help="The most pairs a day who try to collude.")] = 2,
     rounds: Annotated[int, Option(help="The most rounds of best responses.")] = 2,
+    time_limit: TimeLimit = None,
     seed: Seed = 0,
     out: Folder = None,
     resume: Resume = False,
@@ -48,25 +49,28 @@ def audit(
       v2g audit --mechanism my_module:MECHANISM --scenarios days.jsonl
     """
     import v2g_baselines
-    from v2g_training.evaluation.lookup import fingerprint, mechanism_named
-    from v2g_training.pages.audit_page import CAVEAT, audit_grids, audit_record, write_audit
+    from v2g_training.evaluation.lookup import mechanism_named, policy_of_mechanism
+    from v2g_training.pages import audit_page as page
+    from v2g_training.pages.page import about_days
 
     chosen = DayChoice(scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=20)
     days = chosen.days
-    about = chosen.about
-    rules = mechanism_named(mechanism)
-    folder = sweep_folder(out, "audit", resume, force)
-    with progress_bars() as progress:
-        effort = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "seed": seed}
-        result = v2g_baselines.audit(
-            rules, days, **effort, name=fingerprint(mechanism), sweep=workers.sweep(folder, progress)
-        )
-    result = dataclasses.replace(result, mechanism=mechanism)
-    write_audit(folder, result, rules, days, about)
+    policies = [policy] if (policy := policy_of_mechanism(mechanism)) else []
+    note_unpickling(policies)
+    rules = mechanism_named(mechanism, seed, time_limit)
+    effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
+    with results_folder(Claim("audit", out, resume, force)) as results:
+        with progress_bars() as progress:
+            sweep = workers.sweep(results.journal, progress)
+            result = v2g_baselines.audit(rules, days, **effort, seed=seed, name=mechanism, sweep=sweep)
+        about = about_days(chosen.about, len(days), result.failures)
+        page.write_audit(results.staging, result, days, about)
+        summary = results.publish(page.audit_record(result) | {"about": about}, days, policies)
     if as_json:
-        show_json(audit_record(result) | {"about": about, "out": str(folder)})
+        show_json(summary)
     else:
-        say(f"{mechanism}, on {about}", CAVEAT)
-        show_grids(*audit_grids(result))
-        say(f"Wrote report.html, audit.png, days.csv and lies.csv to {folder}")
+        say(f"{mechanism}, on {about}", page.CAVEAT)
+        show_grids(*page.audit_grids(result))
+        say(*page.unproved_sentences(result))
+        say(f"Wrote report.html, days.csv, lies.csv, summary.json and the figures to {results.folder}")
     end_with(result.failures)

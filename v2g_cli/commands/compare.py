@@ -1,7 +1,7 @@
 """``v2g compare``."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -9,6 +9,7 @@ from v2g_cli.day_choice import DayChoice
 from v2g_cli.flags import (
     POLICY_HELP,
     Count,
+    EarlyDeparture,
     Folder,
     Force,
     Json,
@@ -20,8 +21,13 @@ from v2g_cli.flags import (
     SweepFlags,
     TimeLimit,
 )
-from v2g_cli.targets import sweep_folder
-from v2g_cli.terminal import end_with, progress_bars, say, show_grids, show_json
+from v2g_cli.targets import Claim, results_folder
+from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_grids, show_json
+
+if TYPE_CHECKING:
+    from v2g_env import Scenario
+
+USUAL_TIME_LIMIT = 10.0
 
 
 def compare(
@@ -30,7 +36,8 @@ def compare(
     count: Count = None,
     scenarios: Scenarios = None,
     split: Split = None,
-    time_limit: TimeLimit = 10,
+    time_limit: TimeLimit = USUAL_TIME_LIMIT,
+    early_departure: EarlyDeparture = False,
     seed: Seed = 0,
     out: Folder = None,
     resume: Resume = False,
@@ -45,44 +52,49 @@ def compare(
     Examples:
       v2g compare --policies naive,llf,runs/agent --days 200 --bus-kw 10
       v2g compare --policies llf,mpc,my_module:act --scenarios days.jsonl
+      v2g compare --policies llf,sb3:agent.zip+vecnormalize.pkl
     """
-    from v2g_training.pages.comparison_page import comparison_record
-
     chosen = DayChoice(
         scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=100
     )
-    days = chosen.days
-    about = chosen.about
-    folder = sweep_folder(out, "compare", resume, force)
-    result = compare_into(folder, policies, days, about, workers, 10 if time_limit is None else time_limit, not as_json)
+    settings = {"time_limit": time_limit, "early_departure": early_departure or None, "seed": seed}
+    contest = Contest(policies, chosen.days, chosen.about, settings, workers)
+    summary = contest.run(Claim("compare", out, resume, force), show=not as_json)
     if as_json:
-        show_json(comparison_record(result) | {"about": about, "out": str(folder)})
-    end_with(result.failures)
+        show_json(summary)
+    end_with(summary["failures"])
 
 
-def compare_into(
-    folder: Path,
-    policies: str,
-    days: list[Any],
-    about: str,
-    workers: SweepFlags,
-    time_limit: float,
-    show: bool,
-) -> Any:
-    """Run a comparison, write its files, and print its tables if `show`."""
-    from v2g_training.evaluation import comparison
-    from v2g_training.pages.comparison_page import UNITS, comparison_grids, write_comparison
+@dataclass(frozen=True)
+class Contest:
+    """A comparison as ``compare`` and ``import --compare`` run it."""
 
-    with progress_bars() as progress:
-        result = comparison.compare(policies, days, time_limit=time_limit, sweep=workers.sweep(folder, progress))
-    write_comparison(folder, result, days, about, time_limit)
-    if show:
-        say(about, UNITS)
-        show_grids(*comparison_grids(result))
-        if result.unproved_days:
-            say(
-                f"On {result.unproved_days} days the optimum is the best found, "
-                "not proved; --time-limit gives it longer."
-            )
-        say(f"Wrote report.html, comparison.png and days.csv to {folder}")
-    return result
+    policies: str
+    days: "list[Scenario]"
+    about: str
+    settings: dict[str, Any]  # keyword arguments of `v2g_training.compare`
+    workers: SweepFlags
+
+    def run(self, claim: Claim, show: bool) -> dict[str, Any]:
+        """Write its files, print its tables if `show`, and return its summary."""
+        from v2g_training.evaluation import comparison
+        from v2g_training.pages import comparison_page as page
+        from v2g_training.pages.page import about_days
+
+        names = comparison.policy_names(self.policies)
+        note_unpickling(names)
+        with results_folder(claim) as results:
+            with progress_bars() as progress:
+                sweep = self.workers.sweep(results.journal, progress)
+                result = comparison.compare(names, self.days, sweep=sweep, **self.settings)
+            about = about_days(self.about, len(self.days), result.failures)
+            if self.settings.get("early_departure"):
+                about += " Policies may send cars away early."
+            page.write_comparison(results.staging, result, self.days, about)
+            summary = results.publish(page.comparison_record(result) | {"about": about}, self.days, names)
+        if show:
+            say(about, page.UNITS)
+            show_grids(*page.comparison_grids(result))
+            say(*page.unproved_sentences(result))
+            say(f"Wrote report.html, days.csv, summary.json and the figures to {results.folder}")
+        return summary

@@ -1,6 +1,5 @@
 """``v2g dataset``."""
 
-import dataclasses
 from typing import Annotated
 
 from typer import Option
@@ -9,6 +8,7 @@ from v2g_cli.day_choice import DayChoice
 from v2g_cli.flags import (
     POLICY_HELP,
     Count,
+    EarlyDeparture,
     Folder,
     Force,
     Json,
@@ -18,9 +18,10 @@ from v2g_cli.flags import (
     Seed,
     Split,
     SweepFlags,
+    TimeLimit,
 )
-from v2g_cli.targets import sweep_folder
-from v2g_cli.terminal import end_with, progress_bars, say, show_json
+from v2g_cli.targets import Claim, results_folder
+from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_json
 
 
 def dataset(
@@ -30,6 +31,8 @@ def dataset(
     count: Count = None,
     scenarios: Scenarios = None,
     split: Split = None,
+    time_limit: TimeLimit = None,
+    early_departure: EarlyDeparture = False,
     seed: Seed = 0,
     out: Folder = None,
     resume: Resume = False,
@@ -45,7 +48,7 @@ def dataset(
       v2g dataset --days 5000 --bus-kw 10 --out datasets
       MINARI_DATASETS_PATH=datasets minari show v2g/station-v0
     """
-    from v2g_training.evaluation.datasets import write_dataset
+    from v2g_training.evaluation.datasets import Recording, write_dataset
 
     chosen = DayChoice(
         scenarios=scenarios,
@@ -56,16 +59,25 @@ def dataset(
         usual_count=1000,
         usual_split="train",
     )
-    days = chosen.drawn_count if scenarios is None else chosen.days
-    folder = sweep_folder(out, "dataset", resume, force)
-    options = preset.options | {"split": chosen.drawn_split}
-    with progress_bars() as progress:
-        written = write_dataset(folder, dataset_id, policy, days, seed, options, workers.sweep(folder, progress))
+    note_unpickling([policy])
+    recording = Recording(
+        policy=policy,
+        days=chosen.drawn_count if scenarios is None else chosen.days,
+        options=preset.options | {"split": chosen.drawn_split},
+        seed=seed,
+        early_departure=early_departure,
+        time_limit=time_limit,
+    )
+    with results_folder(Claim("dataset", out, resume, force)) as results:
+        with progress_bars() as progress:
+            written = write_dataset(results.folder, dataset_id, recording, workers.sweep(results.journal, progress))
+        record = {name: value for name, value in vars(written).items() if name != "days"}
+        summary = results.publish(record, written.days, [policy])
     if as_json:
-        show_json(dataclasses.asdict(written) | {"out": str(folder)})
+        show_json(summary)
     else:
         say(
             f"Wrote {written.episodes:,} episodes ({written.steps:,} steps, mean cost {written.mean_cost:,.2f}).",
-            f"With MINARI_DATASETS_PATH={folder}, minari.load_dataset({dataset_id!r}) loads them.",
+            f"With MINARI_DATASETS_PATH={results.folder}, minari.load_dataset({dataset_id!r}) loads them.",
         )
     end_with(written.failures)

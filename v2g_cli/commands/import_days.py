@@ -5,10 +5,19 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from v2g_cli.commands.compare import compare_into
-from v2g_cli.flags import File, Force, Json, PresetFlags, Seed, SweepFlags
+from v2g_cli.commands.compare import USUAL_TIME_LIMIT, Contest
+from v2g_cli.flags import (
+    SCENARIO_ENDINGS,
+    File,
+    Force,
+    Json,
+    PresetFlags,
+    Seed,
+    SweepFlags,
+    TimeLimit,
+)
 from v2g_cli.reading_flags import ReadingFlags, errors_as_flags
-from v2g_cli.targets import check_scenario_target, sweep_folder
+from v2g_cli.targets import Claim, new_file
 from v2g_cli.terminal import end_with, say, show_json
 
 
@@ -27,11 +36,13 @@ def import_days(
     compare: Annotated[
         str | None, Option(metavar="POLICIES", help="Then run `v2g compare` with these on all the days.")
     ] = None,
+    time_limit: TimeLimit = USUAL_TIME_LIMIT,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
     reading: ReadingFlags,
     preset: PresetFlags,
+    workers: SweepFlags,
 ) -> None:
     """Build days from your prices, your charging log, or both. The preset supplies a missing half.
 
@@ -42,49 +53,44 @@ def import_days(
     """
     from v2g_env import io, save_scenarios
 
-    check_scenario_target(out, force)
     if prices is None and sessions is None:
         raise ValueError("give --prices, --sessions or both")
-    read = reading.read(prices, sessions)
-    with errors_as_flags("price"):
-        window: dict[str, Any] = {"start": start, "hours": hours, "dates": dates, "seed": seed}
-        days, notes = io.build_days(
-            **read, **window, capacity_kwh=capacity_kwh, charger_kw=charger_kw, **preset.options
-        )
-    save_scenarios(days, out)
+    window: dict[str, Any] = {"start": start, "hours": hours, "dates": dates, "seed": seed}
+    with new_file(out, force, SCENARIO_ENDINGS):
+        read = reading.read(prices, sessions)
+        with errors_as_flags("price"):
+            days, assumed = io.build_days(
+                **read, **window, capacity_kwh=capacity_kwh, charger_kw=charger_kw, **preset.options
+            )
+        save_scenarios(days, out)
     record = {kind: table.attrs["report"] for kind, table in read.items()}
     if not as_json:
-        for kind, report in record.items():
-            say(*_describe(kind, report))
+        for kind, notes in record.items():
+            say(*_describe(kind, notes))
         cars = sorted(day.n_evs for day in days)
-        say("Days:", *(f"  {note}" for note in notes))
+        say("Days:", *(f"  {sentence}" for sentence in assumed))
         say(
             f"Wrote {len(days):,} days of {cars[0]} to {cars[-1]} cars to {out}, from "
             f"{days[0].name[:10]} to {days[-1].name[:10]}."
         )
-    failures = []
     if compare is not None:
-        from v2g_training.pages.comparison_page import comparison_record
-
-        folder = sweep_folder(None, "compare", False, False)
         about = f"All {len(days):,} days of {out}."
-        result = compare_into(folder, compare, days, about, SweepFlags(), 10, not as_json)
-        record["comparison"] = comparison_record(result) | {"out": str(folder)}
-        failures = result.failures
+        contest = Contest(compare, days, about, {"time_limit": time_limit, "seed": seed}, workers)
+        record["comparison"] = contest.run(Claim("compare"), show=not as_json)
     if as_json:
-        show_json({"out": str(out), "days": len(days), "assumed": notes, **record})
-    end_with(failures)
+        show_json({"out": str(out), "days": len(days), "assumed": assumed, **record})
+    end_with(record["comparison"]["failures"] if compare is not None else [])
 
 
-def _describe(kind: str, report: dict[str, Any]) -> list[str]:
-    facts = [f"{name} {report[name]}" for name in ("zone", "timezone", "currency", "unit") if report.get(name)]
+def _describe(kind: str, notes: dict[str, Any]) -> list[str]:
+    facts = [f"{name} {notes[name]}" for name in ("zone", "timezone", "currency", "unit") if notes.get(name)]
     lines = [
         (
-            f"{kind.capitalize()}: {report['layout']}; {report['used']:,} of {report['records']:,} records "
+            f"{kind.capitalize()}: {notes['layout']}; {notes['used']:,} of {notes['records']:,} records "
             f"used; {', '.join(facts)}"
         ).rstrip("; ")
     ]
-    lines += [f"  Unusable: {count:,} with {cause.replace('_', ' ')}." for cause, count in report["unusable"].items()]
-    if gaps := report.get("gaps"):
+    lines += [f"  Unusable: {count:,} with {cause.replace('_', ' ')}." for cause, count in notes["unusable"].items()]
+    if gaps := notes.get("gaps"):
         lines.append(f"  Gaps, not filled: {len(gaps):,}. The first is from {gaps[0][0]} to {gaps[0][1]}.")
-    return lines + [f"  {note}" for note in report["notes"]]
+    return lines + [f"  {sentence}" for sentence in notes["notes"]]

@@ -13,7 +13,7 @@ from v2g_cli.flags import (
     Seed,
     SweepFlags,
 )
-from v2g_cli.targets import sweep_folder
+from v2g_cli.targets import Claim, results_folder
 from v2g_cli.terminal import end_with, progress_bars, say, show_grids, show_json
 from v2g_training.paper.catalogue import EXPERIMENTS
 
@@ -46,13 +46,16 @@ def reproduce(
     from v2g_training.paper import reproduction
     from v2g_training.paper.study import Study
 
-    folder = sweep_folder(out, "reproduce", resume, force)
-    with progress_bars() as progress:
-        study = Study(count or (10 if quick else 400), seed, values, workers.sweep(folder, progress))
-        claims, record = reproduction.reproduce(folder, names or [], study)
+    usual_count = 10 if quick else 400
+    with results_folder(Claim("reproduce", out, resume, force)) as results:
+        with progress_bars() as progress:
+            study = Study(count or usual_count, seed, values, workers.sweep(results.journal, progress))
+            claims, record = reproduction.reproduce(results.staging, names or [], study)
+        summary = results.publish(record, study.days())
     if as_json:
-        show_json(record | {"out": str(folder)})
+        show_json(summary)
     else:
         show_grids(reproduction.claims_grid(claims))
-        say(f"Wrote report.html, the figures and their CSV files to {folder}")
+        say(*reproduction.tally_sentences(claims))
+        say(f"Wrote report.html, the figures and their CSV files to {results.folder}")
     end_with(study.failures)

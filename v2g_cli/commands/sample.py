@@ -1,8 +1,18 @@
 """``v2g sample``."""
 
 from v2g_cli.day_choice import DayChoice
-from v2g_cli.flags import Count, File, Force, Json, PresetFlags, Seed, Split
-from v2g_cli.targets import check_scenario_target
+from v2g_cli.flags import (
+    SCENARIO_ENDINGS,
+    Count,
+    File,
+    Force,
+    Json,
+    PresetFlags,
+    Scenarios,
+    Seed,
+    Split,
+)
+from v2g_cli.targets import new_file
 from v2g_cli.terminal import say, show_json
 
 
@@ -10,13 +20,14 @@ def sample(
     *,
     out: File,
     count: Count = None,
+    scenarios: Scenarios = None,
     split: Split = None,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
     preset: PresetFlags,
 ) -> None:
-    """Write days of a preset (100 by default) to a scenario file.
+    """Write days of a preset (100 by default), or a part of a file's, to a scenario file.
 
     \b
     Examples:
@@ -25,12 +36,12 @@ def sample(
     """
     from v2g_env import save_scenarios
 
-    check_scenario_target(out, force)
-    chosen = DayChoice(options=preset.options, split=split, count=count, seed=seed, usual_count=100)
-    days = chosen.days
-    about = chosen.about
-    save_scenarios(days, out)
+    chosen = DayChoice(
+        scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=100
+    )
+    with new_file(out, force, SCENARIO_ENDINGS):
+        save_scenarios(chosen.days, out)
     if as_json:
-        show_json({"out": str(out), "days": len(days), "about": about})
+        show_json({"out": str(out), "days": len(chosen.days), "about": chosen.about})
     else:
-        say(f"Wrote {out}: {about}")
+        say(f"Wrote {out}: {chosen.about}")

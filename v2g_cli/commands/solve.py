@@ -1,18 +1,42 @@
 """``v2g solve``."""
 
+import dataclasses
+import math
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from v2g_cli.day_choice import DayChoice
-from v2g_cli.each_day import for_each_day, show_records, solver_option
-from v2g_cli.flags import Count, Day, Force, Index, Json, Method, Scenarios, Seed, Solver, Split, TimeLimit
-from v2g_cli.targets import new_file
-from v2g_cli.terminal import say, show_grids
+from v2g_cli.each_day import Work, work_through
+from v2g_cli.flags import (
+    Count,
+    Day,
+    Force,
+    Index,
+    Json,
+    Method,
+    PresetFlags,
+    Resume,
+    Scenarios,
+    Seed,
+    Solver,
+    Split,
+    SweepFlags,
+    TimeLimit,
+)
+from v2g_cli.targets import Claim, new_file, results_folder
+from v2g_cli.terminal import end_with, say, show_grids
+
+if TYPE_CHECKING:
+    from v2g_env import Scenario
+
+_PICTURE = "schedule.png"
 
 
 def solve(
+    *,
     day: Day = None,
     scenarios: Scenarios = None,
     index: Index = None,
@@ -26,11 +50,17 @@ def solve(
     discharge: Annotated[bool, Option(help="Whether cars may discharge.")] = True,
     delays: Annotated[bool, Option(help="Whether cars may be held.")] = True,
     plot: Annotated[
-        Path | None, Option("--plot", "--out", help="Draw the first day's schedule: a .png, .svg or .pdf, or a folder.")
+        Path | None, Option(help="Draw the first day's schedule: a .png, .svg or .pdf, or a folder.")
     ] = None,
     animate: Annotated[Path | None, Option(help="Save the first day unfolding as a .gif.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A folder for solutions.json and schedule.png, or a picture as for --plot.")
+    ] = None,
+    resume: Resume = False,
     force: Force = False,
     as_json: Json = False,
+    preset: PresetFlags,
+    workers: SweepFlags,
 ) -> None:
     """Find the optimal schedule of each day of a file, or of a named day.
 
@@ -40,43 +70,86 @@ def solve(
       v2g solve workplace --seed 3 --animate day.gif
       v2g solve days.jsonl --index 3 --method miqp --json
     """
-    import v2g_baselines
-    import v2g_env
-    from v2g_env._support.checks import choice
-    from v2g_env.render.ansi import clock
+    from v2g_env import Schedule, plot_schedule, save_animation
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
+
+    days = DayChoice(
+        scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=1
+    ).named(day, index)
+    arguments = {"method": method, "time_limit": time_limit, "gap": gap, "discharge": discharge, "delays": delays}
+    work = Work("solving", _solve_day, arguments | ({"solver": solver} if solver else {}))
+    folder = out if out and not out.suffix else None
+    pictures = {path if path.suffix else path / _PICTURE for path in (plot, out) if path and path != folder}
+    with ExitStack() as claims:
+        for picture in pictures:
+            claims.enter_context(new_file(picture, force, PICTURE_ENDINGS))
+        if animate:
+            claims.enter_context(new_file(animate, force, [".gif"]))
+        claim = Claim("solve", folder, resume, force, ("solutions.json", _PICTURE))
+        results = claims.enter_context(results_folder(claim)) if folder or resume else None
+        worked = work_through(days, work, workers, results.journal if results else None)
+        first_day, first_record = worked.done[0]
+        schedule = Schedule(**first_record["schedule"])
+        for picture in [*pictures, results.staging / _PICTURE] if results else pictures:
+            save_figure(plot_schedule(first_day, schedule), picture)
+        if animate:
+            save_animation(first_day, schedule, animate)
+        if results:
+            results.publish(worked.summary, days)
+    if as_json:
+        worked.show_json()
+    else:
+        if len(days) > 1:
+            _show_days([record for _, record in worked.done])
+        else:
+            _show_cars(first_day, first_record)
+        say(*(f"Wrote {path}" for path in (*sorted(pictures), animate, folder) if path))
+    end_with(worked.failures)
+
+
+def _solve_day(day: "Scenario", **arguments: Any) -> dict[str, Any]:
+    import v2g_baselines
     from v2g_training.evaluation.measures import measure
+
+    solution = v2g_baselines.solve(day, **arguments)
+    record = dataclasses.asdict(solution) | measure(day, solution.schedule) | {"gap": solution.gap}
+    if isinstance(solution, v2g_baselines.AdmmSolution):
+        record |= {"raw_cost": solution.raw_cost, "raw_overload_kw": solution.raw_overload_kw}
+    return record
+
+
+def _bound_and_gap(record: dict[str, Any]) -> list[str]:
+    if record["lower_bound"] is None:
+        return ["none", "unknown"]
+    return [f"{record['lower_bound']:,.4f}", f"{record['gap']:z.4%}"]
+
+
+def _show_days(records: list[dict[str, Any]]) -> None:
     from v2g_training.pages.page import Grid
 
-    days = DayChoice(scenarios=scenarios, split=split, count=count, seed=seed, usual_count=1).named(day, index)
-    plot = plot / "schedule.png" if plot and not plot.suffix else plot
-    for path, endings in ((plot, PICTURE_ENDINGS), (animate, (".gif",))):
-        if path:
-            choice("file ending", new_file(path, force).suffix.lower(), endings)
-    options: dict[str, Any] = {"discharge": discharge, "delays": delays} | solver_option(solver)
-    solutions = for_each_day(days, lambda one: v2g_baselines.solve(one, method, time_limit, gap, **options))
-    if plot:
-        save_figure(v2g_env.plot_schedule(days[0], solutions[0].schedule), plot)
-    if animate:
-        v2g_env.save_animation(days[0], solutions[0].schedule, animate)
-    pairs = list(zip(days, solutions, strict=True))
-    if as_json:
-        raw = ("raw_cost", "raw_overload_kw") if method == "admm" else ()
-        show_records(days, solutions, lambda d, s: measure(d, s.schedule) | {n: getattr(s, n) for n in ("gap", *raw)})
-        return
-    if len(days) > 1:
-        rows = [[d.name, str(d.n_evs), f"{s.cost:,.4f}", f"{s.gap:.4%}", s.status] for d, s in pairs]
-        show_grids(Grid(["day", "cars", "cost", "gap", "status"], rows))
-    else:
-        (one, solution) = pairs[0]
-        costs = v2g_env.evaluate(days[0], solutions[0].schedule)
-        rows = [
-            [str(n), clock(one, ev.desired_departure_step), clock(one, solution.schedule.departure_step[n])]
-            + [f"{part[n]:z,.2f}" for part in (costs.energy, costs.wear, costs.delay, costs.shortfall)]
-            for n, ev in enumerate(one.evs)
-        ]
-        say(f"{one.name}: {solution}".removeprefix(": "))
-        if method == "admm":
-            say(f"Before its repair: cost {solution.raw_cost:.6f}, overload {solution.raw_overload_kw:.4f} kW")
-        show_grids(Grid(["car", "desired", "leaves", "energy", "wear", "delay", "shortfall"], rows))
-    say(*(f"Wrote {path}" for path in (plot, animate) if path))
+    rows = []
+    for record in records:
+        cars = len(record["schedule"]["departure_step"])
+        rows.append([record["name"], str(cars), f"{record['cost']:,.4f}", *_bound_and_gap(record), record["status"]])
+    show_grids(Grid(["day", "cars", "cost", "lower bound", "gap", "status"], rows))
+
+
+def _show_cars(day: "Scenario", record: dict[str, Any]) -> None:
+    from v2g_baselines import Solution
+    from v2g_env import Schedule, evaluate
+    from v2g_env.render.ansi import clock
+    from v2g_training.pages.page import Grid
+
+    schedule = Schedule(**record["schedule"])
+    bound = -math.inf if record["lower_bound"] is None else record["lower_bound"]
+    outcome = {name: record[name] for name in ("cost", "status", "method", "seconds")}
+    say(f"{day.name}: {Solution(schedule=schedule, lower_bound=bound, **outcome)}".removeprefix(": "))
+    if "raw_cost" in record:
+        say(f"Before its repair: cost {record['raw_cost']:.6f}, overload {record['raw_overload_kw']:.4f} kW")
+    costs = evaluate(day, schedule)
+    rows = []
+    for n, ev in enumerate(day.evs):
+        times = [clock(day, step) for step in (ev.desired_departure_step, schedule.departure_step[n])]
+        parts = [f"{part[n]:z,.2f}" for part in (costs.energy, costs.wear, costs.delay, costs.shortfall)]
+        rows.append([str(n), *times, *parts])
+    show_grids(Grid(["car", "desired", "leaves", "energy", "wear", "delay", "shortfall"], rows))

@@ -29,6 +29,10 @@ def train(
     mechanism: Annotated[str | None, Option(help=f"For reporting: {MECHANISM_HELP}")] = None,
     scenarios: Scenarios = None,
     split: Split = None,
+    count: Annotated[
+        int | None,
+        Option("--days", min=1, help="Train on so many days only; by default on ever new ones, or a whole file."),
+    ] = None,
     checkpoint_every: Annotated[
         int | None, Option(help="Steps between checkpoints; a tenth of the run, at most 100,000.")
     ] = None,
@@ -51,15 +55,20 @@ def train(
     """
     from v2g_training.learning import loop
 
-    arguments: dict[str, Any] = {"recipe": recipe, "steps": steps, "shaping": shaping, "task": task}
-    arguments |= {
+    arguments: dict[str, Any] = {
+        "recipe": recipe,
+        "steps": steps,
+        "shaping": shaping,
+        "task": task,
         "mechanism": mechanism,
         "scenarios": scenarios,
         "split": split,
+        "days": count,
+        "checkpoint_every": checkpoint_every,
         "resume": resume,
         "force": force,
+        **preset.options,
     }
-    arguments |= {"checkpoint_every": checkpoint_every, **preset.options}
     if seeds is None and workers != SweepFlags():
         raise ValueError("--jobs and --ray spread several runs; add --seeds, as in --seeds 0,1,2")
     if seeds is not None and (seed is not None or not all(part.strip().isdecimal() for part in seeds.split(","))):
@@ -87,4 +96,7 @@ def _outcome(scores: dict[str, Any]) -> str:
             f"{scores['gain_high']:z,.2f})"
         )
     excess = "" if scores["excess_percent"] is None else f", {scores['excess_percent']:,.2f}% above it"
-    return f"a day costs {scores['cost']:,.2f} where the optimum costs {scores['optimum']:,.2f}{excess}"
+    bound = scores.get("lower_bound", scores["optimum"])
+    is_proved = scores["optimum"] - bound <= 1e-5 * max(1.0, abs(bound))
+    yardstick = "the optimum" if is_proved else f"the best schedule seen (lower bound {bound:,.2f})"
+    return f"a day costs {scores['cost']:,.2f} where {yardstick} costs {scores['optimum']:,.2f}{excess}"

@@ -1,12 +1,46 @@
 """``v2g vcg``."""
 
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
 from v2g_cli.day_choice import DayChoice
-from v2g_cli.each_day import for_each_day, show_records, solver_option
-from v2g_cli.flags import Count, Day, Index, Json, Method, Scenarios, Seed, Solver, Split, TimeLimit
-from v2g_cli.terminal import say, show_grids
+from v2g_cli.each_day import Work, work_through
+from v2g_cli.flags import (
+    Count,
+    Day,
+    Force,
+    Index,
+    Json,
+    Method,
+    PresetFlags,
+    Resume,
+    Scenarios,
+    Seed,
+    Solver,
+    Split,
+    SweepFlags,
+    TimeLimit,
+)
+from v2g_cli.targets import Claim, results_folder
+from v2g_cli.terminal import end_with, say, show_grids
+
+if TYPE_CHECKING:
+    from v2g_env import Scenario
+
+_COLUMNS = {
+    "payments": "payment",
+    "energy_payments": "for energy",
+    "externalities": "for effect on others",
+    "utilities": "utility",
+    "staying_away": "staying away",
+}
 
 
 def vcg(
+    *,
     day: Day = None,
     scenarios: Scenarios = None,
     index: Index = None,
@@ -16,7 +50,12 @@ def vcg(
     method: Method = "exact",
     solver: Solver = None,
     time_limit: TimeLimit = None,
+    out: Annotated[Path | None, Option(help="A folder for payments.json.")] = None,
+    resume: Resume = False,
+    force: Force = False,
     as_json: Json = False,
+    preset: PresetFlags,
+    workers: SweepFlags,
 ) -> None:
     """Work out each driver's VCG payment, for each day of a file or for a named day.
 
@@ -25,31 +64,42 @@ def vcg(
       v2g vcg jan17-full-battery
       v2g vcg days.jsonl --split test --time-limit 5 --json
     """
+    days = DayChoice(
+        scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=1
+    ).named(day, index)
+    arguments: dict[str, Any] = {"method": method, "time_limit": time_limit}
+    work = Work("pricing", _price_day, arguments | ({"solver": solver} if solver else {}))
+    if out or resume:
+        with results_folder(Claim("vcg", out, resume, force, ["payments.json"])) as results:
+            worked = work_through(days, work, workers, results.journal)
+            results.publish(worked.summary, days)
+    else:
+        worked = work_through(days, work, workers, None)
+    if as_json:
+        worked.show_json()
+    else:
+        for _, record in worked.done:
+            _show(record)
+        if out:
+            say(f"Wrote payments.json to {out}")
+    end_with(worked.failures)
+
+
+def _price_day(day: "Scenario", **arguments: Any) -> dict[str, Any]:
     import v2g_baselines
+
+    return dataclasses.asdict(v2g_baselines.vcg(day, **arguments))
+
+
+def _show(record: dict[str, Any]) -> None:
     from v2g_training.pages.page import Grid
 
-    days = DayChoice(scenarios=scenarios, split=split, count=count, seed=seed, usual_count=1).named(day, index)
-    results = for_each_day(days, lambda one: v2g_baselines.vcg(one, method, time_limit, **solver_option(solver)))
-    if as_json:
-        show_records(days, results, lambda *_: {})
-        return
-    for one, result in zip(days, results, strict=True):
-        columns = (
-            result.payments,
-            result.energy_payments,
-            result.externalities,
-            result.utilities,
-            result.staying_away,
-        )
-        rows = [[str(n), *(f"{column[n]:z,.2f}" for column in columns)] for n in range(one.n_evs)]
-        say(
-            (
-                f"{one.name}: social cost {result.cost:,.2f}, station's balance {result.station_balance:z,.2f}"
-            ).removeprefix(": ")
-        )
-        if not result.proved:
-            say(
-                "Not every solve was proved, so truthfulness does not follow. Utilities are within "
-                f"{result.error_bound:,.4f}."
-            )
-        show_grids(Grid(["car", "payment", "for energy", "for effect on others", "utility", "staying away"], rows))
+    totals = f"social cost {record['cost']:,.2f}, station's balance {record['station_balance']:z,.2f}"
+    say(f"{record['name']}: {totals}".removeprefix(": "))
+    if not record["proved"]:
+        error = record["error_bound"]
+        within = "Their error is unknown." if error is None else f"Utilities are within {error:,.4f}."
+        say(f"Not every solve was proved, so truthfulness does not follow. {within}")
+    cars = range(len(record["payments"]))
+    rows = [[str(n), *(f"{record[key][n]:z,.2f}" for key in _COLUMNS)] for n in cars]
+    show_grids(Grid(["car", *_COLUMNS.values()], rows))

@@ -1,6 +1,7 @@
 """Reading users' files within a size limit, and writing files so that a crash loses nothing."""
 
 import codecs
+import hashlib
 import json
 import os
 import uuid
@@ -101,18 +102,34 @@ def read_versioned(path: PathLike, kind: str) -> dict[str, Any]:
 
 
 @contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Name ``path`` in any ``OSError`` raised inside. That of a full disk names none, and others a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+@contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside ``path``, which takes its place once the block has succeeded."""
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
-    try:
-        yield scratch
-        with scratch.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with writing(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def digest_of_file(path: PathLike) -> str:
+    """The SHA-256 of a file."""
+    with Path(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from v2g_env._support.blame import describe
+
 
 def import_object(name: str) -> Any:
     """Import ``module:object`` from the current folder or an installed package, or ``file.py:object``."""
@@ -18,11 +20,14 @@ def import_object(name: str) -> Any:
     try:
         importlib.invalidate_caches()
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(
-            f"cannot import {where!r} ({type(error).__name__}: {error}); "
+            f"cannot import {where!r}: {describe(error)}; "
             "it must be in the current folder or installed, and import without error"
         ) from error
+    file = Path(getattr(module, "__file__", None) or "")
+    if where.endswith(".py") and file.resolve() != Path(where).resolve():
+        raise ValueError(f"the module name {module_name!r} is taken, by {file}; check the path, or rename {where}")
     try:
         return functools.reduce(getattr, attribute.split("."), module)
     except AttributeError:

@@ -1,5 +1,6 @@
 """Scenario files: ``.json`` with one day or a list, ``.jsonl`` with one day a line."""
 
+import hashlib
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -77,3 +78,11 @@ def _scenario(item: Any) -> Scenario:
     if isinstance(item, dict) and "scenario" in item:
         item = item["scenario"]
     return Scenario.from_dict(item)
+
+
+def digest_of_days(days: Iterable[Scenario]) -> str:
+    """The SHA-256 of the days as a ``.jsonl`` file that `save_scenarios` writes."""
+    digest = hashlib.sha256()
+    for day in days:
+        digest.update(json.dumps(day.to_dict()).encode() + b"\n")
+    return digest.hexdigest()

@@ -25,6 +25,10 @@ MAX_DAYS = 1_000_000
 _MAX_ITERATED = 10_000
 
 
+class UnknownOptionError(TypeError, ValueError):
+    """A keyword argument that no preset has."""
+
+
 @exported
 def make_preset(name: str = "paper", **options: Any) -> Generator:
     """A preset as a generator: a callable from a NumPy random generator to a `Scenario`."""
@@ -41,6 +45,7 @@ class Source:
     def __init__(self, scenarios: Scenarios | None = None, preset: str | None = None, **options: Any) -> None:
         places = options.pop("places", None)
         horizon = options.pop("horizon", None)
+        _refuse_unknown(options)
         self.days: list[Scenario] = []
         self.generator: Generator | None = None
         if scenarios is None:
@@ -91,6 +96,16 @@ def sample_days(
     """
     source = Source(None, preset, **options) if isinstance(preset, str) else Source(preset, **options)
     return source.sample(count, seed, split)
+
+
+def _refuse_unknown(options: Mapping[str, Any]) -> None:
+    """Libraries probe for arguments such as TorchRL's ``frameskip``, and expect Python's own error and words."""
+    known = {field.name for preset in PRESETS.values() for field in dataclasses.fields(preset)}
+    for option in options:
+        try:
+            choice("option", option, sorted(known))
+        except ValueError as error:
+            raise UnknownOptionError(f"unexpected keyword argument {option!r}: {error}") from None
 
 
 def listed_days(scenarios: Any) -> list[Scenario]:

@@ -1,1 +1,4 @@
-"""The environments, and playing a policy in them. It imports `model`, `days` and `render`."""
+"""The environments: one batch of stations, in its single, vector and multi-agent forms.
+
+It imports `model`, `days` and `render`.
+"""

@@ -11,7 +11,7 @@ from v2g_env._support.checks import choice, show, whole
 from v2g_env.days.paper_preset import PaperPreset
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import SPLITS, episode_keys, stream
-from v2g_env.envs.observation import observation_size, observe
+from v2g_env.envs.observation import Observation, observation_size, observe, parse_observation
 from v2g_env.model import dynamics
 from v2g_env.model.costs import Schedule
 from v2g_env.model.scenario import EV_FIELDS, Scenario, require_scenario
@@ -19,6 +19,9 @@ from v2g_env.model.state import State
 
 MAX_CELLS = 250_000_000
 """Limit on copies times places times steps; the power record takes 8 bytes for each."""
+
+UNSEEDED = 0
+"""The stream of a copy that has not been reset yet."""
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -47,7 +50,7 @@ class Batch:
         self.prices = np.zeros((copies, 2, source.horizon))  # true, and as forecast
         self.powers = np.zeros((source.horizon, copies, source.places))
         self.observation_shape = (copies, observation_size(source.places, source.horizon))
-        self.streams = np.random.default_rng().integers(2**64, size=copies, dtype=np.uint64)
+        self.streams = np.full(copies, UNSEEDED, np.uint64)
         self.episodes = np.zeros(copies, np.int64)
         self._keys = np.zeros(copies, np.uint64)
         self._scenarios = np.full(copies, None, dtype=object)  # The compiled preset's are built on demand.
@@ -56,6 +59,11 @@ class Batch:
         """Restart a copy's stream of days."""
         self.streams[row] = stream(seed)
         self.episodes[row] = 0
+
+    def seed_the_rest(self, rng: np.random.Generator) -> None:
+        """Give a stream to each copy that has none. Until then, clones of this batch are free to differ."""
+        unseeded = np.flatnonzero(self.streams == UNSEEDED)
+        self.streams[unseeded] = rng.integers(1, 2**64, size=len(unseeded), dtype=np.uint64)
 
     def fitted(self, given: object) -> Scenario:
         """A day that fits the station: a `Scenario`, its dictionary, or an index into the listed days."""
@@ -128,10 +136,18 @@ class Batch:
         observe(self.days, self.places, self.prices, out)
         return out
 
-    def scenario(self, row: int) -> Scenario:
-        """The day that a copy is playing."""
+    def known(self, row: int) -> Observation:
+        """A copy's observation, parsed from float64."""
+        self._require_day(row)
+        return parse_observation(self.observe(np.float64)[row])
+
+    def _require_day(self, row: int) -> None:
         if not self.days["n_steps"][row]:
             raise ResetNeededError("there is no episode yet; call reset() first")
+
+    def scenario(self, row: int) -> Scenario:
+        """The day that a copy is playing."""
+        self._require_day(row)
         if self._scenarios[row] is None:
             self._scenarios[row] = self.source.day(int(self._keys[row]))
         day: Scenario = self._scenarios[row]

@@ -127,16 +127,42 @@ def observation_space(places: int, horizon: int) -> Space[Any]:
     return Box((low * factor).astype(np.float32), (high * factor).astype(np.float32), dtype=np.float32)
 
 
+def size_of_space(space: Any) -> tuple[int, int] | None:
+    """The places and horizon of the station that has exactly this observation space, if there is one."""
+    if not isinstance(space, Box) or len(space.shape) != 1 or space.shape[0] < observation_size(1, 1):
+        return None
+    column = list(CAR_ENTRIES).index("hours_to_departure")
+    entry = CAR_ENTRIES["hours_to_departure"]
+    horizon = float(space.high[column]) * entry.scale / entry.high
+    if not 1 <= horizon <= space.shape[0]:
+        return None
+    places = (space.shape[0] - observation_size(0, round(horizon))) // ROW
+    size = (places, round(horizon))
+    return size if places > 0 and space == observation_space(*size) else None
+
+
+def is_observation(values: Any) -> bool:
+    """Whether an array is one or more observations as the station writes them, by its marker and its flags."""
+    places = _marked_places(values) if isinstance(values, np.ndarray) else 0
+    return places > 0 and bool(np.isin(values[..., : places * ROW : ROW], (0, 1)).all())
+
+
 def count_places(observation: Array) -> int:
     """The number of places that an observation, or a batch of them, describes."""
-    marker = float(observation.flat[-1]) if observation.size else 0.0
-    places = round(1 / marker) if 1e-6 < marker <= 1 else 0
-    if not places or abs(places * marker - 1) > 1e-5 or observation.shape[-1] < observation_size(places, 1):
+    places = _marked_places(observation)
+    if not places:
         raise ValueError(
-            f"an array of shape {observation.shape} that ends in {marker:g} is not an observation of "
-            "V2GStation-v0; pass it without normalising or stacking"
+            f"an array of shape {observation.shape} is not an observation of V2GStation-v0; "
+            "pass it without normalising or stacking"
         )
     return places
+
+
+def _marked_places(observation: Array) -> int:
+    marker = float(observation.flat[-1]) if observation.size else 0.0
+    places = round(1 / marker) if 1e-6 < marker <= 1 else 0
+    fits = abs(places * marker - 1) <= 1e-5 and observation.shape[-1] >= observation_size(places, 1)
+    return places if fits else 0
 
 
 @exported

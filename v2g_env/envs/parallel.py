@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
-from v2g_env.envs.batch import as_floats
+from v2g_env.envs.batch import ResetNeededError, as_floats
 from v2g_env.envs.observation import ROW
 from v2g_env.envs.station import StationEnv, batch_of
 
@@ -38,6 +38,8 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.env = StationEnv(**arguments) if env is None else env
         self.render_mode = self.env.render_mode
         self.possible_agents = [f"place_{n}" for n in range(batch_of(self.env).source.places)]
+        if self.env.observation_space.shape != self.env.unwrapped.observation_space.shape:
+            raise ValueError("a wrapper of env changes the observation's shape; put it around the parallel environment")
         self.agents: list[str] = []
         self.state_space = self.env.observation_space
         self._action_spaces = {agent: Box(-1.0, 1.0, (2,), np.float32) for agent in self.possible_agents}
@@ -54,25 +56,27 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats32], dict[str, Any]]:
         """Start the next day, or ``options["scenario"]``. PettingZoo requires other options to be ignored."""
-        observation, _ = self.env.reset(seed=seed, options=scenario_option(options))
+        observation, info = self.env.reset(seed=seed, options=scenario_option(options))
         self.agents = list(self.possible_agents)
-        return self._views(observation), {agent: {} for agent in self.agents}
+        return self._views(observation), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         """Step the station with every agent's action."""
+        if not self.agents:
+            raise ResetNeededError("the episode has ended or has not begun; call reset() before step()")
         agents = self.possible_agents
-        observation, reward, ended, _, info = self.env.step(joint_action(actions, agents, 2).T.ravel())
+        observation, reward, terminated, truncated, info = self.env.step(joint_action(actions, agents, 2).T.ravel())
         cars = batch_of(self.env).places[0]
         costs = cars["driver_cost"] + cars["energy_cost"]
         rewards = np.full(len(agents), reward) if self._team else info.get("car_rewards", -costs)
-        if ended:
+        if terminated or truncated:
             self.agents = []
         return (
             self._views(observation),
             dict(zip(agents, rewards.tolist(), strict=True)),
-            dict.fromkeys(agents, ended),
-            dict.fromkeys(agents, False),
-            {a: {"cost": info["cost"], "car_cost": float(c)} for a, c in zip(agents, costs, strict=True)},
+            dict.fromkeys(agents, bool(terminated)),
+            dict.fromkeys(agents, bool(truncated)),
+            {agent: {**info, "car_cost": cost} for agent, cost in zip(agents, costs.tolist(), strict=True)},
         )
 
     def state(self) -> Floats32:
@@ -83,6 +87,10 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     def render(self) -> Any:
         """The station's frame."""
         return self.env.render()
+
+    def close(self) -> None:
+        """Close the station and its wrappers."""
+        self.env.close()
 
     def _views(self, observation: Floats32) -> dict[str, Floats32]:
         end = len(self.possible_agents) * ROW

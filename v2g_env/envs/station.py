@@ -10,8 +10,8 @@ from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
-from v2g_env.envs.batch import Batch, ResetNeededError
-from v2g_env.envs.observation import Observation, observation_space, parse_observation
+from v2g_env.envs.batch import UNSEEDED, Batch, ResetNeededError
+from v2g_env.envs.observation import Observation, observation_space
 from v2g_env.model.costs import Schedule
 from v2g_env.model.dynamics import OUTCOMES
 from v2g_env.model.scenario import Scenario
@@ -65,6 +65,8 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         if seed is not None:
             self._batch.seed(0, seed)
         super().reset(seed=None if seed is None else int(seed))
+        if self._batch.streams[0] == UNSEEDED:
+            self._batch.seed_the_rest(self.np_random)
         self._batch.reset(np.zeros(1, np.int64), days)
         self._running = True
         return self._batch.observe()[0], {}
@@ -90,6 +92,11 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         """The day being played, future included."""
         return self._batch.scenario(0)
 
+    @property
+    def early_departure(self) -> bool:
+        """Whether a hold below 0 sends a car away before its desired step."""
+        return self._batch.early
+
     def schedule(self) -> Schedule:
         """The episode's schedule. Before the end, it is completed by idling and leaving on time."""
         return self._batch.schedule(0)
@@ -100,8 +107,7 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
 
     def known(self) -> Observation:
         """What the observation shows, in float64: all that is known so far, and nothing of the future."""
-        self._batch.scenario(0)
-        return parse_observation(self._batch.observe(np.float64)[0])
+        return self._batch.known(0)
 
     def render(self) -> Any:
         """The day so far, as an image or as text."""

@@ -63,15 +63,13 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        """Copy i gets ``seed + i``. Options: ``reset_mask``, and ``scenario`` (one day, or one a copy)."""
+        """Copy i gets ``seed + i``. Options: ``reset_mask``, and ``scenario`` (a day, or a day or ``None`` a copy)."""
         options = options or {}
         for option in options:
             choice("reset option", option, ["scenario", "reset_mask"])
         rows = self._masked_rows(options.get("reset_mask"))
-        days = None
-        if "scenario" in options:
-            given = self._per_copy("scenario", options["scenario"])
-            days = [self._batch.fitted(given[row]) for row in rows]
+        given = self._per_copy("scenario", options.get("scenario"))
+        days = {row: self._batch.fitted(given[row]) for row in rows if given[row] is not None}
         if seed is not None and not isinstance(seed, list | tuple | np.ndarray):
             first = whole("seed", seed, 0, 2**127)
             super().reset(seed=first)
@@ -80,7 +78,10 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         for row in rows:
             if seeds[row] is not None:
                 self._batch.seed(row, seeds[row])
-        self._batch.reset(rows, days)
+        self._batch.seed_the_rest(self.np_random)
+        chosen = np.array(list(days), np.int64)
+        self._batch.reset(chosen, list(days.values()))
+        self._batch.reset(np.setdiff1d(rows, chosen))
         self._ended = np.setdiff1d(self._ended, rows)
         self._started = True
         return self._batch.observe(), {}

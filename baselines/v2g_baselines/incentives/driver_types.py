@@ -59,3 +59,14 @@ def _weight(truth: float, amount: float) -> float:
     if amount <= 0:
         return truth * (1 + amount) ** 2
     return float(min((truth + 1) * 10**amount - 1, MAX_WEIGHT))
+
+
+def report_of(ev: EV, n_steps: int, departure_step: int, delay_weight: float) -> Floats:
+    """The report that states this departure and delay weight, and is true otherwise."""
+    later = departure_step - ev.desired_departure_step
+    room = n_steps - ev.desired_departure_step if later > 0 else ev.desired_departure_step - ev.arrival_step
+    if delay_weight >= ev.delay_weight:
+        weight = np.log10((delay_weight + 1) / (ev.delay_weight + 1))
+    else:
+        weight = np.sqrt(delay_weight / ev.delay_weight) - 1
+    return np.clip([later / max(room, 1), 0.0, weight, 0.0], -1, 1)

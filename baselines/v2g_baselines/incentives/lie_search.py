@@ -1,7 +1,7 @@
 """Searching for profitable misreports. What a search finds is a lower bound on what lying can gain."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,18 +31,25 @@ class Lie:
     gain: float
 
 
-def tolerance(cost: float) -> float:
-    """The gain below which a lie is taken for the solvers' rounding."""
-    return 1e-6 * max(1.0, abs(cost))
+def least_gain(cost: float) -> float:
+    """The least gain that counts on a day of this cost: 0.01, kept between 0.001% and 0.1% of the cost.
+
+    Less is lost in the printed cents or in the solvers' tolerances. The limits allow for other currencies.
+    """
+    return max(min(0.01, 1e-3 * abs(cost)), 1e-5 * abs(cost), 1e-6)
 
 
 def best_lie(
-    mechanism: Mechanism, day: Scenario, cars: tuple[int, ...], reports: Mapping[int, Floats] | None = None
+    mechanism: Mechanism,
+    day: Scenario,
+    cars: tuple[int, ...],
+    reports: Mapping[int, Floats] | None = None,
+    hints: Sequence[Floats] = (),
 ) -> Lie:
     """The best joint report found for `cars`, while everyone else reports as in `reports` or truthfully.
 
-    Each car in turn tries the grid; a group first tries every grid point together. Then each coordinate is
-    refined with shrinking steps. A change must gain more than rounding could, so the reports stay if none does.
+    Each car in turn tries the grid and the `hints`; a group first tries every grid point together. Then each
+    coordinate is refined with shrinking steps. A change must gain more than rounding could, or the reports stay.
     """
     reports = dict(reports or {})
     seen: dict[Scenario, float] = {}
@@ -57,7 +64,7 @@ def best_lie(
     if len(cars) > 1:
         best = _improve(utility, best, (np.tile(point, (len(cars), 1)) for point in _grid()))
     for k in range(len(cars)):
-        best = _improve(utility, best, (_with(best, k, point) for point in _grid()))
+        best = _improve(utility, best, (_with(best, k, point) for point in [*_grid(), *hints]))
     moves = np.eye(best.size).reshape(-1, *best.shape)
     for step, move in itertools.product(_STEPS, moves):
         best = _improve(utility, best, (np.clip(best + sign * step * move, -1, 1) for sign in (1, -1)))

@@ -1,7 +1,7 @@
 """Mechanisms: an allocation rule and a payment rule, both by the drivers' reports."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +13,8 @@ from v2g_baselines.policies.catalogue import POLICIES, make_policy
 from v2g_baselines.solvers.methods import solve
 from v2g_env import Scenario, Schedule, evaluate, rollout
 from v2g_env._support.arrays import Floats
-from v2g_env._support.checks import choice, show
+from v2g_env._support.blame import blaming
+from v2g_env._support.checks import choice, number, show
 from v2g_env._support.exports import exported
 from v2g_env._support.plugins import import_object
 
@@ -33,6 +34,8 @@ class Mechanism:
 
     allocate: Callable[[Scenario], Schedule]
     pay: Callable[[Scenario, Schedule, int], float]
+    # What settles both rules, if that is known, so that a journal may keep their results. `replace` drops it.
+    _identity: str | None = field(default=None, init=False, repr=False, compare=False)
 
 
 class VcgOver:
@@ -57,10 +60,26 @@ class VcgOver:
 
 @dataclass(frozen=True)
 class _Played:
+    """A policy's schedule. With a seed, a random policy too gives the same one for the same day."""
+
     policy: Any
+    seed: int | None = None
 
     def __call__(self, day: Scenario) -> Schedule:
-        return rollout(self.policy, day)
+        return rollout(self.policy, day, seed=self.seed)
+
+
+class TimedOptimum:
+    """The best schedule found within a time limit. It counts the solves that were not proved."""
+
+    def __init__(self, time_limit: float) -> None:
+        self.time_limit = time_limit
+        self.unproved = 0
+
+    def __call__(self, day: Scenario) -> Schedule:
+        solution = solve(day, time_limit=self.time_limit, gap=TIGHT_GAP)
+        self.unproved += solution.status != "optimal"
+        return solution.schedule
 
 
 def _optimum(day: Scenario) -> Schedule:
@@ -80,33 +99,56 @@ def _own_energy(reported: Scenario, schedule: Schedule, car: int) -> float:
 
 
 @exported
-def make_mechanism(mechanism: Any = "vcg", *, policy: Any = None) -> Mechanism:
+def make_mechanism(mechanism: Any = "vcg", *, policy: Any = None, time_limit: float | None = None) -> Mechanism:
     """A mechanism by name, from ``"module:object"``, or from an object with ``allocate`` and ``pay``.
 
     The names are ``vcg``, ``none``, ``energy``, ``naive``, ``vcg-admm``, and ``vcg-`` before another baseline
-    policy's name. ``make_mechanism("vcg", policy=p)`` puts VCG payments over any policy.
+    policy's name. ``make_mechanism("vcg", policy=p)`` puts VCG payments over any policy. ``time_limit`` is in seconds,
+    for each optimum that the first three solve.
     """
     if policy is not None:
         if mechanism != "vcg":
             raise ValueError(f"policy= goes with the mechanism 'vcg', not with {show(mechanism)}")
-        mechanism = VcgOver(_Played(policy))
-    elif isinstance(mechanism, str):
-        mechanism = import_object(mechanism) if ":" in mechanism else _built_in(mechanism)
+        return vcg_over_policy(policy, 0, None)
+    if isinstance(mechanism, str) and ":" not in mechanism:
+        optimum = _optimum if time_limit is None else TimedOptimum(number("time_limit", time_limit, 0, 1e9))
+        return _with_identity(_built_in(mechanism, optimum), f"{mechanism} within {time_limit}")
+    if type(mechanism) is Mechanism and callable(mechanism.allocate) and callable(mechanism.pay):
+        return mechanism
+    if isinstance(mechanism, str):
+        mechanism = import_object(mechanism)
     if isinstance(mechanism, type):
-        mechanism = mechanism()
+        with blaming(f"cannot make {mechanism.__name__}"):
+            mechanism = mechanism()
     if not all(callable(getattr(mechanism, rule, None)) for rule in ("allocate", "pay")):
         raise ValueError(f"{show(mechanism)} is not a mechanism; it needs allocate(day) and pay(day, schedule, car)")
     return Mechanism(mechanism.allocate, mechanism.pay)
 
 
-def _built_in(name: str) -> Any:
+def vcg_over_policy(policy: Any, seed: int, identity: str | None) -> Mechanism:
+    """VCG payments over a policy. `identity` is what settles the policy's actions, if that is known."""
+    return _with_identity(VcgOver(_Played(policy, seed)), identity and f"vcg over {identity} with seed {seed}")
+
+
+def identity_of(mechanism: Mechanism) -> str | None:
+    """What settles a mechanism's rules, or ``None`` if they are the user's code."""
+    return mechanism._identity
+
+
+def _with_identity(rules: Any, identity: str | None) -> Mechanism:
+    mechanism = Mechanism(rules.allocate, rules.pay)
+    object.__setattr__(mechanism, "_identity", identity)
+    return mechanism
+
+
+def _built_in(name: str, optimum: Callable[[Scenario], Schedule]) -> Any:
     match choice("mechanism", name, MECHANISMS):
         case "vcg":
-            return VcgOver(_optimum)
+            return VcgOver(optimum)
         case "none":
-            return Mechanism(_optimum, _nothing)
+            return Mechanism(optimum, _nothing)
         case "energy":
-            return Mechanism(_optimum, _own_energy)
+            return Mechanism(optimum, _own_energy)
         case "naive":
             return Mechanism(_Played(make_policy("naive")), _own_energy)
         case "vcg-admm":
@@ -118,6 +160,7 @@ def _built_in(name: str) -> Any:
 class Outcome:
     """What some drivers get from a mechanism, by their true types, and what the day truly costs."""
 
+    schedule: Schedule
     payments: Floats
     utilities: Floats
     social_cost: float
@@ -134,4 +177,4 @@ def settle(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: ArrayL
         if np.ndim(payment) or not isinstance(payment, int | float | np.number) or not np.isfinite(payment):
             raise ValueError(f"the mechanism's payment for car {car} is {show(payment)}; it must be a finite number")
     paid = np.array(payments, np.float64)
-    return Outcome(paid, -costs.driver[drivers] - paid, costs.total, float(costs.energy.sum()))
+    return Outcome(schedule, paid, -costs.driver[drivers] - paid, costs.total, float(costs.energy.sum()))

@@ -6,7 +6,7 @@ from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported, load_object
 
 if TYPE_CHECKING:
-    from v2g_env.envs.rollout import Policy
+    from v2g_env.playing.rollout import Policy
 
 POLICIES = {
     "naive": "rules:Naive",
@@ -14,13 +14,14 @@ POLICIES = {
     "llf": "rules:least_laxity_first",
     "admm": "planners:Admm",
     "mpc": "planners:Mpc",
+    "mpc-haste": "planners:HastyMpc",
     "oracle": "planners:Oracle",
 }
 
 
 @exported
 def make_policy(name: str) -> "Policy":
-    """A baseline policy: ``"naive"``, ``"edf"``, ``"llf"``, ``"admm"``, ``"mpc"`` or ``"oracle"``."""
+    """A baseline policy: ``naive``, ``edf``, ``llf``, ``admm``, ``mpc``, ``mpc-haste`` or ``oracle``."""
     make = load_object("v2g_baselines.policies", POLICIES[choice("policy", name, POLICIES)])
     policy: Policy = make()
     return policy

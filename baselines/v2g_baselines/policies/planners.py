@@ -1,5 +1,7 @@
 """The policies that solve."""
 
+import dataclasses
+
 import numpy as np
 
 from v2g_baselines.policies.rules import Planner, to_action
@@ -27,6 +29,24 @@ class Mpc(Planner):
             power[known.present] = search.flow.energy[:, 0] / known.step_hours
             hold[known.present] = search.departures > 0
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
+
+
+class HastyMpc(Mpc):
+    """MPC at prices that rise with time, so that it charges early and leaves the bus to cars still to come.
+
+    An hour adds a share of what a kWh costs, in wear or else in price, so the currency does not matter. At the
+    presets' wear of 0.13, an hour adds 0.02.
+    """
+
+    def __init__(self, haste_per_hour: float = 0.02 / 0.13) -> None:
+        self.haste_per_hour = haste_per_hour
+
+    def plan(self, known: Observation) -> Floats:
+        prices = known.price_per_kwh
+        cost_of_a_kwh = max(known.wear_cost.max(), np.abs(prices).sum() / max(int(known.steps_left), 1))
+        hours_ahead = known.step_hours * np.arange(len(prices))
+        rising = prices + self.haste_per_hour * cost_of_a_kwh * hours_ahead
+        return super().plan(dataclasses.replace(known, price_per_kwh=rising))
 
 
 class Admm(Planner):

@@ -1,4 +1,4 @@
-"""Wrappers that shape the station's rewards. It imports `solvers` and `incentives`."""
+"""Wrappers that shape the station's rewards, or record its regret. It imports `solvers` and `incentives`."""
 
 from v2g_env._support.moved import moved_names
 

@@ -18,10 +18,19 @@ from v2g_baselines.solvers.solution import Solution, relative_gap, status_of
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
+from v2g_env.model.costs import idle_schedule
 from v2g_env.model.scenario import require_scenario
 
 _MOST_REFINEMENTS = 60
 _AROUND = (0.9, 0.96, 0.99, 1, 1.01, 1.04, 1.1)
+
+
+class _NoSolutionError(Exception):
+    """A solver returned no values. One that is merely out of time does that too, but it does not crash."""
+
+    def __init__(self, reason: str, is_crash: bool = False) -> None:
+        super().__init__(reason)
+        self.is_crash = is_crash
 
 
 @exported
@@ -84,6 +93,7 @@ class Miqp:
 
         HiGHS takes no quadratic term with binaries, so it gets tangents of the square, refined until the
         bound closes. Where SCIP fails on a day, HiGHS takes over, and the result's ``method`` says so.
+        A solver that fails, other than by running out of time, raises ``ValueError`` with its reason.
         """
         solver = choice("installed cvxpy solver", str(solver).upper(), cp.installed_solvers())
         began = time.perf_counter()
@@ -92,21 +102,31 @@ class Miqp:
         best = None if extended else self._idle()
         bound = -math.inf
         found = False
+        failure = None
         attempts = [solver, "HIGHS"] if solver == "SCIP" else [solver]
         for solver in attempts:
             runs = self._by_tangents(deadline, gap) if solver == "HIGHS" else self._directly(solver, deadline, gap)
-            for run_bound in runs:
-                found = True
-                bound = max(bound, run_bound)
-                candidate = self._read(extended)
-                if best is None or candidate[0] <= best[0]:
-                    best = candidate
-                if relative_gap(best[0], bound) <= gap:
-                    break
+            try:
+                for run_bound in runs:
+                    found = True
+                    bound = max(bound, run_bound)
+                    candidate = self._read(extended)
+                    if best is None or candidate[0] <= best[0]:
+                        best = candidate
+                    if relative_gap(best[0], bound) <= gap:
+                        break
+            except _NoSolutionError as error:
+                failure = error
             if found or time.perf_counter() > deadline:
                 break
-        if best is None:
-            raise ValueError(f"{solver} found no schedule; check the added constraints, or raise time_limit")
+        out_of_time = time.perf_counter() > deadline and not (failure and failure.is_crash)
+        if best is None or not (found or out_of_time):
+            advice = (
+                "check the added constraints, or raise time_limit"
+                if extended
+                else "use HIGHS or SCIP, or method='exact'"
+            )
+            raise ValueError(f"{solver} found no schedule ({failure}); {advice}")
         cost = best[0]
         bound = min(bound, best[0])
         return Solution(
@@ -126,10 +146,7 @@ class Miqp:
             "GUROBI": {"TimeLimit": seconds, "MIPGap": gap / 2},
             "CPLEX": {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap / 2}},
         }
-        if not _run(program, solver, settings.get(solver, {})):
-            if solver not in settings:
-                raise ValueError(f"{solver} could not solve this mixed-integer program; use HIGHS or SCIP")
-            return
+        _run(program, solver, settings.get(solver, {}))
         stats = program.solver_stats.extra_stats
         if solver == "SCIP":  # Its bounds leave out the objective's constant, so only their distance counts.
             yield program.solution.opt_val - (stats["model"].getPrimalbound() - stats["model"].getDualbound())
@@ -149,11 +166,10 @@ class Miqp:
             program = cp.Problem(cp.Minimize(self.linear_cost + cp.sum(square)), self.constraints + tangents)
             seconds = min(max(deadline - time.perf_counter(), 0.01), 1e9)
             limits = {"time_limit": seconds, "mip_rel_gap": gap / 4, "mip_abs_gap": gap / 4}
-            if not _run(program, "HIGHS", {**limits, "mip_feasibility_tolerance": 1e-8}):
-                return
+            _run(program, "HIGHS", {**limits, "mip_feasibility_tolerance": 1e-8})
             info = program.solver_stats.extra_stats
             if info.primal_solution_status != 2:  # At a limit without a solution, HiGHS returns zeros.
-                return
+                raise _NoSolutionError(f"its status is {program.status}")
             yield program.solution.opt_val - (info.objective_function_value - info.mip_dual_bound)
             if time.perf_counter() > deadline:
                 return
@@ -167,7 +183,11 @@ class Miqp:
         """Solve with a continuous stand-in for the binaries."""
         swap = {id(self.present): present}
         program = cp.Problem(self._objective().tree_copy(swap), [c.tree_copy(swap) for c in self.constraints])
-        return _run(program, "CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10})
+        try:
+            _run(program, "CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10})
+        except _NoSolutionError:
+            return False
+        return True
 
     def _objective(self) -> Any:
         return cp.Minimize(self.linear_cost + self.day.table["shortfall_weight"] @ cp.square(self.shortfall_kwh))
@@ -187,16 +207,18 @@ class Miqp:
         return evaluate(day, schedule).total + added, schedule
 
     def _idle(self) -> tuple[float, Schedule]:
-        idle = Schedule(np.zeros((self.day.n_evs, self.day.n_steps)), self._problem.windows[:, 0])
+        idle = idle_schedule(self.day)
         return evaluate(self.day, idle).total, idle
 
 
-def _run(program: Any, solver: str, settings: Any) -> bool:
-    """Whether the solver returned values."""
+def _run(program: Any, solver: str, settings: Any) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # cvxpy says so of any limit.
         try:
             program.solve(solver=solver, canon_backend=cp.SCIPY_CANON_BACKEND, **settings)
-        except (cp.SolverError, KeyError):
-            return False
-    return program.status in cp.settings.SOLUTION_PRESENT
+        except Exception as error:  # Each solver has errors of its own, as for its licence.
+            # cvxpy raises one of these two when a limit is reached before the first solution.
+            is_crash = not isinstance(error, cp.SolverError | KeyError)
+            raise _NoSolutionError(f"{type(error).__name__}: {error}", is_crash) from error
+    if program.status not in cp.settings.SOLUTION_PRESENT:
+        raise _NoSolutionError(f"its status is {program.status}")

@@ -10,6 +10,7 @@ from v2g_baselines.sweeps.tasks import Finished, died, in_chunks, run_chunk
 
 
 def on_ray(address: str, packed: bytes, waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
+    """The tasks' outcomes, as they finish."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
         import ray

@@ -1,4 +1,9 @@
-"""Estimates over days, with 95% confidence intervals."""
+"""Estimates over days, with 95% confidence intervals.
+
+A few crowded days dominate any total, so a sample that lacks them is both too low and too sure of itself. The
+studentised bootstrap allows for that: it resamples the days, and takes the quantiles of each resample's error in
+units of that resample's own standard error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +15,8 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.exports import exported
 
 Values = Sequence[float] | Array
+_RESAMPLES = 2000
+_BOOTSTRAP_DAYS = range(10, 20_000)  # Fewer are too few to resample, and more are near enough to normal.
 
 
 @exported
@@ -30,22 +37,47 @@ class Estimate:
 
 
 def mean_estimate(values: Values) -> Estimate:
-    """The mean, with Student's interval."""
-    return _estimate(float(np.mean(values)), np.asarray(values, np.float64))
+    """The mean."""
+    return _ratio_estimate(np.asarray(values, np.float64), np.ones(len(values)))
 
 
 def percent_estimate(parts: Values, wholes: Values) -> Estimate:
-    """``100 * sum(parts) / |sum(wholes)|`` for values paired by day, with the delta method's interval."""
-    top = np.asarray(parts, np.float64)
+    """``100 * sum(parts) / |sum(wholes)|``, for values paired by day."""
     bottom = np.asarray(wholes, np.float64)
     if abs(bottom.mean()) < 1e-9:
         return Estimate(None)
-    residuals = top - top.mean() / bottom.mean() * bottom
-    return _estimate(float(100 * top.mean() / abs(bottom.mean())), 100 * residuals / abs(bottom.mean()))
+    return _ratio_estimate(100 * np.asarray(parts, np.float64), bottom * np.sign(bottom.mean()))
 
 
-def _estimate(value: float, samples: Array) -> Estimate:
-    if len(samples) < 2:
-        return Estimate(value)
-    margin = float(special.stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / np.sqrt(len(samples)))
-    return Estimate(value, value - margin, value + margin)
+def _ratio_estimate(top: Array, bottom: Array) -> Estimate:
+    days = len(top)
+    if days < 2:
+        return Estimate(float(top.mean() / bottom.mean()))
+    ratio, error = map(float, _ratio_and_error(top, bottom))
+    if days in _BOOTSTRAP_DAYS and error > 0:
+        t_low, t_high = np.nanquantile(_resampled_t(top, bottom, ratio, error), [0.025, 0.975]).tolist()
+    else:
+        t_high = float(special.stdtrit(days - 1, 0.975))
+        t_low = -t_high
+    return Estimate(ratio, ratio - max(t_high, 0) * error, ratio - min(t_low, 0) * error)
+
+
+def _ratio_and_error(top: Array, bottom: Array) -> tuple[Array, Array]:
+    """Along the last axis: the ratio of the sums, and its standard error by the delta method."""
+    ratio = top.mean(axis=-1) / bottom.mean(axis=-1)
+    residuals = top - np.expand_dims(ratio, -1) * bottom
+    error = residuals.std(axis=-1, ddof=1) / np.sqrt(top.shape[-1]) / np.abs(bottom.mean(axis=-1))
+    return ratio, error
+
+
+def _resampled_t(top: Array, bottom: Array, ratio: float, error: float) -> Array:
+    days = len(top)
+    rng = np.random.default_rng(0)  # The same days always give the same interval.
+    batches = []
+    for _ in range(_RESAMPLES // 100):
+        drawn = rng.integers(days, size=(100, days))
+        with np.errstate(divide="ignore", invalid="ignore"):  # A resample's wholes can sum to zero.
+            ratios, errors = _ratio_and_error(top[drawn], bottom[drawn])
+            # A resample that misses every costly day has no spread at all. The floor keeps its error finite.
+            batches.append((ratios - ratio) / np.hypot(errors, error / np.sqrt(days)))
+    return np.concatenate(batches)

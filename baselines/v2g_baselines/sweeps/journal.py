@@ -1,25 +1,45 @@
-"""The journal, format 1: one finished task a line."""
+"""The journal, format 1: one finished task a line, under a digest of all that its result depends on."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
 
-from v2g_env._support.files import PathLike
+import v2g_env
+from v2g_env._support.files import PathLike, writing
 
 
-def read_journal(path: PathLike | None) -> dict[str, Any]:
+def task_key(label: str, identity: Any, task: Any) -> str:
+    """The key of a task's result. Another version of this package has other keys."""
+    return _digest(repr((v2g_env.__version__, label, identity)) + repr(task))
+
+
+def read_journal(path: PathLike) -> dict[str, Any]:
+    """The latest result of each key. A line that is cut short or altered is passed over, so its task runs again."""
     stored = {}
-    for line in Path(path).read_bytes().splitlines() if path and Path(path).exists() else ():
+    lines = Path(path).read_bytes().splitlines() if Path(path).exists() else []
+    for line in lines:
         try:
             record = json.loads(line)
-            if record["format"] == 1:
+            if record["format"] == 1 and record["check"] == _check(record["key"], record["result"]):
                 stored[record["key"]] = record["result"]
         except (ValueError, KeyError, TypeError, RecursionError):
-            continue  # A line that a kill cut short. Its task runs again.
+            continue
     return stored
 
 
-def append_result(path: Path, record: dict[str, Any]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a", encoding="utf-8") as stream:
-        stream.write("\n" + json.dumps(record))  # The break comes first, to close a line that was cut short.
+def append_result(path: PathLike, key: str, result: Any) -> None:
+    """Add a line."""
+    record = {"format": 1, "key": key, "result": result, "check": _check(key, result)}
+    with writing(path):
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with Path(path).open("a", encoding="utf-8") as stream:
+            stream.write("\n" + json.dumps(record))  # The break comes first, to close a line that was cut short.
+
+
+def _check(key: str, result: Any) -> str:
+    return _digest(json.dumps([key, result]))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]

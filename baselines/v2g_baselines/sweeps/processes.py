@@ -11,6 +11,8 @@ from typing import Any
 
 from v2g_baselines.sweeps.tasks import Finished, died, in_chunks, run_chunk
 
+_KILLED = -9  # the exit code after SIGKILL, which is how Linux ends a process when memory runs out
+
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -22,36 +24,69 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def on_processes(jobs: int, packed: bytes, waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
-    """Each worker is a pool of its own, so that a crash is known to belong to the tasks it was running."""
-    queue = in_chunks(waiting, jobs)[::-1]
-    running: dict[Future[list[Finished]], tuple[ProcessPoolExecutor, list[tuple[int, Any]]]] = {}
+class _Worker:
+    """A pool of one process, so that a crash is known to belong to the tasks that it was running."""
 
-    def give_work(pool: ProcessPoolExecutor | None) -> None:
+    def __init__(self) -> None:
+        self.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        self.started = self.pool.submit(os.getpid)
+        (self.process,) = self.pool._processes.values()  # The executor has no public way to its processes.
+
+    def submit(self, packed: bytes, chunk: list[tuple[int, Any]]) -> Future[list[Finished]]:
+        try:
+            return self.pool.submit(run_chunk, packed, chunk)
+        except BrokenProcessPool as error:
+            broken: Future[list[Finished]] = Future()
+            broken.set_exception(error)
+            return broken
+
+    def cause_of_death(self) -> str:
+        """Raises if it died before it could take a task, which no task is to blame for."""
+        self.pool.shutdown()
+        code = self.process.exitcode
+        if code == _KILLED:
+            return ": it was killed, perhaps for lack of memory"
+        if self.started.exception() is not None:
+            raise ValueError(
+                "a worker process could not start. Each worker imports the main script, so that script must be a "
+                'file that keeps its work under `if __name__ == "__main__":`; add that guard, or use one job'
+            )
+        return f" with exit code {code}"
+
+    def stop(self) -> None:
+        self.process.terminate()
+        self.pool.shutdown(wait=False, cancel_futures=True)
+
+
+def on_processes(jobs: int, packed: bytes, waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
+    """The tasks' outcomes, as they finish."""
+    queue = in_chunks(waiting, jobs)[::-1]
+    running: dict[Future[list[Finished]], tuple[_Worker, list[tuple[int, Any]]]] = {}
+
+    def give_work(worker: _Worker | None) -> None:
         if queue:
-            pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+            worker = worker or _Worker()
             chunk = queue.pop()
-            running[pool.submit(run_chunk, packed, chunk)] = pool, chunk
-        elif pool:
-            pool.shutdown(wait=False)
+            running[worker.submit(packed, chunk)] = worker, chunk
+        elif worker:
+            worker.pool.shutdown(wait=False)
 
     try:
         for _ in range(jobs):
             give_work(None)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                pool, chunk = running.pop(future)
+                worker, chunk = running.pop(future)
                 if not isinstance(future.exception(), BrokenProcessPool):
-                    give_work(pool)
+                    give_work(worker)
                     yield from future.result()
                     continue
-                if len(chunk) > 1:
+                cause = worker.cause_of_death()
+                if len(chunk) > 1:  # One at a time, to find the task that kills.
                     queue += [[task] for task in chunk]
                 else:
-                    yield died(chunk[0][0])
+                    yield died(chunk[0][0], cause)
                 give_work(None)
     finally:
-        for pool, _chunk in running.values():
-            for process in pool._processes.values():  # The executor has no public way to stop a running task.
-                process.terminate()
-            pool.shutdown(wait=False, cancel_futures=True)
+        for worker, _chunk in running.values():
+            worker.stop()

@@ -4,21 +4,20 @@ A task is a function and its arguments, and its result is JSON. Results come bac
 always pass through JSON, so they are the same whoever computed them and whether or not they were stored.
 """
 
-import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
 
-import v2g_env
 from v2g_baselines.sweeps.cluster import on_ray
-from v2g_baselines.sweeps.journal import append_result, read_journal
+from v2g_baselines.sweeps.journal import append_result, read_journal, task_key
 from v2g_baselines.sweeps.processes import on_processes
 from v2g_baselines.sweeps.tasks import Finished, attempt
+from v2g_env import Scenario
+from v2g_env._support.blame import describe
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
@@ -59,29 +58,84 @@ class Sweep:
         A stored result is used only if the label, `identity` and the task's ``repr`` are all the same, so
         `identity` must describe whatever else the function depends on.
         """
-        stem = repr((v2g_env.__version__, label, identity))
-        keys = [hashlib.sha256((stem + repr(task)).encode()).hexdigest()[:32] for task in tasks] if self.journal else []
-        stored = read_journal(self.journal)
-        results = {i: stored[key] for i, key in enumerate(keys) if key in stored}
-        waiting = [(i, task) for i, task in enumerate(tasks) if i not in results]
-        progress = self.progress or (lambda *_: None)
-        progress(label, len(results), len(tasks))
-        with closing(self._run(function, waiting)) as finished:  # type: ignore[type-var]
-            for index, text in finished:
-                record = json.loads(text)
-                results[index] = Failure(record["error"]) if "error" in record else record["result"]
-                if self.journal and "error" not in record:
-                    append_result(Path(self.journal), {"format": 1, "key": keys[index], **record})
-                progress(label, len(results), len(tasks))
-        return [results[i] for i in range(len(tasks))]
+        return run_job(self, Job(label, function, identity), tasks)
 
-    def _run(self, function: Callable[..., Any], waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
-        if waiting and self.ray is not None:
-            yield from on_ray(self.ray, cloudpickle.dumps(function), waiting)
-        elif len(waiting) > 1 and self.jobs > 1:
-            yield from on_processes(self.jobs, cloudpickle.dumps(function), waiting)
-        else:
-            yield from ((index, attempt(function, task)) for index, task in waiting)
+
+@dataclass(frozen=True)
+class Job:
+    """A function to map, as in `Sweep.map`.
+
+    Where it depends on something that `identity` cannot describe, such as a user's code, a stored result is not
+    final: `revise` gets it with its task, and returns the result to use.
+    """
+
+    label: str
+    function: Callable[[Any], Any]
+    identity: Any = None
+    revise: Callable[[Any, Any], Any] | None = None
+
+    def distrusted(self) -> "Job":
+        """The job, with every stored result computed anew."""
+        function = self.function
+        return replace(self, revise=lambda task, _: function(task))
+
+    def __call__(self, work: tuple[Any, Any]) -> Any:
+        task, stored = work
+        return self.function(task) if stored is None or self.revise is None else self.revise(task, stored)
+
+
+def run_job(sweep: Sweep, job: Job, tasks: Sequence[Any]) -> list[Any]:
+    """Each task's result, or a `Failure`."""
+    keys = []
+    stored = {}
+    if sweep.journal:
+        keys = [task_key(job.label, job.identity, task) for task in tasks]
+        journal = read_journal(sweep.journal)
+        stored = {index: journal[key] for index, key in enumerate(keys) if key in journal}
+    results = {} if job.revise else dict(stored)
+    waiting = [(index, (task, stored.get(index))) for index, task in enumerate(tasks) if index not in results]
+    progress = sweep.progress or (lambda *_: None)
+    progress(job.label, len(results), len(tasks))
+    with closing(_on_workers(sweep, replace(job, identity=None), waiting)) as finished:
+        for index, text in finished:
+            outcome = json.loads(text)
+            if "error" in outcome:
+                results[index] = Failure(outcome["error"])
+            else:
+                results[index] = outcome["result"]
+                is_news = index not in stored or stored[index] != results[index]
+                if sweep.journal and is_news:
+                    append_result(sweep.journal, keys[index], results[index])
+            progress(job.label, len(results), len(tasks))
+    return [results[index] for index in range(len(tasks))]
+
+
+def _on_workers(sweep: Sweep, job: Job, waiting: list[tuple[int, Any]]) -> Generator[Finished, None, None]:
+    if waiting and sweep.ray is not None:
+        yield from on_ray(sweep.ray, _packed(job), waiting)
+    elif len(waiting) > 1 and sweep.jobs > 1:
+        yield from on_processes(sweep.jobs, _packed(job), waiting)
+    else:
+        yield from ((index, attempt(job, work)) for index, work in waiting)
+
+
+def _packed(job: Job) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except Exception as error:
+        raise ValueError(
+            f"the work cannot be sent to other processes ({describe(error)}); use one job, or name a class or "
+            "function that builds what it needs there"
+        ) from error
+
+
+def failures_of(days: Sequence[Scenario], results: Sequence[Any]) -> list[dict[str, Any]]:
+    """The index, name and error of each day whose result is a `Failure`."""
+    return [
+        {"day": index, "name": day.name, "error": result.message}
+        for index, (day, result) in enumerate(zip(days, results, strict=True))
+        if isinstance(result, Failure)
+    ]
 
 
 def require_results(results: Sequence[Any], what: str) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 
 import cloudpickle
 
+from v2g_env._support.blame import UserCodeError
+
 Finished = tuple[int, str]  # a task's index, and its record as JSON
 
 
@@ -13,8 +15,11 @@ _loaded: dict[bytes, Callable[..., Any]] = {}
 
 
 def attempt(function: Callable[..., Any], task: Any) -> str:
+    """The task's result or its error, as JSON."""
     try:
         return json.dumps({"result": function(task)})
+    except UserCodeError as error:
+        return json.dumps({"error": str(error)})
     except Exception as error:
         return json.dumps({"error": f"{type(error).__name__}: {error}"})
 
@@ -32,9 +37,11 @@ def run_chunk(packed: bytes, chunk: list[tuple[int, Any]]) -> list[Finished]:
 
 
 def in_chunks(waiting: list[tuple[int, Any]], workers: int) -> list[list[tuple[int, Any]]]:
+    """Several tasks a message where there are many, but few enough that the workers finish together."""
     size = max(1, min(8, len(waiting) // (16 * workers)))
     return [waiting[i : i + size] for i in range(0, len(waiting), size)]
 
 
-def died(index: int) -> Finished:
-    return index, json.dumps({"error": "the worker process died, perhaps for lack of memory"})
+def died(index: int, how: str = "") -> Finished:
+    """The outcome of a task whose worker died."""
+    return index, json.dumps({"error": f"the worker process died{how}"})

@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from days import TIGHT, random_day
 from v2g_baselines import (
     Mechanism,
+    Sweep,
     audit,
     make_mechanism,
+    solve,
     vcg,
 )
 from v2g_baselines.incentives.lie_search import best_lie
@@ -74,3 +78,36 @@ def test_a_fee_can_make_drivers_worse_off():
 def test_a_bad_mechanism_is_refused_with_its_cause(mechanism, cause):
     with pytest.raises(ValueError, match=cause):
         audit(mechanism, [TIGHT])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_largest_gain_is_never_below_the_map(seed):
+    days = sample_days(1, seed=seed, n_evs=4, bus_kw=7, step_minutes=60)
+    result = audit("naive", days, drivers=1, pairs=0, rounds=0, seed=seed)
+    assert result.max_gain >= result.utility_map.max() - 1e-6
+
+
+@pytest.mark.parametrize(("bribe", "counted"), [(0.0004, 0), (0.5, 0.5)])
+def test_a_gain_too_small_to_print_counts_in_no_figure(bribe, counted):
+    def pay(reported, schedule, car):
+        return -bribe * (reported.evs[car] != TIGHT.evs[car])
+
+    schedule = solve(TIGHT).schedule
+    result = audit(Mechanism(lambda _: schedule, pay), [TIGHT], pairs=1)
+    gains = [result.max_gain, result.mean_gain.value, result.utility_map.max(), result.max_pair_gain / 2]
+    assert gains == pytest.approx([counted] * 4, abs=1e-9)
+    assert result.share_gaining == bool(counted)
+
+
+def test_two_mechanisms_never_share_a_journals_results(tmp_path):
+    effort = {"drivers": 1, "pairs": 0, "rounds": 0, "name": "mine", "sweep": Sweep(journal=tmp_path / "journal")}
+    free = make_mechanism("none")
+    mechanisms = [free, make_mechanism("energy"), *(replace(free, pay=lambda *_, fee=fee: fee) for fee in (1, 2))]
+    bill = evaluate(TIGHT, free.allocate(TIGHT)).energy.sum()
+    balances = [audit(mechanism, [TIGHT], **effort).balance.value for mechanism in mechanisms]
+    assert balances == pytest.approx([-bill, 0, 3 - bill, 6 - bill])
+
+
+def test_an_audit_says_when_its_solves_ran_out_of_time():
+    effort = {"drivers": 1, "pairs": 0, "rounds": 0}
+    assert [audit("vcg", [TIGHT], time_limit=limit, **effort).unproved_days for limit in (0, 60)] == [1, 0]

@@ -4,7 +4,8 @@ import pytest
 from days import close, plain_cost, random_day, small_day
 from v2g_baselines import make_policy, solve
 from v2g_env import StationEnv, evaluate, rollout, sample_days
-from v2g_env.envs.rollout import play
+from v2g_env.playing.rollout import play
+from v2g_env.playing.stage import Room, set_stage
 
 URGENT = {"desired_soc_kwh": 30, "desired_departure_step": 3}
 DUE_SOONER = {"desired_soc_kwh": 14}
@@ -22,7 +23,7 @@ def test_a_car_is_held_while_that_pays(name, weight, leaves):
     assert rollout(make_policy(name), small_day({"delay_weight": weight})).departure_step.tolist() == [leaves]
 
 
-@pytest.mark.parametrize("name", ["naive", "edf", "llf", "admm", "mpc", "oracle"])
+@pytest.mark.parametrize("name", ["naive", "edf", "llf", "admm", "mpc", "mpc-haste", "oracle"])
 def test_policies_act_on_plain_observations_without_projection(name):
     policy = make_policy(name)
     for day in map(random_day, range(8)):
@@ -43,7 +44,7 @@ def test_with_everything_known_mpc_is_the_optimum(seed):
     assert evaluate(day, rollout(make_policy("mpc"), day)).total == close(solve(day, gap=0).cost, 1e-7)
 
 
-@pytest.mark.parametrize("name", ["mpc", "admm", "llf"])
+@pytest.mark.parametrize("name", ["mpc", "mpc-haste", "admm", "llf"])
 def test_the_future_changes_nothing_before_it_comes(name):
     (day,) = sample_days(1, "workplace", n_evs=12, bus_kw=10, forecast_error=0.3)
     now = day.evs[7].arrival_step
@@ -55,7 +56,9 @@ def test_the_future_changes_nothing_before_it_comes(name):
     seen = []
     for version in (day, other):
         env = StationEnv(scenarios=[day])
-        actions = play(make_policy(name), env, version)
+        stage = set_stage(make_policy(name), version, least=Room(day.n_evs, day.n_steps))
+        play(stage, version, None)
+        actions = stage.recorder.actions
         observations = [
             env.reset(options={"scenario": version})[0],
             *(env.step(action)[0] for action in actions),
@@ -69,3 +72,11 @@ def test_the_future_changes_nothing_before_it_comes(name):
 def test_the_oracle_must_see_the_day():
     with pytest.raises(ValueError, match="foresee"):
         make_policy("oracle")(StationEnv().reset(seed=0)[0])
+
+
+def test_haste_charges_early_where_mpc_waits_for_a_small_saving_in_any_currency():
+    for unit in (1, 1000):
+        car = {"desired_soc_kwh": 14, "wear_cost": 0.1 * unit, "delay_weight": 3 * unit, "shortfall_weight": 2 * unit}
+        day = small_day(car, price_per_kwh=[0.1 * unit, 0.095 * unit])
+        assert rollout(make_policy("mpc"), day).power_kw[0] == pytest.approx([0, 5], abs=0.1)
+        assert rollout(make_policy("mpc-haste"), day).power_kw[0] == pytest.approx([5, 0], abs=0.1)

@@ -1,3 +1,4 @@
+import cvxpy
 import pytest
 
 from days import close, small_day
@@ -35,3 +36,16 @@ def test_unknown_and_unfit_solvers():
         solve(small_day(), "miqp", solver="none")
     with pytest.raises(ValueError, match="use HIGHS or SCIP"):
         solve(small_day(), "miqp", solver="CLARABEL")
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "SCIP", "GUROBI"])
+@pytest.mark.parametrize("error", [cvxpy.SolverError, RuntimeError])
+@pytest.mark.parametrize("time_limit", [None, 100])
+def test_a_failing_solver_is_an_error_and_not_the_idle_schedule(solver, error, time_limit, monkeypatch):
+    def fail(*_, **__):
+        raise error("model too large for the licence")
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", fail)
+    monkeypatch.setattr(cvxpy, "installed_solvers", lambda: ["HIGHS", "SCIP", "GUROBI"])
+    with pytest.raises(ValueError, match=r"found no schedule.*too large for the licence"):
+        solve(small_day(), "miqp", time_limit, solver=solver)

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -30,3 +32,10 @@ def test_the_journal_keeps_finished_work_of_the_same_kind_only(tmp_path):
 def test_a_ray_address_must_name_a_running_cluster():
     with pytest.raises(ValueError, match="host:port"):
         Sweep(ray="local").map("x", abs, [1])
+
+
+def test_a_script_without_its_guard_is_told_so(tmp_path):
+    (tmp_path / "script.py").write_text("import v2g_baselines\nv2g_baselines.Sweep(jobs=2).map('x', abs, range(9))\n")
+    run = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    last_line = run.stderr.splitlines()[-1]
+    assert '__name__ == "__main__"' in last_line and "memory" not in last_line

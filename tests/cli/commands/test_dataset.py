@@ -15,6 +15,7 @@ def test_a_dataset_loads_and_replays(v2g, monkeypatch, days):
     dataset = minari.load_dataset("v2g/station-v0")
     env = dataset.recover_environment()
     assert dataset.total_episodes == 3
+    assert env.spec.max_episode_steps > max(map(len, dataset))  # d3rlpy needs a limit, and none may be reached.
     for episode, stored in zip(dataset, dataset.storage.get_episode_metadata(range(3)), strict=True):
         first, _ = env.reset(seed=stored.get("seed"), options=stored.get("options"))
         observations, rewards, *_ = zip(*map(env.step, episode.actions), strict=True)

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -16,3 +17,15 @@ def test_sampled_days_are_solved_and_priced_as_in_python(v2g):
     assert v2g("solve days.jsonl --index 1 --method admm --json").json["raw_overload_kw"] >= 0
     assert v2g("vcg jan17-full-battery --json").json["payments"][0] == pytest.approx(-129.5, abs=1)
     assert "Not every solve was proved" in v2g("vcg jan17-congested --method admm").out
+
+
+@pytest.mark.parametrize(("command", "file"), [("solve", "solutions.json"), ("vcg", "payments.json")])
+def test_the_shared_flags_choose_days_workers_and_a_folder(v2g, command, file):
+    line = f"{command} --preset workplace --n-evs 3 --bus-kw 4 --days 2 --out out"
+    costs = [solve(day).cost for day in sample_days(2, "workplace", n_evs=3, bus_kw=4)]
+    assert [record["cost"] for record in v2g(f"{line} --jobs 2 --json").json] == pytest.approx(costs, rel=1e-5)
+    assert "exists" in v2g(line, code=2).err
+    v2g(f"{line} --resume")
+    assert [record["cost"] for record in json.loads(Path("out", file).read_text())["days"]] == pytest.approx(
+        costs, rel=1e-5
+    )

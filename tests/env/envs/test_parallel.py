@@ -1,10 +1,11 @@
 import warnings
 
+import gymnasium
 import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from v2g_env import StationParallelEnv, evaluate, parse_observation
+from v2g_env import StationEnv, StationParallelEnv, evaluate, parse_observation
 
 
 @pytest.mark.parametrize("rewards", ["team", "per_car"])
@@ -21,3 +22,20 @@ def test_the_checkers_pass_and_rewards_sum_to_the_costs(rewards):
         totals += list(env.step({agent: [0.3 * n - 0.1, n % 2] for n, agent in enumerate(env.agents)})[1].values())
     costs = evaluate(env.env.scenario, env.env.schedule())
     assert -totals == pytest.approx([costs.total] * 5 if rewards == "team" else costs.driver + costs.energy)
+
+
+def test_a_wrappers_truncation_info_and_close_get_through():
+    class Closing(gymnasium.Wrapper):
+        closed = False
+
+        def close(self):
+            self.closed = True
+
+    inner = Closing(gymnasium.wrappers.RecordEpisodeStatistics(gymnasium.wrappers.TimeLimit(StationEnv(), 1)))
+    env = StationParallelEnv(env=inner)
+    env.reset(seed=0)
+    _, _, terminated, truncated, infos = env.step(dict.fromkeys(env.agents, (1, 0)))
+    assert all(truncated.values()) and not any(terminated.values()) and not env.agents
+    assert infos["place_1"]["episode"]["l"] == 1
+    env.close()
+    assert inner.closed

@@ -145,3 +145,15 @@ def test_the_largest_day_steps():
 def test_a_larger_day_needs_a_larger_station():
     with pytest.raises(ValueError, match="room for 1"):
         started(small_day())[0].reset(options={"scenario": small_day({}, {})})
+
+
+@pytest.mark.parametrize("make", [StationEnv, lambda: v2g_env.StationVectorEnv(2)])
+def test_unseeded_copies_play_different_days(make):
+    original = make()
+    firsts = [pickle.loads(pickle.dumps(original)).reset()[0].tobytes() for _ in range(4)]
+    assert len(set(firsts)) == 4
+
+
+def test_an_unknown_keyword_is_pythons_own_error_too():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gymnasium.make("V2GStation-v0", scenarios="jan17-regular", frameskip=1)

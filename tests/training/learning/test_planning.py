@@ -1,5 +1,10 @@
-from days import random_day
-from v2g_env import save_scenarios
+import shutil
+
+import pytest
+
+from days import random_day, small_day
+from shared_files import STORED
+from v2g_env import load_scenarios, save_scenarios
 from v2g_training import train
 
 
@@ -9,3 +14,29 @@ def test_a_dated_file_trains_on_its_earlier_days_whatever_their_size(tmp_path):
     train(tmp_path / "run", steps=100, checkpoint_every=100, scenarios=tmp_path / "days.jsonl")
     assert "2024-01-05" in (tmp_path / "run/test.jsonl").read_text()
     assert "2024-01-05" not in (tmp_path / "run/train.jsonl").read_text()
+
+
+def test_a_run_without_its_resume_file_is_refused_and_kept(tmp_path):
+    shutil.copytree(STORED / "run-1", tmp_path / "run")
+    (tmp_path / "run/resume.safetensors").unlink()
+    before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
+    with pytest.raises(ValueError, match=r"no resume\.safetensors"):
+        train(tmp_path / "run", resume=True)
+    assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before
+
+
+def test_a_resume_takes_the_same_choice_of_days_and_no_other(tmp_path):
+    dated = [small_day(name=f"2024-01-0{k}") for k in range(1, 6)]
+    same = {"scenarios": dated, "split": "train", "days": 3}
+    train(tmp_path, steps=50, checkpoint_every=50, **same)
+    assert load_scenarios(tmp_path / "train.jsonl") == dated[:3]
+    for other in ({"split": "all"}, {"split": "test", "scenarios": dated}, {"days": 2}, {"scenarios": dated[1:]}):
+        with pytest.raises(ValueError, match=f"another {next(iter(other))}"):
+            train(tmp_path, resume=True, **other)
+    assert train(tmp_path, resume=True, **same)[-1]["step"] >= 50
+
+
+def test_a_stored_preset_run_refuses_another_split(tmp_path):
+    shutil.copytree(STORED / "run-1-ppo", tmp_path / "run")
+    with pytest.raises(ValueError, match="another split"):
+        train(tmp_path / "run", resume=True, split="test")

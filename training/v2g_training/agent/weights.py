@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.preprocessing import get_action_dim, get_flattened_obs_dim
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 
@@ -14,6 +15,7 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming
+from v2g_env.envs.observation import observation_size, observation_space
 from v2g_training.agent.locations import weights_path
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.agent.tensors import load_tensors, save_tensors
@@ -29,9 +31,19 @@ _CLASSES: dict[str, type[BasePolicy]] = {
 class TrainedPolicy:
     """A callable from observation to action. ``.policy`` is the Stable-Baselines3 policy inside."""
 
+    early_departure = False  # No run is trained with it.
+
     def __init__(self, policy: BasePolicy, task: str) -> None:
         self.policy = policy
         self.task = task
+        if task == "station":  # The stored description has the sizes alone, which fix the bounds.
+            places = get_action_dim(policy.action_space) // 2
+            horizon = get_flattened_obs_dim(policy.observation_space) - observation_size(places, 0)
+            policy.observation_space = observation_space(places, horizon)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        TrainedPolicy.__init__(self, state["policy"], state["task"])
+        vars(self).update(state)
 
     def __call__(self, observation: Array) -> Array:
         return self.predict(observation)[0]
@@ -81,11 +93,11 @@ def load_policy(source: PathLike) -> TrainedPolicy:
 def _rebuild(stored: dict[str, Any]) -> BasePolicy:
     """The policy that `save_policy` described."""
     policy_class, arguments = policy_arguments(**stored["architecture"])
-    observation_size = whole("observations", stored["observations"][0], 1, 100_000)
-    action_size = whole("actions", stored["actions"][0], 1, 100_000)
-    observation_space = Box(-np.inf, np.inf, (observation_size,), np.float32)
-    action_space = Box(-1.0, 1.0, (action_size,), np.float32)
-    policy = policy_class(observation_space, action_space, lambda _: 0.0, **arguments)  # a learning rate of 0
+    observation_length = whole("observations", stored["observations"][0], 1, 100_000)
+    action_length = whole("actions", stored["actions"][0], 1, 100_000)
+    unbounded = Box(-np.inf, np.inf, (observation_length,), np.float32)
+    action_space = Box(-1.0, 1.0, (action_length,), np.float32)
+    policy = policy_class(unbounded, action_space, lambda _: 0.0, **arguments)  # a learning rate of 0
     policy.load_state_dict(stored["weights"])
     if not all(weights.isfinite().all() for weights in policy.parameters()):
         raise ValueError("some weights are not finite; use an earlier checkpoint")

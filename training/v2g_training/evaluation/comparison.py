@@ -2,25 +2,26 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from v2g_baselines import Sweep, solve
-from v2g_baselines.policies.planners import Oracle
+from v2g_baselines import Sweep
 from v2g_baselines.sweeps.estimates import percent_estimate
-from v2g_baselines.sweeps.sweep import Failure, require_results
-from v2g_env import Scenario, rollout
-from v2g_env._support.checks import number
+from v2g_baselines.sweeps.packing import unpack_schedule
+from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
+from v2g_env import Scenario, Schedule
+from v2g_env._support.blame import blaming
+from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
-from v2g_env._support.files import naming
-from v2g_env.envs.rollout import room_for
 from v2g_env.model.scenario import require_days
-from v2g_training.evaluation.lookup import fingerprint, policy_named
-from v2g_training.evaluation.measures import MEASURES, measure
+from v2g_env.playing.rollout import check_fit
+from v2g_training.evaluation.day_scores import DayScorer, Player, Record
+from v2g_training.evaluation.lookup import policy_identity, policy_named
+from v2g_training.evaluation.measures import MEASURES
 
 OPTIMUM = "optimum"
+_ROUNDING = 1e-9
 
 
 @exported
@@ -28,11 +29,15 @@ OPTIMUM = "optimum"
 class Comparison:
     """Costs are per day. Delay, shortfall and discharged energy (on the battery's side) are per car.
 
+    Where a solve runs out of time, "optimum" is the best schedule seen on that day, the policies' included, and the
+    true optimum lies between it and ``lower_bound``.
+
     Attributes:
-        summary: One row a policy, then one for ``"optimum"``: the mean of each measure, and
+        summary: One row a policy, then one for ``"optimum"``: the mean of each measure and of ``lower_bound``;
             ``excess_percent``, the total cost above the optimum's, with its paired 95% interval in
-            ``excess_low`` and ``excess_high``.
-        rows: One row a day and policy, with the measures, the day's ``optimum`` and the ``regret``.
+            ``excess_low`` and ``excess_high``; and ``above_bound_percent``, the same above the lower bound.
+        rows: One row a day and policy, with the measures, the day's ``optimum``, ``lower_bound`` and whether it
+            is ``proved``, and the ``regret``.
         unproved_days: Days whose optimum was not proved within the time limit.
         failures: Days on which something failed, and why. They are left out for every policy.
     """
@@ -41,6 +46,7 @@ class Comparison:
     rows: list[dict[str, Any]] = field(repr=False)
     unproved_days: int
     failures: list[dict[str, Any]]
+    _schedules: dict[tuple[int, str], str] = field(default_factory=dict, repr=False)
 
 
 @exported
@@ -49,6 +55,8 @@ def compare(
     days: Sequence[Scenario],
     *,
     time_limit: float = 10,
+    early_departure: bool | None = None,
+    seed: int | None = None,
     sweep: Sweep | None = None,
 ) -> Comparison:
     """Play every policy on every day.
@@ -57,59 +65,108 @@ def compare(
         policies: Names as ``v2g compare`` takes them, or a mapping from labels to names or policies.
         days: The days.
         time_limit: Seconds for each day's optimum.
-        sweep: Where the days run. Its journal knows a policy that is given as an object by its label alone.
+        early_departure: As for `rollout`. A policy with an attribute of this name keeps its own.
+        seed: Makes random policies repeatable.
+        sweep: Where the days run. Its journal spares the solves, the baselines and the runs given by name. Any other
+            policy may have changed, and is played anew.
     """
-    given = dict(policies) if isinstance(policies, Mapping) else {name: name for name in _names(policies)}
-    if not given or OPTIMUM in given:
-        raise ValueError(f"give at least one policy, and none named {OPTIMUM!r}: that row is always there")
+    players = _players(policies)
     days = require_days(days)
     time_limit = number("time_limit", time_limit, 0, 1e9)
-    players = {label: policy_named(p) if isinstance(p, str) else p for label, p in given.items()}
+    seed = None if seed is None else whole("seed", seed, 0)
+    days_of_each_size = {(day.n_evs, day.n_steps): day for day in days}.values()
     for label, player in players.items():
-        with naming(label):
-            for day in days:
-                room_for(player, day)
-    identity = [(label, isinstance(p, str) and fingerprint(p)) for label, p in given.items()], time_limit
-    results = (sweep or Sweep()).map("compare", partial(_play_day, players, time_limit), days, identity)
+        with blaming(f"policy {label}"):
+            for day in days_of_each_size:
+                check_fit(player.policy, day)
+
+    scorer = DayScorer(players, time_limit, early_departure, seed)
+    identities = {label: player.identity for label, player in players.items()}
+    revise = None if all(identities.values()) else scorer.revise
+    job = Job("compare", scorer.score, (identities, time_limit, early_departure, seed), revise)
+    results = run_job(sweep or Sweep(), job, list(enumerate(days)))
     require_results(results, "the comparison")
+
     rows = []
-    failures = []
-    for index, (day, result) in enumerate(zip(days, results, strict=True)):
-        if isinstance(result, Failure):
-            failures.append({"day": index, "name": day.name, "error": result.message})
-            continue
-        best = result["measures"][OPTIMUM]["cost"]
-        for label, measures in result["measures"].items():
-            against = {"optimum": best, "regret": measures["cost"] - best, "proved": result["proved"]}
-            rows.append({"day": index, "name": day.name, "policy": label, **measures, **against})
+    schedules: dict[tuple[int, str], str] = {}
+    for index, (day, record) in enumerate(zip(days, results, strict=True)):
+        if not isinstance(record, Failure):
+            entries = record["players"] | {OPTIMUM: _best_seen(record)}
+            rows += _rows(index, day, record, entries)
+            schedules |= {(index, label): entry["schedule"] for label, entry in entries.items()}
     return Comparison(
-        summary=[_summary(label, [row for row in rows if row["policy"] == label]) for label in (*given, OPTIMUM)],
+        summary=[_summary(label, [row for row in rows if row["policy"] == label]) for label in (*players, OPTIMUM)],
         rows=rows,
         unproved_days=sum(not row["proved"] for row in rows if row["policy"] == OPTIMUM),
-        failures=failures,
+        failures=failures_of(days, results),
+        _schedules=schedules,
     )
 
 
-def _names(policies: Iterable[str]) -> list[str]:
-    names = policies.split(",") if isinstance(policies, str) else list(policies)
+def scored_schedule(result: Comparison, days: Sequence[Scenario], index: int, label: str) -> Schedule:
+    """The very schedule behind a row."""
+    return unpack_schedule(result._schedules[index, label], days[index])
+
+
+def policy_names(policies: Iterable[str]) -> list[str]:
+    """The names in a list, or in a text with commas."""
+    if isinstance(policies, str):
+        policies = policies.split(",")
+    names = list(policies) if isinstance(policies, Iterable) else [policies]
     if not all(isinstance(name, str) for name in names):
         raise ValueError("a policy that is not a name needs a label; pass a dictionary such as {'mine': policy}")
     return [name.strip() for name in names if name.strip()]
 
 
-def _play_day(players: dict[str, Any], time_limit: float, day: Scenario) -> dict[str, Any]:
-    best = solve(day, time_limit=time_limit, gap=1e-9)
-    measures = {}
-    for label, player in players.items():
-        try:
-            measures[label] = measure(day, best.schedule if isinstance(player, Oracle) else rollout(player, day))
-        except Exception as error:
-            raise ValueError(f"policy {label}: {type(error).__name__}: {error}") from error
-    return {"measures": measures | {OPTIMUM: measure(day, best.schedule)}, "proved": best.status == "optimal"}
+def _players(policies: Iterable[str] | Mapping[str, Any]) -> dict[str, Player]:
+    given = dict(policies) if isinstance(policies, Mapping) else {name: name for name in policy_names(policies)}
+    if not given or OPTIMUM in given:
+        raise ValueError(f"give at least one policy, and none named {OPTIMUM!r}: that row is always there")
+    return {
+        str(label): Player(policy_named(policy), policy_identity(policy))
+        if isinstance(policy, str)
+        else Player(policy, None)
+        for label, policy in given.items()
+    }
+
+
+def _best_seen(record: Record) -> Any:
+    """The solver's entry, unless a policy did better by more than rounding."""
+    best = min(record["players"].values(), key=lambda entry: entry["measures"]["cost"])
+    solver_cost = record["solver"]["measures"]["cost"]
+    is_better = best["measures"]["cost"] < solver_cost - _ROUNDING * max(1.0, abs(solver_cost))
+    return best if is_better else record["solver"]
+
+
+def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any]) -> list[dict[str, Any]]:
+    optimum = entries[OPTIMUM]["measures"]["cost"]
+    return [
+        {
+            "day": index,
+            "name": day.name,
+            "policy": label,
+            **entry["measures"],
+            "optimum": optimum,
+            "regret": max(entry["measures"]["cost"] - optimum, 0.0),
+            "proved": record["proved"],
+            "lower_bound": min(record["lower_bound"], optimum),
+        }
+        for label, entry in entries.items()
+    ]
 
 
 def _summary(label: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
-    excess = percent_estimate([row["regret"] for row in rows], [row["optimum"] for row in rows])
-    means = {name: float(np.mean([row[name] for row in rows])) for name in MEASURES}
-    interval = {"excess_percent": excess.value, "excess_low": excess.low, "excess_high": excess.high}
-    return {"policy": label, "days": len(rows), **means, **interval}
+    columns = {name: np.array([row[name] for row in rows]) for name in (*MEASURES, "regret", "optimum", "lower_bound")}
+    excess = percent_estimate(columns["regret"], columns["optimum"])
+    bound = columns["lower_bound"].mean()
+    above_bound = float(100 * (columns["cost"].mean() - bound) / abs(bound)) if abs(bound) >= 1e-9 else None
+    return {
+        "policy": label,
+        "days": len(rows),
+        **{name: float(columns[name].mean()) for name in MEASURES},
+        "excess_percent": excess.value,
+        "excess_low": excess.low,
+        "excess_high": excess.high,
+        "lower_bound": float(bound),
+        "above_bound_percent": above_bound,
+    }

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +15,20 @@ import gymnasium
 import numpy as np
 
 from v2g_baselines import Sweep
-from v2g_baselines.sweeps.sweep import Failure, require_results
+from v2g_baselines.policies.planners import Oracle
+from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
 from v2g_env import Scenario, StationEnv
-from v2g_env._support.checks import whole
+from v2g_env._support.blame import blaming
+from v2g_env._support.checks import number, whole
+from v2g_env._support.files import writing
 from v2g_env.days.sources import MAX_DAYS
-from v2g_env.envs.rollout import play, room_for
-from v2g_training.evaluation.lookup import fingerprint, policy_named
+from v2g_env.envs.station import batch_of
+from v2g_env.playing.rollout import play
+from v2g_env.playing.seeding import seeded
+from v2g_env.playing.stage import Room, set_stage
+from v2g_env.playing.wrapped_policy import unwrap
+from v2g_training.evaluation.day_scores import day_seed
+from v2g_training.evaluation.lookup import policy_identity, policy_named
 
 
 @dataclass(frozen=True)
@@ -33,21 +40,23 @@ class Written:
     steps: int
     mean_cost: float
     failures: list[dict[str, Any]]
+    days: list[Scenario]
 
 
-def write_dataset(
-    root: Path,
-    dataset_id: str,
-    policy: str,
-    days: list[Scenario] | int,
-    seed: int,
-    options: dict[str, Any],
-    sweep: Sweep,
-) -> Written:
-    """Write ``root/dataset_id``, for listed days or for a number of days from the preset in `options`.
+@dataclass(frozen=True)
+class Recording:
+    """What to record: listed days, or a number of days from the preset in `options`."""
 
-    Each episode stores the ``seed`` or ``options`` with which the dataset's environment replays it.
-    """
+    policy: str
+    days: list[Scenario] | int
+    options: dict[str, Any]
+    seed: int
+    early_departure: bool = False
+    time_limit: float | None = None  # for the oracle
+
+
+def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Sweep) -> Written:
+    """Write ``root/dataset_id``. Each episode stores the ``seed`` or ``options`` that replay it."""
     try:
         import minari
         from minari.data_collector import EpisodeBuffer
@@ -55,40 +64,75 @@ def write_dataset(
         raise ValueError('Minari is not installed; install the extra: pip install ".[minari]"') from None
     if not re.fullmatch(r"(\w[\w-]+/)*\w[\w-]*-v\d+", dataset_id, re.ASCII):
         raise ValueError(f"the dataset id {dataset_id!r} must look like v2g/oracle-v0")
-    resets: list[dict[str, Any]]
-    if isinstance(days, int):
-        seeds = np.random.default_rng(whole("seed", seed, 0)).integers(2**62, size=whole("days", days, 1, MAX_DAYS))
-        resets = [{"seed": value} for value in seeds.tolist()]
-    else:
-        options = {"scenarios": [day.to_dict() for day in days]}
-        resets = [{"options": {"scenario": index}} for index in range(len(days))]
-    player = policy_named(policy)
+    options, resets = _episodes(recording)
     probe = StationEnv(**options)
-    probe.reset(seed=0)
-    options = options | room_for(player, probe.scenario)
-    env = gymnasium.make("v2g_env:V2GStation-v0", **options)
-    work = partial(_actions, player, StationEnv(**options))
-    results = sweep.map("dataset", work, resets, (fingerprint(policy), options))
-    require_results(results, f"the policy {policy}")
-    episodes = []
-    failures = []
-    for index, (reset, actions) in enumerate(zip(resets, results, strict=True)):
-        if isinstance(actions, Failure):
-            failures.append({"day": index, "name": "", "error": actions.message})
-        else:
-            episodes.append(EpisodeBuffer(**reset, **_replay(env, reset, np.array(actions, np.float32))))
-    root.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch, _minari_root(scratch):
-        description = f"{policy} on V2GStation-v0; rewards are minus the social cost"
-        minari.create_dataset_from_buffers(dataset_id, episodes, env, algorithm_name=policy, description=description)
-        _move_in(Path(scratch), root, dataset_id)
-    total = -sum(sum(episode.rewards) for episode in episodes)
-    return Written(dataset_id, len(episodes), sum(map(len, episodes)), total / len(episodes), failures)
+    days = []
+    for reset in resets:
+        probe.reset(**reset)
+        days.append(probe.scenario)
+    source = batch_of(probe).source
+    actor = _Actor(recording, Room(source.places, source.horizon), days[0])
+    identity = policy_identity(recording.policy)
+    job = Job("dataset", actor, (identity, actor.room, actor.early_departure, recording.seed, recording.time_limit))
+    results = run_job(sweep, job if identity else job.distrusted(), list(enumerate(days)))
+    require_results(results, f"the policy {recording.policy}")
+
+    # d3rlpy needs a limit in the spec. It lies past the day's end, so that no episode is truncated.
+    limit = actor.room.horizon + 1
+    options |= actor.room._asdict() | {"early_departure": actor.early_departure}
+    env = gymnasium.make("v2g_env:V2GStation-v0", max_episode_steps=limit, **options)
+    done = [index for index, actions in enumerate(results) if not isinstance(actions, Failure)]
+    episodes = [EpisodeBuffer(**resets[k], **_replay(env, resets[k], np.array(results[k], np.float32))) for k in done]
+    with writing(root):
+        root.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch, _minari_root(scratch):
+            description = f"{recording.policy} on V2GStation-v0; rewards are minus the social cost"
+            minari.create_dataset_from_buffers(
+                dataset_id, episodes, env, algorithm_name=recording.policy, description=description
+            )
+            _move_in(Path(scratch), root, dataset_id)
+    return Written(
+        dataset_id=dataset_id,
+        episodes=len(episodes),
+        steps=sum(map(len, episodes)),
+        mean_cost=-sum(sum(episode.rewards) for episode in episodes) / len(episodes),
+        failures=failures_of(days, results),
+        days=days,
+    )
 
 
-def _actions(player: Any, env: StationEnv, reset: dict[str, Any]) -> list[list[float]]:
-    env.reset(**reset)
-    return [np.clip(action, -1, 1).astype(np.float32).tolist() for action in play(player, env, env.scenario)]
+def _episodes(recording: Recording) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The environment's arguments, which must survive JSON, and those of each episode's reset."""
+    if isinstance(recording.days, int):
+        rng = np.random.default_rng(whole("seed", recording.seed, 0))
+        seeds = rng.integers(2**62, size=whole("days", recording.days, 1, MAX_DAYS))
+        return dict(recording.options), [{"seed": seed} for seed in seeds.tolist()]
+    resets = [{"options": {"scenario": index}} for index in range(len(recording.days))]
+    return {"scenarios": [day.to_dict() for day in recording.days]}, resets
+
+
+class _Actor:
+    """From a day and its index to the actions that the station gets, in one room that fits every day."""
+
+    def __init__(self, recording: Recording, least: Room, some_day: Scenario) -> None:
+        self.name = recording.policy
+        self.seed = recording.seed
+        self.policy = policy_named(recording.policy)
+        if isinstance(self.policy, Oracle) and recording.time_limit is not None:
+            self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
+        with blaming(f"policy {self.name}"):
+            stage = set_stage(self.policy, some_day, recording.early_departure or None, least)
+        self.room = stage.room
+        self.early_departure = stage.recorder.station.early_departure
+
+    def __call__(self, task: tuple[int, Scenario]) -> list[list[float]]:
+        index, day = task
+        seed = day_seed(self.seed, index)
+        inner, _ = unwrap(self.policy)
+        with blaming(f"policy {self.name}", inner), seeded(inner, seed):
+            stage = set_stage(self.policy, day, self.early_departure, self.room)
+            play(stage, day, seed)
+        return [np.clip(action, -1, 1).astype(np.float32).tolist() for action in stage.recorder.actions]
 
 
 def _replay(env: gymnasium.Env[Any, Any], reset: dict[str, Any], actions: Any) -> dict[str, Any]:

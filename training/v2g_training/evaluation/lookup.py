@@ -1,57 +1,97 @@
 """Policies and mechanisms by the names that the commands take. Torch loads only for a trained policy."""
 
-import hashlib
 from pathlib import Path
 from typing import Any
 
-from v2g_baselines import Mechanism, make_mechanism, make_policy
-from v2g_baselines.incentives.mechanisms import MECHANISMS
+from v2g_baselines import Mechanism, make_policy
+from v2g_baselines.incentives.mechanisms import MECHANISMS, make_mechanism, vcg_over_policy
 from v2g_baselines.policies.catalogue import POLICIES
-from v2g_env._support.checks import choice, show
+from v2g_env._support.blame import blaming
+from v2g_env._support.checks import choice
+from v2g_env._support.files import MissingFileError, digest_of_file
 from v2g_env._support.plugins import import_object
-from v2g_training.agent.locations import weights_path
+from v2g_env.playing.wrapped_policy import require_policy
+from v2g_training.agent.locations import is_saved_model, weights_path
 from v2g_training.agent.shipped import AGENTS
+
+SB3 = "sb3:"
 
 
 def policy_named(name: str) -> Any:
-    """A baseline, a shipped agent, a run folder, or ``module:callable``."""
+    """A baseline, a shipped agent, a run folder, ``sb3:agent.zip[+statistics.pkl]`` or ``module:callable``."""
     if name in POLICIES:
         return make_policy(name)
-    if name in AGENTS or Path(name).exists():
+    if _is_run(name):
         from v2g_training.agent.weights import load_policy
 
         trained = load_policy(name)
         if trained.task != "station":
             raise ValueError(f"{name} is a strategic driver, not a station's policy; use a run of --task station")
         return trained
+    if name.startswith(SB3):
+        files = _saved_model_files(name)
+        from v2g_training.agent.saved_model import SavedModel
+
+        return SavedModel(*files)
     if ":" not in name:
         try:
             choice("policy", name, [*POLICIES, *AGENTS])
         except ValueError as error:
-            raise ValueError(f"{error}, a run folder, or module:callable") from None
+            raise ValueError(f"{error}, a run folder, sb3:agent.zip or module:callable") from None
     found = import_object(name)
-    found = found() if isinstance(found, type) else found
-    if not (callable(found) or hasattr(found, "predict") or hasattr(found, "plan")):
-        raise ValueError(f"{name} is {show(found)}; it must be a callable from observation to action")
+    if isinstance(found, type):
+        with blaming(f"cannot make {name}"):
+            found = found()
+    require_policy(found, name)
     return found
 
 
-def mechanism_named(name: str) -> Mechanism:
+def mechanism_named(name: str, seed: int = 0, time_limit: float | None = None) -> Mechanism:
     """What `make_mechanism` takes, and also ``vcg-`` before anything that `policy_named` takes."""
-    if name.startswith("vcg-") and name not in MECHANISMS:
-        return make_mechanism("vcg", policy=policy_named(name.removeprefix("vcg-")))
-    return make_mechanism(name)
+    policy = policy_of_mechanism(name)
+    if policy is None:
+        return make_mechanism(name, time_limit=time_limit)
+    return vcg_over_policy(policy_named(policy), seed, policy_identity(policy))
 
 
-def fingerprint(name: str) -> str:
-    """A name with a digest of the weights or the source file behind it, so stored results go stale with them."""
-    inner = name.removeprefix("vcg-")
-    file = None
-    if name in MECHANISMS or name in POLICIES:
+def policy_of_mechanism(name: str) -> str | None:
+    """The policy in a name such as ``vcg-runs/agent``."""
+    return name.removeprefix("vcg-") if name.startswith("vcg-") and name not in MECHANISMS else None
+
+
+def policy_identity(name: str) -> str | None:
+    """What settles a named policy's every action, or ``None`` for code of the user's, which can read anything."""
+    if name in POLICIES:
         return name
-    if inner in AGENTS or Path(inner).exists():
-        file = weights_path(inner)
-    elif ":" in inner:
-        module = inner.rpartition(":")[0]
-        file = Path(import_object(f"{module}:__file__"))
-    return f"{name}@{hashlib.sha256(file.read_bytes()).hexdigest()}" if file else name
+    return digest_of_file(weights_path(name)) if _is_run(name) else None
+
+
+def weights_digests(names: list[str]) -> dict[str, str]:
+    """The SHA-256 of the weights and statistics that some named policies load, by file or by the agent's name."""
+    digests = {}
+    for name in names:
+        if name not in POLICIES and _is_run(name):
+            digests[name] = digest_of_file(weights_path(name))
+        elif name.startswith(SB3):
+            digests |= {str(file): digest_of_file(file) for file in _saved_model_files(name) if file}
+    return digests
+
+
+def _is_run(name: str) -> bool:
+    return name in AGENTS or Path(name).exists()
+
+
+def _saved_model_files(name: str) -> tuple[Path, Path | None]:
+    """The zip and the statistics. A path may hold a plus sign itself."""
+    text = name.removeprefix(SB3)
+    readings = [(text, "")] + [(text[:at], text[at + 1 :]) for at, sign in enumerate(text) if sign == "+"]
+    for model, statistics in readings:
+        for file in (Path(model), Path(f"{model}.zip")):
+            if not file.is_file():
+                continue
+            if not is_saved_model(file):
+                raise ValueError(f"{file} is not a Stable-Baselines3 zip, or is cut off; name the file of model.save")
+            if statistics and not Path(statistics).is_file():
+                raise MissingFileError(f"{statistics}: no such file; name the file of VecNormalize.save")
+            return file, Path(statistics) if statistics else None
+    raise MissingFileError(f"{text}: no such file; write sb3:agent.zip, or sb3:agent.zip+statistics.pkl")

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 import torch
-from filelock import FileLock, Timeout
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from v2g_baselines.sweeps.sweep import Failure, Sweep, require_results
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
+from v2g_env._support.locks import LOCK, locked
 from v2g_env.days.sources import Scenarios
 from v2g_env.render.pictures import save_figure
 from v2g_training.agent.locations import WEIGHTS
-from v2g_training.agent.tensors import load_tensors, save_tensors
+from v2g_training.agent.tensors import save_tensors
 from v2g_training.agent.weights import save_policy
 from v2g_training.learning.curriculum import Curriculum
 from v2g_training.learning.imitation import Imitator
@@ -29,11 +29,11 @@ from v2g_training.learning.run_folder import (
     CONFIGURATION,
     CURVE_PICTURE,
     CURVE_TABLE,
-    LOCK,
     RESUME,
     TENSORBOARD,
     Run,
     clear_run,
+    load_checkpoint,
     load_run,
     save_run,
 )
@@ -55,6 +55,7 @@ def train(
     mechanism: str | None = None,
     scenarios: Scenarios | None = None,
     split: str | None = None,
+    days: int | None = None,
     checkpoint_every: int | None = None,
     resume: bool = False,
     force: bool = False,
@@ -74,6 +75,7 @@ def train(
         mechanism: For the reporting task; ``"vcg"`` by default.
         scenarios: A file or a list of days, in place of the preset.
         split: Which of those days to train on. By default all, or the earlier dates if they have dates.
+        days: Train on so many days only: the first of those, or of the preset's.
         checkpoint_every: In steps. By default a tenth of the run, and at most 100,000.
         resume: Go on from the folder's last checkpoint, with its configuration. ``steps`` may be raised.
         force: Replace a run that is in the folder.
@@ -90,6 +92,7 @@ def train(
         mechanism=mechanism,
         scenarios=scenarios,
         split=split,
+        days=days,
         checkpoint_every=checkpoint_every,
         options=options,
     )
@@ -97,26 +100,22 @@ def train(
         raise ValueError(f"{folder} is a file; a run needs a folder")
     if resume and force:
         raise ValueError("give resume or force, not both")
-    resuming = resume and (folder / CONFIGURATION).exists()
-    if not resuming and not force and _has_visible_files(folder):
-        raise ValueError(f"{folder} is not empty; go on with --resume, replace it with --force, or choose another")
-    if resume and not resuming and steps is None and recipe is None:
-        raise ValueError(f"{folder} holds no run to resume; check the path, or give --steps to start one")
-
-    run = resumed_run(load_run(folder), given) if resuming else planned_run(given)
-    with _own_random_state():
-        has_checkpoint = resuming and (folder / RESUME).exists()
-        saved = load_tensors(folder / RESUME) if has_checkpoint else {}
-        trainer = _Trainer(run, folder, saved, progress)
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            with FileLock(folder / LOCK, timeout=0):
-                if not resuming:
-                    clear_run(folder)
-                save_run(folder, run)
-                return trainer.run_to_end()
-        except Timeout:
-            raise ValueError(f"another process is training in {folder}; wait for it, or choose another") from None
+    with locked(folder, folder / LOCK), _own_random_state():
+        if resume and (folder / CONFIGURATION).exists():
+            run = resumed_run(load_run(folder), given)
+            trainer = _Trainer(run, folder, load_checkpoint(folder), progress)
+        else:
+            if not force and _has_visible_files(folder):
+                raise ValueError(
+                    f"{folder} is not empty; go on with --resume, replace it with --force, or choose another"
+                )
+            if resume and steps is None and recipe is None:
+                raise ValueError(f"{folder} holds no run to resume; check the path, or give --steps to start one")
+            run = planned_run(given)
+            trainer = _Trainer(run, folder, {}, progress)
+            clear_run(folder)
+        save_run(folder, run)
+        return trainer.run_to_end()
 
 
 def train_seeds(out: Path, seeds: list[int], sweep: Sweep, arguments: dict[str, Any]) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ from v2g_env.days.splits import part_of
 from v2g_training.learning.recipe import Recipe, load_recipe
 from v2g_training.learning.run_folder import Run
 
+_HELD_OUT_DAYS = 100
 _USUAL_CHECKPOINTS = 10
 _MOST_STEPS_BETWEEN_CHECKPOINTS = 100_000  # unless the caller asks for more
 
@@ -29,6 +30,7 @@ class RunArguments:
     mechanism: str | None
     scenarios: Scenarios | None
     split: str | None
+    days: int | None
     checkpoint_every: int | None
     options: dict[str, Any]  # the preset and its options
 
@@ -39,19 +41,7 @@ def planned_run(given: RunArguments) -> Run:
     mechanism = _mechanism(given, task)
     recipe = _recipe(given, task)
 
-    days: list[Scenario] = []
-    held_out: list[Scenario] = []
-    if given.scenarios is None:
-        if given.split not in (None, "train"):
-            raise ValueError("a preset always trains on its train split; split goes with scenarios")
-        options = {"preset": recipe.preset} | given.options
-    else:
-        all_days = listed_days(given.scenarios)
-        days = part_of(all_days, given.split, "train")
-        trained_on = {id(day) for day in days}
-        held_out = [day for day in all_days if id(day) not in trained_on]
-        source = Source(all_days, **given.options)  # The station must fit the held-out days too.
-        options = {"places": source.places, "horizon": source.horizon}
+    options, days, held_out = _days(given, recipe)
 
     checkpoint_every = given.checkpoint_every
     if checkpoint_every is None:
@@ -65,6 +55,8 @@ def planned_run(given: RunArguments) -> Run:
         options=options,
         days=days,
         held_out=held_out,
+        split=given.split or ("all" if days and not held_out else "train"),
+        count=given.days,
     )
 
 
@@ -78,6 +70,26 @@ def resumed_run(run: Run, given: RunArguments) -> Run:
     if given.steps is not None:
         recipe = dataclasses.replace(recipe, steps=whole("steps", given.steps, recipe.steps))
     return dataclasses.replace(run, recipe=recipe, checkpoint_every=checkpoint_every)
+
+
+def _days(given: RunArguments, recipe: Recipe) -> tuple[dict[str, Any], list[Scenario], list[Scenario]]:
+    """The environment's options, and any listed days: those to train on, and those held out."""
+    count = None if given.days is None else whole("days", given.days, 1)
+    if given.scenarios is not None:
+        all_days = listed_days(given.scenarios)
+        days = part_of(all_days, given.split, "train")
+        in_split = {id(day) for day in days}
+        held_out = [day for day in all_days if id(day) not in in_split]
+        source = Source(all_days, **given.options)  # The station must fit the held-out days too.
+        return {"places": source.places, "horizon": source.horizon}, days[:count], held_out
+    if given.split not in (None, "train"):
+        raise ValueError("a preset always trains on its train split; split goes with scenarios")
+    options = {"preset": recipe.preset} | given.options
+    if count is None:
+        return options, [], []
+    source = Source(**options)
+    room = {"places": source.places, "horizon": source.horizon}
+    return room, source.sample(count, given.seed or 0, "train"), source.sample(_HELD_OUT_DAYS, 0, "validation")
 
 
 def _mechanism(given: RunArguments, task: str) -> str | None:
@@ -110,13 +122,28 @@ def _clashes(run: Run, given: RunArguments) -> list[str]:
     """The names of the arguments that contradict the run."""
     stored = {"seed": run.seed, "task": run.task, "mechanism": run.mechanism, "shaping": run.recipe.shaping}
     clashes = [name for name, value in stored.items() if getattr(given, name) not in (None, value)]
-    clashes += [name for name, value in given.options.items() if run.options.get(name) != value]
     if given.recipe is not None:
         named = load_recipe(given.recipe)
         # Arguments may have replaced these two when the run began, so they are no sign of another recipe.
         original = dataclasses.replace(run.recipe, steps=named.steps, shaping=named.shaping)
         if named != original:
             clashes.append("recipe")
-    if given.scenarios is not None and set(listed_days(given.scenarios)) != {*run.days, *run.held_out}:
-        clashes.append("scenarios")
-    return clashes
+    return clashes + _clashes_of_days(run, given)
+
+
+def _clashes_of_days(run: Run, given: RunArguments) -> list[str]:
+    """The arguments that would choose other days than the run's."""
+    clashes = []
+    if given.split not in (None, run.split):
+        clashes.append("split")
+    if given.days not in (None, run.count):
+        clashes.append("days")
+    if clashes:
+        return clashes
+    is_drawn = run.count is not None and bool(set(given.options) - set(run.options))
+    if given.scenarios is not None or is_drawn:
+        repeated = dataclasses.replace(given, split=run.split, days=run.count, seed=run.seed)
+        if _days(repeated, run.recipe) != (run.options, run.days, run.held_out):
+            return ["preset option" if given.scenarios is None else "scenarios"]
+        return []
+    return [name for name, value in given.options.items() if run.options.get(name) != value]

@@ -11,11 +11,11 @@ from typing import Any
 from v2g_env import Scenario, load_scenarios, save_scenarios
 from v2g_env._support.files import naming, read_versioned, write_json
 from v2g_training.agent.locations import WEIGHTS
+from v2g_training.agent.tensors import load_tensors
 from v2g_training.learning.recipe import Recipe, recipe_from
 
 CONFIGURATION = "run.json"
 RESUME = "resume.safetensors"
-LOCK = ".lock"
 CURVE_TABLE = "curve.csv"
 CURVE_PICTURE = "curve.png"
 CHECKPOINTS = "checkpoints"
@@ -38,6 +38,8 @@ class Run:
     options: dict[str, Any]  # the preset and its options, or the station's size for listed days
     days: list[Scenario]
     held_out: list[Scenario]
+    split: str  # that the days are of
+    count: int | None  # the limit on their number
 
     @property
     def environment(self) -> dict[str, Any]:
@@ -62,6 +64,8 @@ def save_run(folder: Path, run: Run) -> None:
         "checkpoint_every": run.checkpoint_every,
         "options": run.options,
         "listed_days": [len(run.days), len(run.held_out)],
+        "split": run.split,
+        "days": run.count,
         "recipe": dataclasses.asdict(run.recipe),
         "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
         "versions": {"python": platform.python_version(), **package_versions},
@@ -85,9 +89,39 @@ def load_run(folder: Path) -> Run:
                 checkpoint_every=stored["checkpoint_every"],
                 days=days,
                 held_out=held_out,
+                split=stored.get("split") or _split_of(days, held_out),
+                count=stored.get("days"),
             )
         except (KeyError, TypeError) as error:
             raise ValueError(f"the configuration is damaged ({error!r}); restore it, or start anew") from None
+
+
+def _split_of(days: list[Scenario], held_out: list[Scenario]) -> str:
+    """For a run of the first release, which does not state it. Test days are those of the last dates."""
+    if not held_out:
+        return "all" if days else "train"
+    is_dated = all(day.name[:4].isdecimal() for day in (*days, *held_out))
+    is_test = days[0].name > held_out[0].name if is_dated else len(days) < len(held_out)
+    return "test" if is_test else "train"
+
+
+def load_checkpoint(folder: Path) -> dict[str, Any]:
+    """What a resume needs. It is empty only for a run that was stopped before it had learnt anything."""
+    if (folder / RESUME).exists():
+        return load_tensors(folder / RESUME)
+    checkpoints = {path.name for path in folder.glob(f"{CHECKPOINTS}/step-*.safetensors")}
+    is_untrained = checkpoints == {"step-0.safetensors"} and _same_weights(folder, f"{CHECKPOINTS}/step-0.safetensors")
+    if is_untrained or not (checkpoints or (folder / WEIGHTS).exists()):
+        return {}
+    raise ValueError(
+        f"{folder} has a trained agent but no {RESUME}, so it cannot go on; restore that file, train into "
+        "another folder, or start anew with --force"
+    )
+
+
+def _same_weights(folder: Path, checkpoint: str) -> bool:
+    latest = folder / WEIGHTS
+    return not latest.exists() or latest.read_bytes() == (folder / checkpoint).read_bytes()
 
 
 def clear_run(folder: Path) -> None:

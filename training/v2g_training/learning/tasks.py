@@ -44,10 +44,12 @@ class StationTask:
     def score(self, policy: BasePolicy) -> dict[str, Any]:
         """Mean cost, beside the optimum and the naive schedule."""
         costs = self._play(policy)
-        optimum = self._optimal_costs
+        solved, bounds = self._solved
+        optimum = np.minimum(solved, costs)  # Where a solve ran out of time, the policy may have done better.
         return {
             "cost": costs.mean(),
             "optimum": optimum.mean(),
+            "lower_bound": bounds.mean(),
             "naive": self._naive_costs.mean(),
             "excess_percent": percent_estimate(costs - optimum, optimum).value,
         }
@@ -67,8 +69,10 @@ class StationTask:
         return costs
 
     @cached_property
-    def _optimal_costs(self) -> Floats:
-        return np.array([solve(day, time_limit=2).cost for day in self.days])
+    def _solved(self) -> Floats:
+        """(2, days): the solver's costs and its lower bounds."""
+        solutions = [solve(day, time_limit=2) for day in self.days]
+        return np.array([(solution.cost, solution.lower_bound) for solution in solutions]).T
 
     @cached_property
     def _naive_costs(self) -> Floats:

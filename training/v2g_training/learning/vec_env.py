@@ -1,21 +1,26 @@
 """The native vector environment as Stable-Baselines3 wants it."""
 
+import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from v2g_baselines import ShapeVectorReward
 from v2g_env import StationVectorEnv
 from v2g_env._support.arrays import Array
+from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
+from v2g_env.envs.station import batch_of, render_copy
 
 
 @exported
 class StationVecEnv(VecEnv):
-    """A Stable-Baselines3 ``VecEnv`` on the native batch.
+    """A Stable-Baselines3 ``VecEnv`` on the native batch. It behaves as ``DummyVecEnv`` over ``Monitor`` does.
 
     Args:
         num_envs: The number of copies.
@@ -27,13 +32,33 @@ class StationVecEnv(VecEnv):
     def __init__(self, num_envs: int = 8, *, shaping: str | None = None, gamma: float = 1.0, **arguments: Any) -> None:
         self._station = StationVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
         self._envs: Any = self._station if shaping is None else ShapeVectorReward(self._station, shaping, gamma)
+        self._start_records()
         super().__init__(num_envs, self._station.single_observation_space, self._station.single_action_space)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of the first release has no records. Its running episodes are counted from here on."""
+        self._station = state["_station"]
+        self._start_records()
+        vars(self).update(state)
+
+    def _start_records(self) -> None:
+        copies = self._station.num_envs
+        self._began = time.time()
+        self._returns = np.zeros(copies)
+        self._lengths = np.zeros(copies, np.int64)
+        self._reset_keys: list[str] = []  # of the values that a reset adds to the info
+        self._attributes: list[dict[str, Any]] = [{} for _ in range(copies)]
 
     def reset(self) -> Array:
         """Reset every copy, with the seeds and options that were set."""
+        for option in {option for options in self._options for option in options}:
+            choice("reset option", option, ["scenario"])
         days = [options.get("scenario") for options in self._options]
-        given = {"scenario": days} if any(day is not None for day in days) else None
-        observations, _ = self._envs.reset(seed=list(self._seeds), options=given)
+        observations, info = self._envs.reset(seed=list(self._seeds), options={"scenario": days})
+        self._reset_keys = _keys_of(info)
+        self.reset_infos = _by_copy(info, self._reset_keys, self.num_envs)
+        self._returns[:] = 0.0
+        self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return np.asarray(observations)
@@ -44,16 +69,27 @@ class StationVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step, and reset finished copies in the same step."""
-        observations, rewards, ended, _, info = self._envs.step(self._actions)
-        infos = _by_copy(info, self.num_envs)
+        observations, rewards, ended, truncated, info = self._envs.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
+        info["TimeLimit.truncated"] = truncated
+        infos = _by_copy(info, _keys_of(info), self.num_envs)
         if ended.any():
-            final = _by_copy(info["final_info"], self.num_envs)
-            for row in np.flatnonzero(ended):
-                infos[row] = final[row] | {
-                    "terminal_observation": info["final_obs"][row],
-                    "TimeLimit.truncated": False,
-                }
+            self._end_episodes(np.flatnonzero(ended).tolist(), info, infos)
         return observations, rewards.astype(np.float32), ended, infos
+
+    def _end_episodes(self, rows: list[int], info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
+        final = _by_copy(info["final_info"], _keys_of(info["final_info"]), self.num_envs)
+        seconds = round(time.time() - self._began, 6)
+        for row in rows:
+            self.reset_infos[row] = {key: infos[row][key] for key in self._reset_keys}
+            infos[row] = final[row] | {
+                "episode": {"r": round(float(self._returns[row]), 6), "l": int(self._lengths[row]), "t": seconds},
+                "terminal_observation": info["final_obs"][row],
+                "TimeLimit.truncated": False,
+            }
+        self._returns[rows] = 0.0
+        self._lengths[rows] = 0
 
     def get_images(self) -> list[Any]:
         """One frame a copy."""
@@ -63,32 +99,59 @@ class StationVecEnv(VecEnv):
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """A copy's ``scenario``, or an attribute that all copies share."""
-        if attr_name == "scenario":
-            return self.env_method("scenario", indices=indices)
-        return [getattr(self._station, attr_name) for _ in self._get_indices(indices)]
+        """The attribute that each copy would have as a single environment."""
+        return [self._attribute(attr_name, row) for row in self._get_indices(indices)]
+
+    def _attribute(self, name: str, row: int) -> Any:
+        station = self._station
+        if name in self._attributes[row]:
+            return self._attributes[row][name]
+        match name:
+            case "scenario":
+                return station.scenario(row)
+            case "schedule" | "state" | "known":
+                return partial(getattr(batch_of(station), name), row)
+            case "render":
+                return partial(render_copy, batch_of(station), row, station.render_mode)
+            case "observation_space" | "action_space":
+                return getattr(station, f"single_{name}")
+            case "early_departure":
+                return batch_of(station).early
+            case "metadata":
+                return {key: value for key, value in station.metadata.items() if key != "autoreset_mode"}
+        return getattr(station, name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Set an attribute for all copies."""
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("the copies share their attributes; leave out indices")
-        setattr(self._station, attr_name, value)
+        """Give some copies an attribute. ``render_mode`` is one for all."""
+        if attr_name == "render_mode":
+            self._station.render_mode = value
+        for row in self._get_indices(indices):
+            self._attributes[row][attr_name] = value
 
-    def env_method(self, method_name: str, *_: Any, indices: VecEnvIndices = None, **__: Any) -> list[Any]:
-        """Call ``scenario``, ``schedule``, ``state`` or ``render`` for some copies."""
-        if method_name == "render":
-            frames = self.get_images()
-            return [frames[row] for row in self._get_indices(indices)]
-        if method_name not in ("scenario", "schedule", "state"):
-            raise AttributeError(f"a copy has no method {method_name!r}; it has scenario, schedule, state and render")
-        return [getattr(self._station, method_name)(row) for row in self._get_indices(indices)]
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        """Call ``scenario``, ``schedule``, ``state``, ``known`` or ``render`` for some copies."""
+        if method_name == "scenario":
+            return self.get_attr("scenario", indices)
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(arguments[0], indices)
+        if method_name not in ("schedule", "state", "known", "render"):
+            raise AttributeError(
+                f"a copy has no method {method_name!r}; it has scenario, schedule, state, known and render"
+            )
+        return [method(*arguments, **keywords) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        """No copy has a wrapper of its own."""
-        return [False for _ in self._get_indices(indices)]
+        """It does the work of ``Monitor``, and of no other wrapper."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
-def _by_copy(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
-    names = [name for name in info if not name.startswith(("_", "final_"))]
-    columns = [info[name].tolist() for name in names]
-    return [{name: column[row] for name, column in zip(names, columns, strict=True)} for row in range(copies)]
+def _keys_of(info: dict[str, Any]) -> list[str]:
+    return [key for key in info if not key.startswith(("_", "final_"))]
+
+
+def _by_copy(info: dict[str, Any], keys: list[str], copies: int) -> list[dict[str, Any]]:
+    columns = [info[key].tolist() if info[key].ndim == 1 else list(info[key]) for key in keys]
+    rows = zip(*columns, strict=True) if columns else [()] * copies
+    return [dict(zip(keys, values, strict=True)) for values in rows]

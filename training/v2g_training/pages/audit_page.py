@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from v2g_baselines import Audit, Mechanism, solve
-from v2g_baselines.incentives.audit import MAP_SHIFT_HOURS, MAP_WEIGHT_FACTORS
-from v2g_baselines.incentives.lie_search import tolerance
+from v2g_baselines import Audit
+from v2g_baselines.incentives.day_audit import MAP_SHIFT_HOURS, MAP_WEIGHT_FACTORS
+from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_env import Scenario
-from v2g_env._support.files import write_json
 from v2g_env.render.pictures import plot_schedule
 from v2g_training.pages.charts import heat_map, new_figure
 from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
-CAVEAT = "Gains are lower bounds: they are the best that a grid with local refinement found."
+CAVEAT = (
+    "Gains are lower bounds: they are the best that a grid with local refinement found. "
+    "A gain below about a cent counts as none."
+)
 _WORST_DAYS = 2
 
 
@@ -32,6 +35,10 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Drivers worse off than by staying away", f"{result.share_worse_off:.0%}"],
         ["Station's balance a day", result.balance.text()],
         ["Days with a negative balance", f"{result.share_in_deficit:.0%}"],
+        [
+            "Mean optimum, and its lower bound",
+            f"{_mean(result, 'optimum'):z,.2f}, {_mean(result, 'lower_bound'):z,.2f}",
+        ],
         ["Cost above the optimum, all truthful", result.truthful_excess_percent.text(2, "%")],
         ["Welfare lost to best responses", result.welfare_loss_percent.text(2, "%")],
     ]
@@ -46,42 +53,63 @@ def audit_grids(result: Audit) -> list[Grid]:
 def audit_record(result: Audit) -> dict[str, Any]:
     """The content of ``summary.json``, in format 1."""
     fields = {name: value for name, value in asdict(result).items() if name != "days"}
-    return {"format": 1, **fields, "utility_map": result.utility_map.tolist(), "days": len(result.days)}
+    return {
+        "format": 1,
+        **fields,
+        "utility_map": result.utility_map.tolist(),
+        "days": len(result.days),
+        "optimum": _mean(result, "optimum"),
+        "lower_bound": _mean(result, "lower_bound"),
+    }
 
 
-def write_audit(folder: Path, result: Audit, mechanism: Mechanism, days: Sequence[Scenario], about: str) -> None:
-    """Write the CSVs, the summary, the plots and the page."""
-    write_csv(
-        folder / "days.csv",
-        [{k: v for k, v in day.items() if not isinstance(v, list)} for day in result.days],
-    )
+def unproved_sentences(result: Audit) -> list[str]:
+    """A warning, if a solve ran out of time."""
+    if not result.unproved_days:
+        return []
+    return [
+        f"On {result.unproved_days:,} of {len(result.days):,} days a solve was not proved in time. There the optimum "
+        "is the best schedule seen, and a gain may be the solver's error; --time-limit gives it longer."
+    ]
+
+
+def write_audit(folder: Path, result: Audit, days: Sequence[Scenario], about: str) -> None:
+    """Write the CSVs, the plots and the page."""
+    numbers = [{key: value for key, value in day.items() if not isinstance(value, list | dict)} for day in result.days]
+    write_csv(folder / "days.csv", numbers)
     write_csv(folder / "lies.csv", [_flat(day, lie) for day in result.days for lie in day["lies"]])
-    write_json(folder / "summary.json", audit_record(result) | {"about": about})
-    best = [(day, max(day["lies"], key=lambda lie: lie["gain"])) for day in result.days]
-    worst = [(day, lie) for day, lie in best if lie["gain"] > tolerance(day["optimum"])]
-    figures = {}
-    sentences = []
-    for rank, (record, lie) in enumerate(sorted(worst, key=lambda pair: -pair[1]["gain"])[:_WORST_DAYS], 1):
-        day = days[record["day"]]
-        lied = mechanism.allocate(day.replace_ev(lie["car"], **lie["report"]))
-        figures[f"worst-{rank}"] = plot_schedule(day, {f"car {lie['car']} lies": lied, "optimum": solve(day).schedule})
-        sentences.append(f"Day {record['day']} ({day.name}): car {lie['car']} gains {lie['gain']:,.2f}.")
     sections = [
         Section("Findings", CAVEAT, audit_grids(result)),
         Section(
             "Utility against report",
-            "Left: what the first driver gains on average by each report; the truth is framed. "
+            "Left: what each day's first audited driver gains on average by each report; the truth is framed. "
             "Right: the spread of regret for telling the truth, which is each driver's best gain.",
             figures={"audit": _overview(result)},
         ),
-        Section("Worst days", " ".join(sentences) or "No driver was found to gain on any day.", figures=figures),
+        _worst_days(result, days),
     ]
-    write_page(
-        folder,
-        f"Audit of the mechanism {result.mechanism}",
-        about,
-        sections + failure_sections(result.failures),
-    )
+    lead = " ".join([about, *unproved_sentences(result)])
+    write_page(folder, f"Audit of the mechanism {result.mechanism}", lead, sections + failure_sections(result.failures))
+
+
+def _worst_days(result: Audit, days: Sequence[Scenario]) -> Section:
+    best_lies = [(record, max(record["lies"], key=lambda lie: lie["gain"])) for record in result.days]
+    gainful = sorted((pair for pair in best_lies if pair[1]["gain"] > 0), key=lambda pair: -pair[1]["gain"])
+    figures = {}
+    sentences = []
+    for rank, (record, lie) in enumerate(gainful[:_WORST_DAYS], 1):
+        day = days[record["day"]]
+        schedules = {
+            f"car {lie['car']} lies": unpack_schedule(record["schedules"]["best_lie"], day),
+            "all tell the truth": unpack_schedule(record["schedules"]["truthful"], day),
+        }
+        figures[f"worst-{rank}"] = plot_schedule(day, schedules)
+        sentences.append(f"Day {record['day']} ({day.name}): car {lie['car']} gains {lie['gain']:,.2f}.")
+    return Section("Worst days", " ".join(sentences) or "No driver was found to gain on any day.", figures=figures)
+
+
+def _mean(result: Audit, key: str) -> float:
+    return fmean(day[key] for day in result.days)
 
 
 def _flat(day: dict[str, Any], lie: dict[str, Any]) -> dict[str, Any]:

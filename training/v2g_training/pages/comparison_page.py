@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from v2g_baselines import Estimate, solve
-from v2g_env import Scenario, rollout
-from v2g_env._support.files import write_json
+from v2g_baselines import Estimate
+from v2g_env import Scenario
 from v2g_env.render.pictures import label, plot_schedule
-from v2g_training.evaluation.comparison import OPTIMUM, Comparison
-from v2g_training.evaluation.lookup import policy_named
-from v2g_training.evaluation.measures import MEASURES
+from v2g_training.evaluation.comparison import OPTIMUM, Comparison, scored_schedule
 from v2g_training.pages.charts import new_figure
 from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
-_HEADERS = ("energy", "wear", "delay", "shortfall", "delay (min)", "shortfall (kWh)", "discharged (kWh)")
+_PARTS = ("energy_cost", "wear_cost", "delay_cost", "shortfall_cost")
+_SERVICE = {"delay_minutes": "delay (min)", "shortfall_kwh": "shortfall (kWh)", "discharged_kwh": "discharged (kWh)"}
 _WORST_DAYS = 2
 UNITS = "Costs are means per day. Minutes and kWh are means per car."
 
@@ -28,22 +26,34 @@ def comparison_grids(result: Comparison) -> list[Grid]:
     main = []
     parts = []
     for row in result.summary:
+        name = _shown_name(result, row["policy"])
         excess = Estimate(row["excess_percent"], row["excess_low"], row["excess_high"])
-        numbers = [f"{row[name]:z,.2f}" for name in MEASURES]
         digits = 0 if abs(excess.value or 0) >= 100 else 2
-        main.append(
-            [
-                row["policy"],
-                numbers[0],
-                "" if row["policy"] == OPTIMUM else excess.text(digits, "%"),
-                *numbers[5:],
-            ]
-        )
-        parts.append([row["policy"], *numbers[1:5]])
+        above = "" if row["policy"] == OPTIMUM else excess.text(digits, "%")
+        main.append([name, f"{row['cost']:z,.2f}", above, *(f"{row[key]:z,.2f}" for key in _SERVICE)])
+        parts.append([name, *(f"{row[key]:z,.2f}" for key in _PARTS)])
+    main.append(["lower bound", f"{result.summary[-1]['lower_bound']:z,.2f}", "", *[""] * len(_SERVICE)])
+    yardstick = _shown_name(result, OPTIMUM)
     return [
-        Grid(["policy", "cost", "above the optimum (95% interval)", *_HEADERS[4:]], main),
-        Grid(["policy", *(f"{name} cost" for name in _HEADERS[:4])], parts),
+        Grid(["policy", "cost", f"above the {yardstick} (95% interval)", *_SERVICE.values()], main),
+        Grid(["policy", *(key.replace("_", " ") for key in _PARTS)], parts),
     ]
+
+
+def unproved_sentences(result: Comparison) -> list[str]:
+    """What the yardstick is, if it is not the optimum."""
+    if not result.unproved_days:
+        return []
+    best = result.summary[-1]
+    return [
+        f"On {result.unproved_days:,} of {best['days']:,} days the optimum was not proved in time, so the yardstick "
+        f"is the best schedule seen. The optimum lies between {best['lower_bound']:,.2f} and {best['cost']:,.2f}; "
+        "--time-limit gives the solver longer."
+    ]
+
+
+def _shown_name(result: Comparison, policy: str) -> str:
+    return "best seen" if policy == OPTIMUM and result.unproved_days else policy
 
 
 def comparison_record(result: Comparison) -> dict[str, Any]:
@@ -51,37 +61,37 @@ def comparison_record(result: Comparison) -> dict[str, Any]:
     return {"format": 1, "summary": result.summary, "unproved_days": result.unproved_days, "failures": result.failures}
 
 
-def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario], about: str, time_limit: float) -> None:
-    """Write the CSV, the summary, the plots and the page, for policies that were given by name."""
+def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario], about: str) -> None:
+    """Write the CSV, the plots and the page."""
     write_csv(folder / "days.csv", result.rows)
-    write_json(folder / "summary.json", comparison_record(result) | {"about": about})
     names = [row["policy"] for row in result.summary[:-1]]
     by_policy = {name: [row for row in result.rows if row["policy"] == name] for name in names}
     sections = [
         Section("Results", UNITS, comparison_grids(result)),
         Section(
             "Spread of regret",
-            "Regret is a day's cost above its optimum. Boxes span the middle half of the days.",
+            f"Regret is a day's cost above its {_shown_name(result, OPTIMUM)}. Boxes span the middle half of the days.",
             figures={"comparison": _overview(result, by_policy)},
         ),
     ]
     for number, (name, rows) in enumerate(by_policy.items(), 1):
-        worst = [row for row in sorted(rows, key=lambda row: -row["regret"])[:_WORST_DAYS] if row["regret"] > 1e-4]
-        figures = {}
-        player = policy_named(name)
-        for rank, row in enumerate(worst, 1):
-            day = days[row["day"]]
-            schedules = {
-                name: rollout(player, day),
-                OPTIMUM: solve(day, time_limit=time_limit, gap=1e-9).schedule,
-            }
-            figures[f"worst-{number}-{rank}"] = plot_schedule(day, schedules)
+        by_regret = sorted(rows, key=lambda row: -row["regret"])
+        worst = [row for row in by_regret[:_WORST_DAYS] if row["regret"] > 1e-4]
+        figures = {f"worst-{number}-{rank}": _beside_the_best(result, days, row) for rank, row in enumerate(worst, 1)}
         text = " ".join(f"Day {row['day']} ({row['name']}): regret {row['regret']:,.2f}." for row in worst)
-        sections += [Section(f"Worst days of {name}", text, figures=figures)] if worst else []
-    unproved = f" On {result.unproved_days} of them the optimum is the best found, not proved." * bool(
-        result.unproved_days
-    )
-    write_page(folder, "Policies against the optimum", about + unproved, sections + failure_sections(result.failures))
+        if worst:
+            sections.append(Section(f"Worst days of {name}", text, figures=figures))
+    lead = " ".join([about, *unproved_sentences(result)])
+    write_page(folder, "Policies against the optimum", lead, sections + failure_sections(result.failures))
+
+
+def _beside_the_best(result: Comparison, days: Sequence[Scenario], row: dict[str, Any]) -> Figure:
+    yardstick = OPTIMUM if row["proved"] else f"best seen (bound {row['lower_bound']:,.2f})"
+    schedules = {
+        row["policy"]: scored_schedule(result, days, row["day"], row["policy"]),
+        yardstick: scored_schedule(result, days, row["day"], OPTIMUM),
+    }
+    return plot_schedule(days[row["day"]], schedules)
 
 
 def _overview(result: Comparison, by_policy: dict[str, list[dict[str, Any]]]) -> Figure:
@@ -89,10 +99,11 @@ def _overview(result: Comparison, by_policy: dict[str, list[dict[str, Any]]]) ->
     places = np.arange(len(result.summary))
     bars = costs.barh(places, [row["cost"] for row in result.summary], color=["tab:blue"] * len(by_policy) + ["0.5"])
     costs.bar_label(bars, fmt="{:,.1f}", padding=3)
-    costs.set_yticks(places, [label(row["policy"], 24) for row in result.summary])
-    costs.set(xlabel="mean cost a day", title="Cost")
+    costs.set_yticks(places, [label(_shown_name(result, row["policy"]), 24) for row in result.summary])
+    costs.axvline(result.summary[-1]["lower_bound"], color="0.2", linestyle=":", linewidth=1)
+    costs.set(xlabel="mean cost a day (dotted: the lower bound)", title="Cost")
     costs.margins(x=0.15)
-    spreads = [[max(row["regret"], 0) for row in rows] for rows in by_policy.values()]
+    spreads = [[row["regret"] for row in rows] for rows in by_policy.values()]
     regrets.boxplot(spreads, positions=places[:-1], orientation="horizontal", widths=0.55, flierprops={"markersize": 3})
     regrets.set_yticks(places[:-1], [label(name, 24) for name in by_policy])
     regrets.set_xscale("symlog", linthresh=0.1)

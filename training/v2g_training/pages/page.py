@@ -1,4 +1,4 @@
-"""A report as one HTML file that needs nothing else: no script, no font, no link to follow."""
+"""A page as one HTML file that needs nothing else: no script, no font, no link to follow."""
 
 import base64
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import v2g_env
 from v2g_env._support.files import write_text
-from v2g_env.render.pictures import save_figure
+from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
 
 
 @dataclass(frozen=True)
@@ -36,15 +36,23 @@ class Section:
 def failure_sections(failures: Sequence[dict[str, Any]]) -> list[Section]:
     """A section on the days that failed, if any did."""
     rows = [[str(failure[key]) for key in ("day", "name", "error")] for failure in failures]
-    text = "These days are left out of every figure."
+    text = "These days are left out of the results in which they failed, for all policies alike."
     return [Section("Failed days", text, [Grid(["day", "name", "error"], rows, (0, 1, 2))])] if rows else []
 
 
+def about_days(about: str, asked: int, failures: Sequence[dict[str, Any]]) -> str:
+    """A sentence on the days, which says so if some failed."""
+    if not failures:
+        return about
+    return f"{asked - len(failures):,} days, after {len(failures):,} failed. Asked for: {about}"
+
+
 def write_page(folder: Path, title: str, lead: str, sections: Sequence[Section]) -> None:
-    """Write each figure as a PNG, and ``report.html`` with all of them inside."""
+    """Write each figure as PNG, SVG and PDF, and ``report.html`` with all of them inside."""
     images = {}
     for name, figure in (item for section in sections for item in section.figures.items()):
-        save_figure(figure, folder / f"{name}.png")
+        for ending in PICTURE_ENDINGS:
+            save_figure(figure, folder / f"{name}{ending}")
         images[name] = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
     source = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)

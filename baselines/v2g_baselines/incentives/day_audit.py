@@ -1,0 +1,122 @@
+"""The audit of one day."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from v2g_baselines.incentives.driver_types import report_of, reported_day, reported_type, type_of
+from v2g_baselines.incentives.lie_search import Lie, best_lie, least_gain
+from v2g_baselines.incentives.mechanisms import Mechanism, TimedOptimum, settle
+from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
+from v2g_baselines.solvers.methods import solve
+from v2g_baselines.sweeps.packing import pack_schedule
+from v2g_env import Scenario
+from v2g_env._support.arrays import Floats
+from v2g_env._support.blame import blaming
+
+MAP_SHIFT_HOURS = (-2.0, -1.0, 0.0, 1.0, 2.0)
+MAP_WEIGHT_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The arguments of ``audit`` that say how hard it looks."""
+
+    drivers: int
+    pairs: int
+    rounds: int
+    seed: int
+    time_limit: float | None
+
+
+def audit_day(mechanism: Mechanism, effort: Effort, task: tuple[int, Scenario]) -> dict[str, Any]:
+    """The record of a day, given with its index."""
+    with blaming("the mechanism"):
+        return _record(mechanism, effort, *task)
+
+
+def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> dict[str, Any]:
+    rng = np.random.default_rng([effort.seed, index])
+    unproved_before = _unproved_solves(mechanism)
+    everyone = np.arange(day.n_evs)
+    truthful = settle(mechanism, day, day, everyone)
+    solution = solve(day, time_limit=effort.time_limit, gap=TIGHT_GAP)
+    least = least_gain(solution.cost)
+
+    def counted(gain: float) -> float:
+        return gain if gain > least else 0.0
+
+    liars = sorted(rng.permutation(everyone)[: effort.drivers].tolist())
+    # The search starts from the map's reports too, so it never finds less than the map shows.
+    lies = {car: best_lie(mechanism, day, (car,), hints=_map_reports(day, car)) for car in liars}
+    couples = list(itertools.combinations(liars, 2))
+    tried_couples = [couples[k] for k in rng.permutation(len(couples))[: effort.pairs]]
+    replies = _best_responses(mechanism, day, lies, effort.rounds, least)
+    strategic_cost = settle(mechanism, day, reported_day(day, replies), []).social_cost
+    mapped = _utility_map(mechanism, day, liars[0]) - truthful.utilities[liars[0]]
+    pair_gains = [counted(best_lie(mechanism, day, couple).gain) for couple in tried_couples]
+    worst = max(lies.values(), key=lambda lie: lie.gain)
+    under_the_lie = settle(mechanism, day, reported_day(day, worst.reports), []).schedule
+    optimum = min(solution.cost, truthful.social_cost, strategic_cost)
+    return {
+        "day": index,
+        "name": day.name,
+        "cars": day.n_evs,
+        "optimum": optimum,
+        "lower_bound": min(solution.lower_bound, optimum),
+        "proved": solution.status == "optimal" and _unproved_solves(mechanism) == unproved_before,
+        "truthful_cost": truthful.social_cost,
+        "strategic_cost": strategic_cost,
+        "balance": float(truthful.payments.sum() - truthful.energy_cost),
+        "drivers_worse_off": int((truthful.utilities < staying_away(day) - least).sum()),
+        "drivers_gaining": sum(lie.gain > least for lie in lies.values()),
+        "lies": [_lie_record(day, car, lie if lie.gain > least else None) for car, lie in lies.items()],
+        "pair_gains": pair_gains,
+        "utility_map": np.where(np.abs(mapped) > least, mapped, 0.0).tolist(),
+        "schedules": {"truthful": pack_schedule(truthful.schedule), "best_lie": pack_schedule(under_the_lie)},
+    }
+
+
+def _unproved_solves(mechanism: Mechanism) -> int:
+    return mechanism.allocate.unproved if isinstance(mechanism.allocate, TimedOptimum) else 0
+
+
+def _best_responses(
+    mechanism: Mechanism, day: Scenario, lies: dict[int, Lie], rounds: int, least: float
+) -> dict[int, Floats]:
+    """The reports after the liars have answered each other in turn. `lies` are their answers to the truth."""
+    reports: dict[int, Floats] = {}
+    for _ in range(rounds):
+        settled = True
+        for car, lie in lies.items():
+            reply = best_lie(mechanism, day, (car,), reports) if reports else lie
+            if reply.gain > least:
+                reports |= reply.reports
+                settled = False
+        if settled:
+            break
+    return reports
+
+
+def _lie_record(day: Scenario, car: int, lie: Lie | None) -> dict[str, Any]:
+    truth = day.evs[car]
+    told = truth if lie is None else reported_type(truth, day.n_steps, lie.reports[car])
+    return {"car": car, "gain": 0.0 if lie is None else lie.gain, "truth": type_of(truth), "report": type_of(told)}
+
+
+def _map_reports(day: Scenario, car: int) -> list[Floats]:
+    """The paper's map of reports, row by row."""
+    ev = day.evs[car]
+    reports = []
+    for factor, hours in itertools.product(MAP_WEIGHT_FACTORS, MAP_SHIFT_HOURS):
+        step = ev.desired_departure_step + round(hours / day.step_hours)
+        reports.append(report_of(ev, day.n_steps, step, factor * ev.delay_weight))
+    return reports
+
+
+def _utility_map(mechanism: Mechanism, day: Scenario, car: int) -> Floats:
+    days = [reported_day(day, {car: report}) for report in _map_reports(day, car)]
+    utilities = [settle(mechanism, day, reported, [car]).utilities[0] for reported in days]
+    return np.reshape(utilities, (len(MAP_WEIGHT_FACTORS), len(MAP_SHIFT_HOURS)))

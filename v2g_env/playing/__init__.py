@@ -1,0 +1,1 @@
+"""Playing anyone's policy through a day as it was trained, or refusing to. It imports `model` and `envs`."""

@@ -1,0 +1,74 @@
+"""Playing a policy through a day."""
+
+from collections.abc import Callable
+from typing import Any
+
+from v2g_env._support.arrays import Floats32
+from v2g_env._support.checks import whole
+from v2g_env._support.exports import exported
+from v2g_env.model.costs import Schedule
+from v2g_env.model.scenario import Scenario, require_scenario
+from v2g_env.playing.actors import begin_day, make_actor
+from v2g_env.playing.seeding import seeded
+from v2g_env.playing.stage import Stage, set_stage
+from v2g_env.playing.training_traces import normaliser, refuse_other_inputs
+from v2g_env.playing.wrapped_policy import unwrap
+
+Policy = Callable[[Floats32], Any]
+
+
+@exported
+def rollout(policy: Any, day: Scenario, *, early_departure: bool | None = None, seed: int | None = None) -> Schedule:
+    """Step the environment through ``day`` and return what the policy did. See docs/own-agent.md.
+
+    Args:
+        policy: A callable from observation to action, a Stable-Baselines3 model, or a `WrappedPolicy`. Its
+            methods ``reset()`` and, for an oracle, ``foresee(day)`` are called first. If it has ``plan``, that
+            is called in its place, with the exact `Observation`.
+        day: The day.
+        early_departure: As for the environment. By default it is off, unless the policy has an attribute of this
+            name or is a model that still holds such an environment.
+        seed: Makes a random policy repeatable.
+    """
+    seed = None if seed is None else whole("seed", seed, 0)
+    with seeded(unwrap(policy)[0], seed):
+        return play(set_stage(policy, require_scenario(day), early_departure), day, seed)
+
+
+def play(stage: Stage, day: Scenario, seed: int | None) -> Schedule:
+    """Play the stage's day to its end."""
+    recorder = stage.recorder
+    observations, normalise = _first_observations(stage, seed)
+    begin_day(stage.policy, day, seed)
+    wrapped = None if stage.port.env is recorder else stage.port.env
+    actors = [make_actor(stage.policy, recorder.station, wrapped) for _ in observations]
+    while recorder.played is None:
+        actions = [actor(normalise(observation)) for actor, observation in zip(actors, observations, strict=True)]
+        observations, is_over = stage.port.step(actions)
+        if is_over and recorder.played is None:
+            raise ValueError(
+                f"a wrapper ended the episode after {len(recorder.actions)} of the day's {day.n_steps} steps; "
+                "only a whole day has a cost to compare, so leave that wrapper out of wrap"
+            )
+    played_day, schedule = recorder.played
+    if played_day != day:
+        raise ValueError("a wrapper replaced the day that was to be scored; leave that wrapper out of wrap")
+    return schedule
+
+
+def _first_observations(stage: Stage, seed: int | None) -> tuple[list[Any], Callable[[Any], Any]]:
+    """Reset the stage, and refuse a policy that it would mislead. Also returns the observations' normalisation."""
+    normalise = normaliser(stage.policy, stage.port) or (lambda observation: observation)
+    observations = stage.port.reset(seed or 0)
+    if not stage.recorder.was_reset:
+        raise ValueError(
+            "wrap returned a copy of the environment, or another one; it must wrap the very one that it is given, "
+            "so leave out what makes copies, such as SuperSuit's concat_vec_envs"
+        )
+    refuse_other_inputs(stage.policy, stage.port, normalise(observations[0]))
+    return observations, normalise
+
+
+def check_fit(policy: Any, day: Scenario) -> None:
+    """Raise now what playing this day would raise before the policy's first action."""
+    _first_observations(set_stage(policy, day), None)
