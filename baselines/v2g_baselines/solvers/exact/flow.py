@@ -10,195 +10,317 @@ shortest-path tree from it, moving the potentials as the tree's radius grows, un
 take up the imbalance, or the nodes that give have taken it up, or an arc fills.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, inline, kernel
+from v2g_baselines.solvers.compiling import borrowing
+from v2g_env._support.arrays import Array, inline, kernel
 
 ARC = np.dtype(
     [(name, np.int64) for name in ("tail", "head")] + [(name, np.float64) for name in ("cost", "low", "high", "flow")]
 )
 NODE = np.dtype([(name, np.float64) for name in ("potential", "excess", "give")])
-# A node's place in the tree of the round `seen`: `arc` leads to `parent`, and carries `way` times the amount.
-_TREE = np.dtype(
-    [(name, np.uint32) for name in ("seen", "settled", "parent", "arc")]
-    + [(name, np.float64) for name in ("way", "distance", "rate")]
-)
+
 # An arc as one of its ends sees it; `way` is +1 if it points here. Unsigned indices spare a check for negative ones.
 _LINK = np.dtype([("arc", np.uint32), ("other", np.uint32), ("way", np.float64)])
-_EQUAL = 1e-13
+# A node's place in the tree. It is stamped with the round's number, so that no round has to clear the tree.
+_BRANCH = np.dtype(
+    [
+        ("seen", np.uint32),  # the last round that reached the node
+        ("settled", np.uint32),  # the last round in which its distance became final
+        ("parent", np.uint32),
+        ("arc", np.uint32),  # leads to the parent
+        ("way", np.float64),  # +1 if the round raises that arc's flow, and -1 if it lowers it
+        ("distance", np.float64),
+        ("rate", np.float64),  # what the node and its descendants give for each unit of radius
+    ]
+)
+_HEAP_ENTRY = np.dtype([("distance", np.float64), ("node", np.uint64)])
+# How far a round has come. It is a record, because a kernel cannot change a tuple's numbers.
+_PROGRESS = np.dtype(
+    [
+        ("stamp", np.uint32),  # the round's number
+        ("source", np.uint32),  # the unbalanced node at the root
+        ("end", np.int64),  # the node that takes up the imbalance, or _NO_END
+        ("settled", np.uint32),  # how many nodes have their final distance
+        ("scanned", np.uint32),  # how many of those have had their arcs followed
+        ("waiting", np.int64),  # how many entries the heap has
+        ("sign", np.float64),  # +1 draws flow in and raises potentials, and -1 does the opposite
+        ("radius", np.float64),
+        ("give", np.float64),  # of all scanned nodes together
+        ("done", np.bool_),
+    ],
+    align=True,
+)
+_NO_END = -1
+_EQUAL = 1e-13  # distances that differ by this share are equal but for rounding
+
+
+class _LinkedGraph(NamedTuple):
+    """A graph in which each node can find its arcs."""
+
+    nodes: Array  # of NODE
+    arcs: Array  # of ARC
+    links: Array  # of _LINK; those of a node are links[starts[node] : starts[node + 1]]
+    starts: Array
+    tiny: float  # an amount too small to matter
+
+
+class _Tree(NamedTuple):
+    """The shortest-path tree. All rounds share its arrays, since most rounds touch only a few nodes."""
+
+    branches: Array  # of _BRANCH, by node
+    order: Array  # the settled nodes, parents before their children
+    heap: Array  # of _HEAP_ENTRY: the nodes that are seen, nearest first
 
 
 @kernel
 def balance(nodes: Array, arcs: Array, tiny: float, budget: int) -> bool:
     """Balance every node to within `tiny`. Returns False, and can go on later, after `budget` node visits."""
-    starts, links = _adjacency(len(nodes), arcs)
-    tree, order = np.zeros(len(nodes), _TREE), np.empty(len(nodes), np.uint32)
-    keys, queued = np.empty(len(links) + 1), np.empty(len(links) + 1, np.uint32)
-    rounds, unbalanced = 0, True
+    links, starts = _adjacency(len(nodes), arcs)
+    graph = _LinkedGraph(nodes, arcs, links, starts, tiny)
+    tree = _Tree(
+        branches=np.zeros(len(nodes), _BRANCH),
+        order=np.empty(len(nodes), np.uint32),
+        heap=np.empty(len(links) + 1, _HEAP_ENTRY),
+    )
+    return _run_rounds(graph, tree, np.zeros(1, _PROGRESS), budget)
+
+
+@borrowing
+def _run_rounds(graph: _LinkedGraph, tree: _Tree, progress: Array, budget: int) -> bool:
+    """`progress` comes as an array of one, because a record alone would not keep its memory alive."""
+    unbalanced = True
     while unbalanced:
         unbalanced = False
-        for source in range(1, len(nodes)):
-            while abs(nodes[source].excess) > tiny:
+        for source in range(1, len(graph.nodes)):
+            while abs(graph.nodes[source].excess) > graph.tiny:
                 if budget <= 0:
                     return False
-                rounds, unbalanced = rounds + 1, True
-                budget -= _round(nodes, arcs, starts, links, tree, order, keys, queued, source, rounds, tiny)
+                unbalanced = True
+                budget -= _round(graph, tree, progress[0], source)
     return True
 
 
 @inline
-def _adjacency(count: int, arcs: Array) -> tuple[Array, Array]:
-    """Node v's links are ``links[starts[v] : starts[v + 1]]``."""
-    starts = np.zeros(count + 2, np.uint32)
-    for a in range(len(arcs)):
-        starts[arcs[a].tail + 2] += 1
-        starts[arcs[a].head + 2] += 1
-    for v in range(count):
-        starts[v + 2] += starts[v + 1]
-    links = np.empty(2 * len(arcs), _LINK)
-    for a in range(len(arcs)):
-        for here, there, way in ((arcs[a].head, arcs[a].tail, 1), (arcs[a].tail, arcs[a].head, -1)):
-            at = starts[here + 1]
-            links[at].arc, links[at].other, links[at].way = a, there, way
-            starts[here + 1] += 1
-    return starts, links
+def _round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> int:
+    """Grow one tree from `source`, and move flow along it. Returns the number of nodes that it settled."""
+    _start_round(graph, tree, progress, source)
+    while not progress.done:
+        if progress.scanned < progress.settled:
+            _scan_next(graph, tree, progress)
+        else:
+            _settle_nearest(graph, tree, progress)
+    if progress.end != _NO_END:
+        _push_flow(graph, tree, progress)
+    if progress.radius > 0:
+        _move_potentials(graph, tree, progress)
+    return int(progress.settled)
+
+
+@inline
+def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> None:
+    progress.stamp += 1
+    progress.source = source
+    progress.end = _NO_END
+    progress.settled = 1
+    progress.scanned = 0
+    progress.waiting = 0
+    progress.sign = 1.0 if graph.nodes[source].excess < 0 else -1.0
+    progress.radius = 0.0
+    progress.give = 0.0
+    progress.done = False
+
+    root = tree.branches[source]
+    root.seen = root.settled = progress.stamp
+    root.distance = 0.0
+    tree.order[0] = source
+
+
+@inline
+def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Follow the arcs of the next settled node, and note each neighbour to which they are a shorter way."""
+    node = tree.order[progress.scanned]
+    progress.scanned += 1
+    progress.give += graph.nodes[node].give
+    potential = graph.nodes[node].potential
+    # These are read once, since the compiler cannot tell that writing to the tree leaves them alone.
+    stamp = progress.stamp
+    sign = progress.sign
+    radius = progress.radius
+    for at in range(graph.starts[node], graph.starts[node + 1]):
+        link = graph.links[np.uint32(at)]
+        arc = graph.arcs[link.arc]
+        branch = tree.branches[link.other]
+        way = sign * link.way
+        if branch.settled == stamp or _room(arc, way) <= 0.01 * graph.tiny:
+            continue
+        length = way * arc.cost + sign * (graph.nodes[link.other].potential - potential)
+        level = length <= _EQUAL * (abs(arc.cost) + abs(potential) + radius)
+        distance = radius if level else radius + length
+        if not level and branch.seen == stamp and branch.distance <= distance:
+            continue
+        branch.seen = stamp
+        branch.parent = node
+        branch.arc = link.arc
+        branch.way = way
+        branch.distance = distance
+        if level:
+            # Equally distant nodes are taken breadth first, which keeps paths short and rounds finite.
+            _settle(graph, tree, progress, link.other)
+            if progress.done:
+                break
+        else:
+            progress.waiting = _heap_push(tree.heap, progress.waiting, distance, link.other)
+
+
+@inline
+def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Grow the radius to the nearest node outside the tree, unless the round ends on the way."""
+    # A node is pushed anew when a shorter way is found, so its older entries are dropped here.
+    while progress.waiting and tree.branches[tree.heap[0].node].settled == progress.stamp:
+        progress.waiting = _heap_pop(tree.heap, progress.waiting)
+    reach = tree.heap[0].distance if progress.waiting else np.inf
+    if progress.give > 0 and reach > progress.radius:
+        wanted = reach - progress.radius
+        grown = _draw_from_givers(graph, tree, progress, wanted)
+        if grown < wanted:  # The source is balanced, or an arc of the tree is full.
+            progress.radius += grown
+            progress.done = True
+            return
+    if progress.waiting:
+        progress.radius = max(progress.radius, reach)
+        _settle(graph, tree, progress, tree.heap[0].node)
+    else:
+        graph.nodes[progress.source].excess = 0.0  # Only rounding can leave a node with no way out.
+        progress.done = True
+
+
+@inline
+def _settle(graph: _LinkedGraph, tree: _Tree, progress: Any, node: int) -> None:
+    """Take a node into the tree. The round ends there if it can take up some of the imbalance."""
+    tree.branches[node].settled = progress.stamp
+    tree.order[progress.settled] = node
+    progress.settled += 1
+    if node == 0 or progress.sign * graph.nodes[node].excess > graph.tiny:
+        progress.end = node
+        progress.done = True
+
+
+@inline
+def _draw_from_givers(graph: _LinkedGraph, tree: _Tree, progress: Any, growth: float) -> float:
+    """Carry along the tree what the givers release as the radius grows by up to `growth`. Returns the growth."""
+    for rank in range(progress.settled):
+        node = tree.order[rank]
+        tree.branches[node].rate = graph.nodes[node].give
+    # An arc carries what all nodes beyond it give, so the rates are summed from the leaves inwards.
+    for rank in range(progress.settled - 1, 0, -1):
+        branch = tree.branches[tree.order[rank]]
+        if branch.rate > 0:
+            tree.branches[branch.parent].rate += branch.rate
+            room = max(0.0, _room(graph.arcs[branch.arc], branch.way))
+            growth = min(growth, room / branch.rate)
+    source = graph.nodes[progress.source]
+    total_rate = tree.branches[progress.source].rate
+    growth = min(growth, max(0.0, -progress.sign * source.excess) / total_rate)
+
+    for rank in range(1, progress.settled):
+        branch = tree.branches[tree.order[rank]]
+        if branch.rate > 0:
+            graph.arcs[branch.arc].flow += branch.way * branch.rate * growth
+    source.excess += progress.sign * total_rate * growth
+    return growth
+
+
+@inline
+def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Move as much between the source and the end as they, and the path between them, allow."""
+    source = graph.nodes[progress.source]
+    end = graph.nodes[progress.end]
+    amount = -progress.sign * source.excess
+    if progress.end != 0:
+        amount = min(amount, progress.sign * end.excess)
+    node = progress.end
+    while node != progress.source:
+        branch = tree.branches[node]
+        amount = min(amount, _room(graph.arcs[branch.arc], branch.way))
+        node = branch.parent
+
+    node = progress.end
+    while node != progress.source:
+        branch = tree.branches[node]
+        graph.arcs[branch.arc].flow += branch.way * amount
+        node = branch.parent
+    source.excess += progress.sign * amount
+    end.excess -= progress.sign * amount
+
+
+@inline
+def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Move each node by what the radius grew after it joined. Once a round is cheaper than at every growth."""
+    for rank in range(progress.settled):
+        node = tree.order[rank]
+        graph.nodes[node].potential += progress.sign * (progress.radius - tree.branches[node].distance)
 
 
 @inline
 def _room(arc: Any, way: float) -> float:
+    """How far an arc's flow can rise, if `way` is positive, or else fall."""
     room: float = arc.high - arc.flow if way > 0 else arc.flow - arc.low
     return room
 
 
 @inline
-def _round(
-    nodes: Array,
-    arcs: Array,
-    starts: Array,
-    links: Array,
-    tree: Array,
-    order: Array,
-    keys: Floats,
-    queued: Array,
-    source: int,
-    stamp: int,
-    tiny: float,
-) -> int:
-    """One search from `source`. Returns the number of nodes that it settled."""
-    sign = 1.0 if nodes[source].excess < 0 else -1.0  # +1 draws flow in and raises potentials
-    tree[source].seen = tree[source].settled = stamp
-    tree[source].distance, order[0] = 0.0, source
-    count, scanned, waiting, radius, give, end = 1, 0, 0, 0.0, 0.0, -1
-    while end < 0:
-        if scanned == count:
-            while waiting and tree[queued[0]].settled == stamp:
-                waiting = _pop(keys, queued, waiting)
-            reach = keys[0] if waiting else np.inf
-            if give > 0 and reach > radius:
-                grown = _draw_from_givers(nodes, arcs, tree, order, count, sign, reach - radius)
-                if grown < reach - radius:
-                    radius += grown
-                    break
-            if not waiting:
-                nodes[source].excess = 0.0  # Only rounding can leave a node with no way out.
-                break
-            radius, v = max(radius, reach), queued[0]
-            tree[v].settled, order[count], count = stamp, v, count + 1
-            if v == 0 or sign * nodes[v].excess > tiny:
-                end = v
-                break
-        v, scanned = order[scanned], scanned + 1
-        give += nodes[v].give
-        potential = nodes[v].potential
-        for k in range(starts[v], starts[v + 1]):
-            link = links[np.uint32(k)]
-            other, way = link.other, sign * link.way
-            branch, arc = tree[other], arcs[link.arc]
-            if branch.settled == stamp or _room(arc, way) <= 0.01 * tiny:
-                continue
-            length = way * arc.cost + sign * (nodes[other].potential - potential)
-            level = length <= _EQUAL * (abs(arc.cost) + abs(potential) + radius)
-            distance = radius if level else radius + length
-            if not level and branch.seen == stamp and branch.distance <= distance:
-                continue
-            branch.seen, branch.parent, branch.arc = stamp, v, link.arc
-            branch.way, branch.distance = way, distance
-            if not level:
-                waiting = _push(keys, queued, waiting, distance, other)
-                continue
-            # Equally distant nodes are taken breadth first, which keeps paths short and rounds finite.
-            branch.settled, order[count], count = stamp, other, count + 1
-            if other == 0 or sign * nodes[other].excess > tiny:
-                end = other
-                break
-    if end >= 0:
-        _augment(nodes, arcs, tree, source, end, sign)
-    if radius > 0:
-        for k in range(count):
-            nodes[order[k]].potential += sign * (radius - tree[order[k]].distance)
-    return count
+def _adjacency(n_nodes: int, arcs: Array) -> tuple[Array, Array]:
+    """The `links` and `starts` of a `_LinkedGraph`, by a counting sort."""
+    # The counts lie two places late. Summing makes starts[node + 1] the node's start, and filling makes it its end.
+    starts = np.zeros(n_nodes + 2, np.uint32)
+    for index in range(len(arcs)):
+        starts[arcs[index].tail + 2] += 1
+        starts[arcs[index].head + 2] += 1
+    for node in range(n_nodes):
+        starts[node + 2] += starts[node + 1]
+    links = np.empty(2 * len(arcs), _LINK)
+    for index in range(len(arcs)):
+        arc = arcs[index]
+        for here, there, way in ((arc.head, arc.tail, 1), (arc.tail, arc.head, -1)):
+            link = links[starts[here + 1]]
+            link.arc = index
+            link.other = there
+            link.way = way
+            starts[here + 1] += 1
+    return links, starts
 
 
 @inline
-def _augment(nodes: Array, arcs: Array, tree: Array, source: int, end: int, sign: float) -> None:
-    amount = -sign * nodes[source].excess
-    if end != 0:
-        amount = min(amount, sign * nodes[end].excess)
-    v = end
-    while v != source:
-        amount, v = min(amount, _room(arcs[tree[v].arc], tree[v].way)), tree[v].parent
-    v = end
-    while v != source:
-        arcs[tree[v].arc].flow += tree[v].way * amount
-        v = tree[v].parent
-    nodes[source].excess += sign * amount
-    nodes[end].excess -= sign * amount
-
-
-@inline
-def _draw_from_givers(
-    nodes: Array, arcs: Array, tree: Array, order: Array, count: int, sign: float, most: float
-) -> float:
-    """Grow the radius by up to `most`, carrying what the givers release along the tree. Returns the growth."""
-    for k in range(count):
-        tree[order[k]].rate = nodes[order[k]].give
-    for k in range(count - 1, 0, -1):
-        branch = tree[order[k]]
-        if branch.rate > 0:
-            tree[branch.parent].rate += branch.rate
-            most = min(most, max(0.0, _room(arcs[branch.arc], branch.way)) / branch.rate)
-    source = order[0]
-    most = min(most, max(0.0, -sign * nodes[source].excess) / tree[source].rate)
-    for k in range(1, count):
-        branch = tree[order[k]]
-        if branch.rate > 0:
-            arcs[branch.arc].flow += branch.way * branch.rate * most
-    nodes[source].excess += sign * tree[source].rate * most
-    return most
-
-
-@inline
-def _push(keys: Floats, queued: Array, size: int, key: float, node: int) -> int:
-    """A binary heap on arrays that are allocated once; numba's heapq allocates in every round."""
+def _heap_push(heap: Array, size: int, distance: float, node: int) -> int:
+    """Add to a binary heap, and return its new size. numba's heapq would allocate in every round."""
     at = size
-    while at and keys[(at - 1) >> 1] > key:
-        keys[at], queued[at] = keys[(at - 1) >> 1], queued[(at - 1) >> 1]
-        at = (at - 1) >> 1
-    keys[at], queued[at] = key, node
+    while at:
+        parent = (at - 1) >> 1
+        if heap[parent].distance <= distance:
+            break
+        heap[at] = heap[parent]
+        at = parent
+    heap[at].distance = distance
+    heap[at].node = node
     return size + 1
 
 
 @inline
-def _pop(keys: Floats, queued: Array, size: int) -> int:
-    size -= 1
-    at, child = 0, 1
-    while child < size:
-        child += child + 1 < size and keys[child + 1] < keys[child]
-        if keys[child] >= keys[size]:
+def _heap_pop(heap: Array, size: int) -> int:
+    """Drop the nearest entry, and return the new size."""
+    last = size - 1
+    at = 0
+    child = 1
+    while child < last:
+        if child + 1 < last and heap[child + 1].distance < heap[child].distance:
+            child += 1
+        if heap[child].distance >= heap[last].distance:
             break
-        keys[at], queued[at] = keys[child], queued[child]
-        at, child = child, 2 * child + 1
-    keys[at], queued[at] = keys[size], queued[size]
-    return size
+        heap[at] = heap[child]
+        at = child
+        child = 2 * at + 1
+    heap[at] = heap[last]
+    return last
