@@ -1,8 +1,10 @@
 """Narrowing and splitting windows of departures."""
 
+from typing import Any
+
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 
 
 @kernel
@@ -17,13 +19,15 @@ def narrow(windows: Ints, bound: float, table: Floats, cutoff: float) -> tuple[f
     bound += least.sum()
     if bound >= cutoff:
         return bound, bound
-    cut = np.inf
+    least_cut = np.inf
     for n in range(len(windows)):
         for side, inward in ((0, 1), (1, -1)):
-            while bound + (table[n, windows[n, side]] - least[n]) >= cutoff:
-                cut = min(cut, bound + (table[n, windows[n, side]] - least[n]))
+            lifted = bound + (table[n, windows[n, side]] - least[n])
+            while lifted >= cutoff:
+                least_cut = min(least_cut, lifted)
                 windows[n, side] += inward
-    return bound, cut
+                lifted = bound + (table[n, windows[n, side]] - least[n])
+    return bound, least_cut
 
 
 @kernel
@@ -32,16 +36,33 @@ def most_underpaid(cars: Array, windows: Ints, energy: Floats, departures: Ints)
 
     The car is -1 if every delay is paid in full.
     """
-    chosen, split, largest = -1, 0, 0.0
+    chosen = -1
+    split = 0
+    largest = 0.0
     for n in range(len(cars)):
-        car, low = cars[n], windows[n, 0]
+        car = cars[n]
+        earliest = windows[n, 0]
+        # Delays are counted in squared steps. That of the earliest departure is no part of the relaxation.
+        unavoidable = (earliest - car.due) ** 2
+        owed = (departures[n] - car.due) ** 2 - unavoidable
         paid = 0.0
-        for t in range(low, departures[n]):
-            x = energy[n, t]
-            share = x / car.charge if x > 0 else -x / car.discharge if x < 0 else 0.0
-            paid += share * (2 * (t - car.due) + 1)
-        owed = (departures[n] - car.due) ** 2 - (low - car.due) ** 2
-        if owed - paid > 1e-11 * owed and car.delay * (owed - paid) > largest:
-            chosen, largest = n, car.delay * (owed - paid)
-            split = min(car.due + int(np.sqrt(paid + (low - car.due) ** 2)), departures[n] - 1)
+        for t in range(earliest, departures[n]):
+            paid += _share_of_power(car, energy[n, t]) * (2 * (t - car.due) + 1)
+        unpaid = owed - paid
+        if unpaid > 1e-11 * owed and car.delay * unpaid > largest:
+            chosen = n
+            largest = car.delay * unpaid
+            # Splitting at the departure that was paid for rules this flow out of both halves.
+            paid_until = car.due + int(np.sqrt(paid + unavoidable))
+            split = min(paid_until, departures[n] - 1)
     return chosen, split
+
+
+@inline
+def _share_of_power(car: Any, energy: float) -> float:
+    share = 0.0
+    if energy > 0:
+        share = energy / car.charge
+    elif energy < 0:
+        share = -energy / car.discharge
+    return share
