@@ -26,6 +26,7 @@ _OPTIONS = {
     "admm": [field.name for field in dataclasses.fields(admm.AdmmOptions)],
 }
 METHODS = tuple(_OPTIONS)
+_SHARE_FOR_ROUNDS = 0.8  # of ADMM's time; the rest is left for the repair
 
 
 @exported
@@ -54,10 +55,7 @@ def solve(
             ``tolerance``.
     """
     require_scenario(day)
-    choice("method", method, METHODS)
-    for option in options:
-        if option not in _OPTIONS[method]:
-            raise ValueError(f"{method} has no option {option!r}; it has: {listing(_OPTIONS[method]) or 'none'}")
+    _check_method(method, options)
     gap = number("gap", gap, 0, 1)
     seconds = math.inf if time_limit is None else number("time_limit", time_limit, 0, math.inf)
     if method == "miqp":
@@ -69,28 +67,38 @@ def solve(
     compile_kernels(method, time_limit is not None)
     began = time.perf_counter()
     problem = make_problem(day, start, discharge, delays)
-    raw: dict[str, Any] = {}
     if method == "exact":
         search = Search(problem, gap, began + seconds).run()
-    else:
-        # The rounds leave a share of the time for the repair.
-        iterates = admm.iterate(problem, day.step_hours, admm.AdmmOptions(**options), began + 0.8 * seconds)
-        search = admm.repair(problem, iterates, began + seconds)
-        raw = {
-            "round_costs": iterates.costs,
-            "round_overloads_kw": iterates.overloads_kw,
-            "raw_schedule": to_schedule(day, start, iterates.energy, iterates.departures),
-        }
-    return (AdmmSolution if raw else Solution)(
-        schedule=to_schedule(day, start, search.flow.energy, search.departures),
-        cost=float(search.cost),
-        lower_bound=float(search.lower_bound),
-        status=status_of(search.cost, search.lower_bound, gap, search.timed_out()),
+        return Solution(**_outcome(day, start, search, gap), method=method, seconds=time.perf_counter() - began)
+    iterates = admm.iterate(problem, day.step_hours, admm.AdmmOptions(**options), began + _SHARE_FOR_ROUNDS * seconds)
+    search = admm.repair(problem, iterates, began + seconds)
+    return AdmmSolution(
+        **_outcome(day, start, search, gap),
+        round_costs=iterates.costs,
+        round_overloads_kw=iterates.overloads_kw,
+        raw_schedule=to_schedule(day, start, iterates.energy, iterates.departures),
         method=method,
         seconds=time.perf_counter() - began,
-        shadow_price_per_kwh=np.concatenate([np.zeros(day.n_steps - len(problem.price)), search.flow.mu]),
-        **raw,
     )
+
+
+def _check_method(method: str, options: dict[str, Any]) -> None:
+    choice("method", method, METHODS)
+    for option in options:
+        if option not in _OPTIONS[method]:
+            raise ValueError(f"{method} has no option {option!r}; it has: {listing(_OPTIONS[method]) or 'none'}")
+
+
+def _outcome(day: Scenario, start: State | None, search: Search, gap: float) -> dict[str, Any]:
+    """The fields of a `Solution` that a finished search decides."""
+    steps_past = day.n_steps - len(search.problem.price)
+    return {
+        "schedule": to_schedule(day, start, search.flow.energy, search.departures),
+        "cost": float(search.cost),
+        "lower_bound": float(search.lower_bound),
+        "status": status_of(search.cost, search.lower_bound, gap, search.timed_out()),
+        "shadow_price_per_kwh": np.concatenate([np.zeros(steps_past), search.flow.mu]),
+    }
 
 
 @cache
@@ -99,7 +107,8 @@ def compile_kernels(method: str, timed: bool) -> None:
     problem = make_problem(january_day("jan17-congested"))
     Search(problem, 0.0, time.perf_counter() + 1e6 if timed else math.inf).run()
     if timed:
-        nodes, arcs, edges, _ = build(problem.cars, problem.price, problem.bus, problem.windows, *idle_flow(5, 48))
-        balance_roughly(nodes, arcs, len(edges) - 1, math.inf)
+        cold = idle_flow(len(problem.cars), len(problem.price))
+        nodes, arcs, boundaries, _ = build(problem.cars, problem.price, problem.bus, problem.windows, tuple(cold))
+        balance_roughly(nodes, arcs, len(boundaries) - 1, math.inf)
     if method == "admm":
         admm.iterate(problem, 0.25, admm.AdmmOptions(max_rounds=1))

@@ -9,6 +9,7 @@ and all cars together keep |sum x[t]| <= bus. The last term of the delay is what
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,37 +35,53 @@ class Problem:
     windows: Ints  # (N, 2): each car's earliest and latest departure
 
 
+class _Clock(NamedTuple):
+    """Where in its day a problem begins."""
+
+    now: int
+    n_steps: int
+    step_hours: float
+
+
 def make_problem(day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True) -> Problem:
     """The problem from the start of the day, or from a state."""
-    table, now = day.table, 0
+    table = day.table
+    now = 0
     soc = table["initial_soc_kwh"].copy()
     if start is not None:
         _check_state(day, table, start)
-        here, now = np.asarray(start.departure_step) < 0, start.step
-        table, soc = table[here], np.asarray(start.soc_kwh, np.float64)[here]
-    cars, windows = _convert(table, soc, now, day.n_steps, day.step_hours, bool(discharge), bool(delays))
+        here = np.asarray(start.departure_step) < 0
+        table = table[here]
+        now = start.step
+        soc = np.asarray(start.soc_kwh, np.float64)[here]
+    clock = _Clock(now, day.n_steps, day.step_hours)
+    cars, windows = _convert(table, soc, clock, bool(discharge), bool(delays))
     return Problem(cars, np.array(day.price_per_kwh[now:]), day.bus_kw * day.step_hours, windows)
 
 
 def problem_from_known(known: Observation) -> Problem:
     """The problem of the cars that an observation shows, at the prices that it shows."""
-    here, steps, dt = known.present, int(known.steps_left), float(known.step_hours)
-    table, soc = np.zeros(np.count_nonzero(here), EV_DTYPE), known.soc_kwh[here]
+    here = known.present
+    soc = known.soc_kwh[here]
+    table = np.zeros(np.count_nonzero(here), EV_DTYPE)
     for name in EV_RANGES:
         if hasattr(known, name):
             table[name] = getattr(known, name)[here]
     table["desired_soc_kwh"] = soc + known.needed_kwh[here]
     table["desired_departure_step"] = known.steps_to_departure[here]
-    cars, windows = _convert(table, soc, 0, steps, dt, True, True)
-    return Problem(cars, known.price_per_kwh[:steps].copy(), float(known.bus_kw) * dt, windows)
+    clock = _Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
+    cars, windows = _convert(table, soc, clock, discharge=True, delays=True)
+    price = known.price_per_kwh[: clock.n_steps].copy()
+    return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)
 
 
 def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: Ints) -> Schedule:
     """A problem's solution as a schedule of the whole day, with the state's past in front."""
     if start is None:
         return Schedule(energy / day.step_hours, departures)
-    power, steps = np.zeros((day.n_evs, day.n_steps)), np.array(start.departure_step)
+    steps = np.array(start.departure_step)
     here = steps < 0
+    power = np.zeros((day.n_evs, day.n_steps))
     power[:, : start.step] = start.power_kw
     power[here, start.step :] = energy / day.step_hours
     steps[here] = departures + start.step
@@ -90,20 +107,18 @@ def _check_state(day: Scenario, table: Array, start: State) -> None:
 
 
 @kernel
-def _convert(
-    table: Array,
-    soc: Floats,
-    now: int,
-    n_steps: int,
-    dt: float,
-    discharge: bool,
-    delays: bool,
-) -> tuple[Array, Ints]:
-    cars, windows = np.empty(len(table), CAR), np.empty((len(table), 2), np.int64)
+def _convert(table: Array, soc: Floats, clock: _Clock, discharge: bool, delays: bool) -> tuple[Array, Ints]:
+    """A table of EVs as a problem's cars and windows."""
+    now, n_steps, dt = clock
+    cars = np.empty(len(table), CAR)
+    windows = np.empty((len(table), 2), np.int64)
     for n in range(len(cars)):
-        ev, car = table[n], cars[n]
-        car.first, car.due = max(ev.arrival_step - now, 0), ev.desired_departure_step - now
-        car.floor, car.ceiling = -soc[n] / ev.efficiency, (ev.capacity_kwh - soc[n]) / ev.efficiency
+        ev = table[n]
+        car = cars[n]
+        car.first = max(ev.arrival_step - now, 0)
+        car.due = ev.desired_departure_step - now
+        car.floor = -soc[n] / ev.efficiency
+        car.ceiling = (ev.capacity_kwh - soc[n]) / ev.efficiency
         car.charge = min(ev.max_charge_kw * dt, car.ceiling - car.floor)
         car.discharge = min(ev.max_discharge_kw * dt, car.ceiling - car.floor) if discharge else 0.0
         car.need = (ev.desired_soc_kwh - soc[n]) / ev.efficiency
@@ -142,7 +157,8 @@ def make_feasible(cars: Array, bus: float, energy: Floats) -> None:
             high = max(0.0, min(car.charge, car.ceiling - received[n]))
             x = min(max(energy[n, t], low), high)
             energy[n, t] = x if abs(x) > 1e-11 * (car.charge + car.discharge) else 0.0
-            into, out = into + max(energy[n, t], 0.0), out - min(energy[n, t], 0.0)
+            into += max(energy[n, t], 0.0)
+            out -= min(energy[n, t], 0.0)
         for n in range(len(cars)):
             if energy[n, t] > 0 and into > bus + out:
                 energy[n, t] *= (bus + out) / into

@@ -82,4 +82,6 @@ def status_of(cost: float, lower_bound: float, gap: float, timed_out: bool) -> s
     reached = relative_gap(cost, lower_bound) - 1e-12
     if reached <= PROOF_GAP:
         return "optimal"
-    return "gap_limit" if reached <= gap else "time_limit" if timed_out else "feasible"
+    if reached <= gap:
+        return "gap_limit"
+    return "time_limit" if timed_out else "feasible"

@@ -5,62 +5,102 @@ and that of the least cost V(y) of having received y so far, are rising polyline
 amounts of the two polylines at equal slopes; the battery's limits then cut both ends.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.compiling import borrowing
 from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 
 _AMOUNT, _SLOPE, _SHARE = range(3)  # columns of a polyline; _SHARE is the newest step's part of the amount
 _CORNERS = 12  # a step's polyline has at most so many points
 
 
+class Terms(NamedTuple):
+    """What a round charges for the bus."""
+
+    price: Floats  # (T,)
+    room: Floats  # (T,): the load from which the penalty applies
+    penalty: float
+
+
+class Plans(NamedTuple):
+    """Every car's plan, which its reply overwrites."""
+
+    energy: Floats  # (N, T)
+    departures: Ints  # (N,)
+
+
+class _Polylines(NamedTuple):
+    """Working space, which the cars use one after another."""
+
+    step: Floats  # (points, 2): the slope of h in the newest step
+    curve: Floats  # (points, 2): the slope of V so far
+    history: Floats  # (T, points, 3): the slope of V after each step, uncut, which is enough to walk back
+    sizes: Ints  # (T,): how many points each of those has
+
+
 @kernel
-def sweep(
-    cars: Array,
-    price: Floats,
-    windows: Ints,
-    room: Floats,
-    penalty: float,
-    energy: Floats,
-    departures: Ints,
-    first: int,
-    last: int,
-) -> None:
+def reply_in_turn(cars: Array, windows: Ints, terms: Terms, plans: Plans, first: int, last: int) -> None:
     """Replace the plans of cars ``first..last - 1`` in turn by their best replies to the others."""
-    most = _CORNERS * (len(price) + 1)
-    history, sizes = np.empty((len(price), most, 3)), np.zeros(len(price), np.int64)
-    curve, step = np.empty((most, 2)), np.empty((_CORNERS, 2))
+    energy, departures = plans
+    n_steps = len(terms.price)
+    most_points = _CORNERS * (n_steps + 1)
+    lines = _Polylines(
+        step=np.empty((_CORNERS, 2)),
+        curve=np.empty((most_points, 2)),
+        history=np.empty((n_steps, most_points, 3)),
+        sizes=np.zeros(n_steps, np.int64),
+    )
     load = energy.sum(axis=0)
     for n in range(first, min(last, len(cars))):
-        car = cars[n]
         load -= energy[n]
-        curve[0, _AMOUNT] = curve[0, _SLOPE] = 0.0
-        size, value, best, y = 1, 0.0, np.inf, 0.0  # value is V at the curve's left end, less that of idling
-        for t in range(car.first, windows[n, 1] + 1):
-            if t >= windows[n, 0]:
-                cost, end = _finish(car, curve, size, value)
-                cost += car.delay * (t - car.due) ** 2
-                if cost < best - 1e-12 * (1 + abs(cost)):
-                    best, y, departures[n] = cost, end, t
-            if t < windows[n, 1]:
-                points = _step_slopes(car, price[t], load[t], room[t], penalty, step)
-                value += (car.wear - price[t]) * car.discharge
-                value += penalty / 2 * max(0.0, abs(load[t] - car.discharge) - room[t]) ** 2
-                value -= penalty / 2 * max(0.0, abs(load[t]) - room[t]) ** 2
-                sizes[t] = _add(curve, size, step, points, history, t)
-                size, value = _cut(history, t, sizes[t], car.floor, car.ceiling, curve, value)
+        departures[n], y = _best_departure(cars[n], windows[n], terms, load, lines)
         energy[n] = 0.0
-        for t in range(departures[n] - 1, car.first - 1, -1):
-            energy[n, t] = _share_at(history, t, sizes[t], y)
+        for t in range(departures[n] - 1, cars[n].first - 1, -1):
+            energy[n, t] = _share_at(lines.history, t, lines.sizes[t], y)
             y -= energy[n, t]
         load += energy[n]
+
+
+@borrowing
+def _best_departure(car: Any, window: Ints, terms: Terms, others: Floats, lines: _Polylines) -> tuple[int, float]:
+    """Add step after step to V, and return the cheapest departure with the y that the car then has."""
+    price, room, penalty = terms
+    step, curve, history, sizes = lines
+    earliest = window[0]
+    latest = window[1]
+    curve[0, _AMOUNT] = curve[0, _SLOPE] = 0.0
+    size = 1
+    value = 0.0  # V at the curve's left end, less that of idling
+    best_cost = np.inf
+    best_departure = earliest
+    best_y = 0.0
+    for t in range(car.first, latest + 1):
+        if t >= earliest:
+            cost, y = _finish(car, curve, size, value)
+            cost += car.delay * (t - car.due) ** 2
+            if cost < best_cost - 1e-12 * (1 + abs(cost)):  # Rounding alone must not keep a car longer.
+                best_cost = cost
+                best_departure = t
+                best_y = y
+        if t < latest:
+            points = _step_slopes(car, price[t], others[t], room[t], penalty, step)
+            # At the left end, the car discharges in full.
+            value += (car.wear - price[t]) * car.discharge
+            value += penalty / 2 * max(0.0, abs(others[t] - car.discharge) - room[t]) ** 2
+            value -= penalty / 2 * max(0.0, abs(others[t]) - room[t]) ** 2
+            sizes[t] = _add(curve, size, step, points, history, t)
+            size, value = _cut_to_battery(car, history, t, sizes[t], curve, value)
+    return best_departure, best_y
 
 
 @inline
 def _step_slopes(car: Any, price: float, others: float, room: float, penalty: float, step: Floats) -> int:
     """Write the slope of h as a polyline, piece by piece between its kinks."""
-    x, points, edge = -car.discharge, 0, max(room, 0.0)
+    edge = max(room, 0.0)
+    points = 0
+    x = -car.discharge
     while x < car.charge:
         end = car.charge
         for kink in (0.0, -others - edge, -others + edge):
@@ -92,7 +132,8 @@ def _amount_at(line: Floats, size: int, upcoming: int, slope: float) -> float:
 @inline
 def _add(curve: Floats, size: int, step: Floats, points: int, history: Floats, t: int) -> int:
     """Merge two polylines by slope into ``history[t]``."""
-    i = j = 0
+    i = 0  # the curve's next point
+    j = 0  # the step's next point
     for k in range(size + points):
         # On a tie the step first undoes its discharge, and charges only after the earlier steps have.
         if j == points or (
@@ -100,35 +141,45 @@ def _add(curve: Floats, size: int, step: Floats, points: int, history: Floats, t
             and (curve[i, _SLOPE] < step[j, _SLOPE] or (curve[i, _SLOPE] == step[j, _SLOPE] and step[j, _AMOUNT] > 0))
         ):
             slope = curve[i, _SLOPE]
-            before, share = curve[i, _AMOUNT], _amount_at(step, points, j, slope)
+            before = curve[i, _AMOUNT]
+            share = _amount_at(step, points, j, slope)
             i += 1
         else:
             slope = step[j, _SLOPE]
-            before, share = _amount_at(curve, size, i, slope), step[j, _AMOUNT]
+            before = _amount_at(curve, size, i, slope)
+            share = step[j, _AMOUNT]
             j += 1
-        history[t, k, _AMOUNT], history[t, k, _SLOPE], history[t, k, _SHARE] = before + share, slope, share
+        history[t, k, _AMOUNT] = before + share
+        history[t, k, _SLOPE] = slope
+        history[t, k, _SHARE] = share
     return size + points
 
 
 @inline
-def _cut(
-    history: Floats, t: int, size: int, floor: float, ceiling: float, curve: Floats, value: float
-) -> tuple[int, float]:
-    """Copy the part of ``history[t]`` within the battery's limits to `curve`, without repeated points."""
+def _cut_to_battery(car: Any, history: Floats, t: int, size: int, curve: Floats, value: float) -> tuple[int, float]:
+    """Copy the part of ``history[t]`` within the battery's limits to `curve`, without repeated points.
+
+    Returns the curve's size, and V at its new left end.
+    """
     kept = 0
     for k in range(size - 1):
-        a, b, slope = history[t, k, _AMOUNT], history[t, k + 1, _AMOUNT], history[t, k, _SLOPE]
-        if b <= a:
+        left = history[t, k, _AMOUNT]
+        right = history[t, k + 1, _AMOUNT]
+        if right <= left:
             continue
-        bend = (history[t, k + 1, _SLOPE] - slope) / (b - a)
-        below = min(b, floor) - a
+        slope = history[t, k, _SLOPE]
+        bend = (history[t, k + 1, _SLOPE] - slope) / (right - left)
+        below = min(right, car.floor) - left
         if below > 0:
             value += below * (slope + bend * below / 2)
-        if min(b, ceiling) > max(a, floor):
-            for y in (max(a, floor), min(b, ceiling)):
-                at_y = history[t, k + 1, _SLOPE] if y == b else slope + bend * (y - a)
+        start = max(left, car.floor)
+        stop = min(right, car.ceiling)
+        if stop > start:
+            for y in (start, stop):
+                at_y = history[t, k + 1, _SLOPE] if y == right else slope + bend * (y - left)
                 if kept == 0 or y != curve[kept - 1, _AMOUNT] or at_y != curve[kept - 1, _SLOPE]:
-                    curve[kept, _AMOUNT], curve[kept, _SLOPE] = y, at_y
+                    curve[kept, _AMOUNT] = y
+                    curve[kept, _SLOPE] = at_y
                     kept += 1
     if kept == 0:
         curve[0, _AMOUNT] = curve[0, _SLOPE] = 0.0
@@ -140,7 +191,8 @@ def _finish(car: Any, curve: Floats, size: int, value: float) -> tuple[float, fl
     """The least V(y) + shortfall max(0, need - y)^2, and its y."""
     y = curve[0, _AMOUNT]
     for k in range(size - 1):
-        width, slope = curve[k + 1, _AMOUNT] - y, curve[k, _SLOPE]
+        width = curve[k + 1, _AMOUNT] - y
+        slope = curve[k, _SLOPE]
         if width <= 0:
             continue
         bend = (curve[k + 1, _SLOPE] - slope) / width
@@ -160,6 +212,7 @@ def _finish(car: Any, curve: Floats, size: int, value: float) -> tuple[float, fl
 
 @inline
 def _share_at(history: Floats, t: int, size: int, y: float) -> float:
+    """Step t's part of the amount y."""
     k = 1
     while k < size - 1 and history[t, k, _AMOUNT] < y:
         k += 1

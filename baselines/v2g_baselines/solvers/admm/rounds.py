@@ -7,17 +7,15 @@ In each round the cars, in turn, minimise their own cost plus
 and then lambda[t] = max(0, lambda[t] + nu (|bus load[t]| - bus_kw)), with loads in kW.
 """
 
-import itertools
 import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from v2g_baselines.solvers.admm.best_reply import sweep
-from v2g_baselines.solvers.exact.graph import idle_flow
-from v2g_baselines.solvers.exact.search import LARGE, Search
-from v2g_baselines.solvers.problem import Problem, fixed_windows, plan_costs
+from v2g_baselines.solvers.admm.best_reply import Plans, Terms, reply_in_turn
+from v2g_baselines.solvers.exact.search import Search
+from v2g_baselines.solvers.problem import Problem, plan_costs
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env._support.checks import number, whole
 
@@ -52,40 +50,34 @@ class Iterates:
 
 def iterate(problem: Problem, step_hours: float, options: AdmmOptions, deadline: float = math.inf) -> Iterates:
     """Run the rounds."""
-    cars, price = problem.cars, problem.price
-    energy, departures = np.zeros((len(cars), len(price))), problem.windows[:, 0].copy()
-    multipliers, nu = np.zeros(len(price)), float(options.penalty)
-    costs, overloads = [], []
+    energy = np.zeros((len(problem.cars), len(problem.price)))
+    plans = Plans(energy, departures=problem.windows[:, 0].copy())
+    multipliers = np.zeros(len(problem.price))
+    nu = float(options.penalty)
+    costs = []
+    overloads_kw = []
     for _ in range(options.max_rounds):
-        room = problem.bus - multipliers / nu * step_hours
-        for first in range(0, len(cars), _CARS_BETWEEN_CLOCK_READINGS):
-            last = first + _CARS_BETWEEN_CLOCK_READINGS
-            sweep(cars, price, problem.windows, room, nu / step_hours**2, energy, departures, first, last)
-            if time.perf_counter() > deadline:
-                break
-        excess_kw = (np.abs(energy.sum(axis=0)) - problem.bus) / step_hours
-        costs.append(plan_costs(cars, price, energy, departures).sum())
-        overloads.append(excess_kw.max(initial=0.0))
-        previous, multipliers = multipliers, np.maximum(0, multipliers + nu * excess_kw)
+        # In kWh a step, a multiplier acts as a narrower bus.
+        terms = Terms(problem.price, room=problem.bus - multipliers / nu * step_hours, penalty=nu / step_hours**2)
+        _let_cars_reply(problem, terms, plans, deadline)
+        excess_kw = (np.abs(plans.energy.sum(axis=0)) - problem.bus) / step_hours
+        costs.append(plan_costs(problem.cars, problem.price, plans.energy, plans.departures).sum())
+        overloads_kw.append(excess_kw.max(initial=0.0))
+        previous = multipliers
+        multipliers = np.maximum(0, multipliers + nu * excess_kw)
         nu = min(nu * options.penalty_growth, 1e12)
         if np.linalg.norm(multipliers - previous) < options.tolerance or time.perf_counter() > deadline:
             break
-    return Iterates(energy, departures, np.array(costs), np.array(overloads))
+    return Iterates(plans.energy, plans.departures, np.array(costs), np.array(overloads_kw))
 
 
 def repair(problem: Problem, iterates: Iterates, deadline: float = math.inf) -> Search:
-    """Give the iterate's departures their best feasible powers, then let each car try one step either way."""
-    search = Search(problem, 0.0, deadline)
-    cold = idle_flow(*iterates.energy.shape)
-    search.offer(cold._replace(energy=iterates.energy.copy()), fixed_windows(iterates.departures))
-    bound, table = search.price(search.fix(iterates.departures, cold).mu, problem.windows)
-    search.lower_bound = max(bound, search.price(cold.mu, problem.windows)[0])
-    everyone = np.arange(len(problem.cars))
-    for car, move in itertools.product(everyone if len(everyone) < LARGE else (), (-1, 1)):
-        trial = search.departures.copy()
-        trial[car] += move
-        allowed = problem.windows[car, 0] <= trial[car] <= problem.windows[car, 1]
-        if allowed and bound + table[everyone, trial].sum() < search.cutoff and not search.timed_out():
-            search.fix(trial, search.flow)
-    search.lower_bound = min(search.lower_bound, search.cost)
-    return search
+    """A feasible plan near the last iterate; see `Search.repair`."""
+    return Search(problem, 0.0, deadline).repair(iterates.energy, iterates.departures)
+
+
+def _let_cars_reply(problem: Problem, terms: Terms, plans: Plans, deadline: float) -> None:
+    for first in range(0, len(problem.cars), _CARS_BETWEEN_CLOCK_READINGS):
+        reply_in_turn(problem.cars, problem.windows, terms, plans, first, first + _CARS_BETWEEN_CLOCK_READINGS)
+        if time.perf_counter() > deadline:
+            break
