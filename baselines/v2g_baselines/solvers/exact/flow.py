@@ -45,7 +45,7 @@ _PROGRESS = np.dtype(
         ("end", np.int64),  # the node that takes up the imbalance, or _NO_END
         ("settled", np.uint32),  # how many nodes have their final distance
         ("scanned", np.uint32),  # how many of those have had their arcs followed
-        ("waiting", np.int64),  # how many entries the heap has
+        ("waiting", np.uint32),  # how many entries the heap has
         ("sign", np.float64),  # +1 draws flow in and raises potentials, and -1 does the opposite
         ("radius", np.float64),
         ("give", np.float64),  # of all scanned nodes together

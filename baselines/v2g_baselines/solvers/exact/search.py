@@ -59,7 +59,7 @@ class Search:
         self._least_closed = math.inf  # the least bound among all that was set aside
         self._polished = False  # whether `flow` is optimal for `departures`, with its prices
         self._out_of_time = False
-        self._serials = itertools.count(1)
+        self._last_serial = 0
 
     def run(self, most_relaxations: float = math.inf) -> "Search":
         """Search until the gap closes or a limit is reached."""
@@ -122,51 +122,47 @@ class Search:
         """Take the subproblem of least bound until none can beat the best plan. Returns a bound on all `windows`."""
         queue = [_Subproblem(priced[0], 0, windows, priced, flow)]
         while queue and queue[0].bound < self._cutoff and self.relaxations < most_relaxations:
-            taken = heapq.heappop(queue)
+            inherited_bound, serial, windows, parent_priced, warm = heapq.heappop(queue)
             # The cutoff may have fallen while it waited, and narrowing is far cheaper than a relaxation.
-            if taken.priced is not None and self._narrow(taken.windows, taken.priced) >= self._cutoff:
+            if parent_priced is not None and self._narrow(windows, parent_priced) >= self._cutoff:
                 continue
-            flow, departures = self._relax(taken.windows, taken.warm or flow)
-            priced = self._price(flow.mu, taken.windows)
-            solved = _Subproblem(max(taken.bound, priced[0]), taken.serial, taken.windows, priced, flow)
-            if solved.serial == 0 and len(windows) >= _DIVE_FROM:
-                self._dive(solved.windows, flow, priced)
+            flow, departures = self._relax(windows, warm or flow)
+            priced = self._price(flow.mu, windows)
+            bound = max(inherited_bound, priced[0])
+            if serial == 0 and len(windows) >= _DIVE_FROM:
+                self._dive(windows, flow, priced)
             if self.timed_out():
-                queue.append(solved)  # It is still open, so its bound counts.
+                queue.append(_Subproblem(bound, serial, windows, None, None))  # It is still open, so its bound counts.
                 break
-            car, step = most_underpaid(self.problem.cars, solved.windows, flow.energy, departures)
-            if car < 0 or solved.bound >= self._cutoff:
-                self._close(solved.bound)
+            car, step = most_underpaid(self.problem.cars, windows, flow.energy, departures)
+            if car < 0 or bound >= self._cutoff:
+                self._least_closed = min(self._least_closed, bound)
             else:
-                self._split(queue, solved, car, step)
+                self._enqueue(queue, _halves(windows, car, step), bound, priced, flow)
         return min([self._least_closed, *(waiting.bound for waiting in queue)])
 
-    def _split(self, queue: list[_Subproblem], parent: _Subproblem, car: int, step: int) -> None:
-        """Queue the halves in which the car leaves by `step` and after it, if they can beat the best plan."""
-        assert parent.priced is not None and parent.warm is not None
-        bytes_each = 3 * parent.warm.value.nbytes  # energies, values and a table
+    def _enqueue(
+        self, queue: list[_Subproblem], halves: tuple[Ints, Ints], bound: float, priced: _Priced, flow: Flow
+    ) -> None:
+        """Queue the halves that can beat the best plan. The bound, prices and flow are those of their parent."""
+        bytes_each = 3 * flow.value.nbytes  # energies, values and a table
         roomy = len(queue) * bytes_each < _MOST_BYTES
-        priced = parent.priced if roomy else None
-        warm = parent.warm if roomy else None
-        early = parent.windows.copy()
-        early[car, 1] = step
-        late = parent.windows.copy()
-        late[car, 0] = step + 1
-        for half in (early, late):
-            bound = self._narrow(half, parent.priced)
-            if bound < self._cutoff:
-                heapq.heappush(queue, _Subproblem(max(parent.bound, bound), next(self._serials), half, priced, warm))
+        kept_priced = priced if roomy else None
+        warm = flow if roomy else None
+        for half in halves:
+            half_bound = self._narrow(half, priced)
+            if half_bound < self._cutoff:
+                self._last_serial += 1
+                heapq.heappush(queue, _Subproblem(max(bound, half_bound), self._last_serial, half, kept_priced, warm))
 
     def _narrow(self, windows: Ints, priced: _Priced) -> float:
         """Cut from the windows, in place, what cannot beat the best plan. Returns their bound."""
-        bound, least_cut = narrow(windows, *priced, self._cutoff)
-        self._close(least_cut)
+        bound, table = priced
+        bound, least_cut = narrow(windows, bound, table, self._cutoff)
+        # What was cut may hold a plan that is better within the gap, so its bound still counts.
+        if least_cut < self._least_closed:
+            self._least_closed = least_cut
         return bound
-
-    def _close(self, bound: float) -> None:
-        """Set departures aside. They may hold a plan that is better within the gap, so their bound still counts."""
-        if bound < self._least_closed:
-            self._least_closed = bound
 
     def _dive(self, windows: Ints, flow: Flow, root: _Priced) -> None:
         """Look for a good plan: fix the half of the cars whose best departure is clearest, and repeat."""
@@ -225,16 +221,14 @@ class Search:
             return warm, self.departures
         problem = self.problem
         nodes, arcs, boundaries, tiny = build(problem.cars, problem.price, problem.bus, windows, tuple(warm))
-        blocks = len(boundaries) - 1
-        has_car_nodes = len(nodes) > 1 + blocks
-        if self._large and has_car_nodes:
-            balance_roughly(nodes, arcs, blocks, self._deadline)
+        if self._large and len(nodes) > len(boundaries):  # It needs a node beyond those of the grid and the bus.
+            balance_roughly(nodes, arcs, len(boundaries) - 1, self._deadline)
         else:
             while not balance(nodes, arcs, tiny, _VISITS_BETWEEN_CLOCK_READINGS):
                 if self.timed_out():
                     break
         self.relaxations += 1
-        flow = Flow(*read(problem.cars, problem.price, windows, nodes, arcs, boundaries))
+        flow = Flow._make(read(problem.cars, problem.price, windows, nodes, arcs, boundaries))
         return flow, self._offer(flow, windows, polished=fixed)
 
     def _has_time_for(self, windows: Ints) -> bool:
@@ -261,3 +255,12 @@ class Search:
 
     def _price(self, mu: Floats, windows: Ints) -> _Priced:
         return price_cars(self.problem.cars, self.problem.price, mu, self.problem.bus, windows)
+
+
+def _halves(windows: Ints, car: int, step: int) -> tuple[Ints, Ints]:
+    """The windows in which the car leaves by `step`, and those in which it leaves later."""
+    early = windows.copy()
+    early[car, 1] = step
+    late = windows.copy()
+    late[car, 0] = step + 1
+    return early, late
