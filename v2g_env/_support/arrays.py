@@ -36,3 +36,12 @@ def inline(function: _Function) -> _Function:
 def formula(function: _Function) -> _Function:
     """Leave a function as it is for NumPy arrays, and let any kernel call it on numbers."""
     return cast(_Function, register_jitable(inline="always")(function))
+
+
+def borrowing(function: _Function) -> _Function:
+    """Compile a part of a kernel that only borrows its caller's arrays: it can neither allocate nor return one.
+
+    Otherwise numba counts references to every array of a tuple wherever the tuple is passed on, which doubles the
+    time of a tree search. The `inline` functions that this one calls are spared the counting too.
+    """
+    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.compiling import borrowing
-from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, inline, kernel
 
 _AMOUNT, _SLOPE, _SHARE = range(3)  # columns of a polyline; _SHARE is the newest step's part of the amount
 _CORNERS = 12  # a step's polyline has at most so many points

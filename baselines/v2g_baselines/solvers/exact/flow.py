@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.compiling import borrowing
-from v2g_env._support.arrays import Array, inline, kernel
+from v2g_env._support.arrays import Array, borrowing, inline, kernel
 
 ARC = np.dtype(
     [(name, np.int64) for name in ("tail", "head")] + [(name, np.float64) for name in ("cost", "low", "high", "flow")]
