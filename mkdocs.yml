@@ -22,6 +22,8 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - tutorial.md
+  - own-agent.md
   - model.md
   - environment.md
   - solvers.md

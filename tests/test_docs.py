@@ -4,6 +4,7 @@ import json
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -60,3 +61,39 @@ def test_each_example_runs_and_prints_its_result(script, printed, monkeypatch, c
     monkeypatch.setattr(sys, "argv", [script, "700"])
     runpy.run_path(str(ROOT / f"examples/{script}.py"), run_name="__main__")
     assert printed in capsys.readouterr().out
+
+
+def test_each_shared_flag_is_in_every_command_that_the_table_does_not_except():
+    commands = typer.main.get_command(app).commands
+    table = (ROOT / "docs/commands.md").read_text(encoding="utf-8").split("## Shared flags")[1].split("##")[0]
+    rows = [line.split("|") for line in table.splitlines() if line.startswith("| `--")]
+    assert len(rows) > 10
+    for _, flags, _, excepted, _ in rows:
+        for flag in re.findall("`(.*?)`", flags):
+            lacking = {name for name, command in commands.items() if all(flag not in p.opts for p in command.params)}
+            assert lacking == set(re.findall("`(.*?)`", excepted)), flag
+
+
+def test_the_small_install_needs_no_other_package():
+    absent = [
+        "torch",
+        "cvxpy",
+        "pandas",
+        "matplotlib",
+        "pettingzoo",
+        "scipy",
+        "filelock",
+        "stable_baselines3",
+        "typer",
+        "PIL",
+    ]
+    code = f"""
+import sys
+sys.modules.update(dict.fromkeys({absent}))
+import gymnasium, v2g_baselines as baselines, v2g_env
+env = baselines.RecordRegret(baselines.ShapeReward(gymnasium.make("V2GStation-v0", step_minutes=720), "cheap"))
+env.reset(seed=0)
+v2g_env.rollout(baselines.make_policy("mpc"), env.unwrapped.scenario)
+print(env.step(env.action_space.sample())[4]["regret"] >= 0)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True"
