@@ -34,8 +34,8 @@ class Mpc(Planner):
 class HastyMpc(Mpc):
     """MPC at prices that rise with time, so that it charges early and leaves the bus to cars still to come.
 
-    An hour adds a share of what a kWh costs, in wear or else in price, so the currency does not matter. At the
-    presets' wear of 0.13, an hour adds 0.02.
+    An hour adds a share of the wear cost, or of half the mean price where wear is cheap, so the currency does not
+    matter. At the presets' wear of 0.13, an hour adds 0.02.
     """
 
     def __init__(self, haste_per_hour: float = 0.02 / 0.13) -> None:
@@ -43,7 +43,8 @@ class HastyMpc(Mpc):
 
     def plan(self, known: Observation) -> Floats:
         prices = known.price_per_kwh
-        cost_of_a_kwh = max(known.wear_cost.max(), np.abs(prices).sum() / max(int(known.steps_left), 1))
+        mean_price = np.abs(prices).sum() / max(int(known.steps_left), 1)
+        cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
         hours_ahead = known.step_hours * np.arange(len(prices))
         rising = prices + self.haste_per_hour * cost_of_a_kwh * hours_ahead
         return super().plan(dataclasses.replace(known, price_per_kwh=rising))

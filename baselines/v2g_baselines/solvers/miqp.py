@@ -21,6 +21,7 @@ from v2g_env._support.exports import exported
 from v2g_env.model.costs import idle_schedule
 from v2g_env.model.scenario import require_scenario
 
+_ADVICE = "check its licence, which may limit a model's size, or use HIGHS or SCIP, or the exact method"
 _MOST_REFINEMENTS = 60
 _AROUND = (0.9, 0.96, 0.99, 1, 1.01, 1.04, 1.1)
 
@@ -121,11 +122,7 @@ class Miqp:
                 break
         out_of_time = time.perf_counter() > deadline and not (failure and failure.is_crash)
         if best is None or not (found or out_of_time):
-            advice = (
-                "check the added constraints, or raise time_limit"
-                if extended
-                else "use HIGHS or SCIP, or method='exact'"
-            )
+            advice = "check the added constraints, or raise time_limit" if extended else _ADVICE
             raise ValueError(f"{solver} found no schedule ({failure}); {advice}")
         cost = best[0]
         bound = min(bound, best[0])
