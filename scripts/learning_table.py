@@ -1,84 +1,81 @@
-"""Train every learner of docs/learning.md at an equal budget, and print that page's table.
+"""Train the learners of docs/learning.md at 10 kW, and print that page's table.
 
-    python scripts/learning_table.py FOLDER JOBS [SCENARIO_FILE ...]
+    python scripts/learning_table.py FOLDER JOBS [LEARNER ...]
 
-Finished runs in FOLDER are kept, so the script can be stopped and run again. Each scenario file adds a row for the
-shipped agent.
+Finished runs in FOLDER are kept, so the script can be stopped and run again. By default it takes every learner.
 """
 
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import stable_baselines3
+import torch
+from stable_baselines3.common.env_util import make_vec_env
 
 from v2g_baselines import Sweep
 from v2g_baselines.sweeps.sweep import Failure
-from v2g_env import load_scenarios, sample_days
+from v2g_env import WrappedPolicy, sample_days
 from v2g_training import compare, train
 
-STEPS = 150_000
-# label: recipe, shaping, seeds
-LEARNERS = {
-    "PPO, flat network": ("ppo-flat", "none", 3),
-    "PPO, flat, cheap potential": ("ppo-flat", "cheap", 3),
-    "PPO, flat, oracle potential": ("ppo-flat", "oracle", 3),
-    "PPO, flat, VCG rewards": ("ppo-flat", "vcg", 3),
-    "SAC, flat network": ("sac", None, 1),
-    "TD3, flat network": ("td3", None, 1),
-    "PPO, attention network": ("ppo", "none", 3),
-    "PPO, attention, cheap potential": ("ppo", "cheap", 3),
-    "PPO, attention, oracle potential": ("ppo", "oracle", 3),
-    "PPO, attention, VCG rewards": ("ppo", "vcg", 3),
-    "Cloning": ("cloning", None, 1),
-    "DAgger (the default)": ("dagger", None, 1),
-    "DAgger, then PPO": ("dagger-ppo", None, 1),
+STOCK_STEPS = {"PPO": 300_000, "SAC": 100_000}  # Stable-Baselines3 with every default
+SEEDS = {"PPO": 3, "SAC": 3, "ppo": 3, "sac": 1, "td3": 1, "cars-vcg": 3, "cars-own": 3}
+FIXED = {
+    "naive": "naive",
+    "all zeros": WrappedPolicy(lambda _: np.zeros(10), env_id="V2GDispatch-v0"),
+    "llf": "llf",
+    "admm": "admm",
+    "mpc": "mpc",
+    "pretrained": "pretrained",
 }
 
 
 def train_one(run):
-    out, recipe, shaping, seed = run
-    train(out, recipe, steps=STEPS, shaping=shaping, seed=seed, bus_kw=10, checkpoint_every=STEPS // 3, resume=True)
+    """Returns the policy's name, its steps and the seconds that they took."""
+    out, learner, seed = run
+    if learner not in STOCK_STEPS:
+        last = train(out, learner, seed=seed, bus_kw=10, resume=True)[-1]
+        return out, last["step"], last["seconds"]
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)  # Adam's state for idle weights decays into slow numbers.
+    began = time.perf_counter()
+    envs = make_vec_env("v2g_env:V2GDispatch-v0", 4, env_kwargs={"bus_kw": 10})
+    model = getattr(stable_baselines3, learner)("MlpPolicy", envs, seed=1000 * seed)
+    model.learn(STOCK_STEPS[learner]).save(out)
+    return f"sb3:{out}.zip", STOCK_STEPS[learner], time.perf_counter() - began
 
 
-def main(folder, jobs, *files):
-    sweep = Sweep(int(jobs))
-    rows = {name: [name] for name in ("naive", "edf", "llf", "admm")}
-    runs = {
-        label: [
-            (str(Path(folder, f"{recipe}-{shaping or 'none'}-{seed}")), recipe, shaping, seed) for seed in range(seeds)
-        ]
-        for label, (recipe, shaping, seeds) in LEARNERS.items()
-    }
-    for result in sweep.map("training", train_one, [run for group in runs.values() for run in group]):
-        if isinstance(result, Failure):
-            sys.exit(result.message)
-    rows |= {label: [run[0] for run in group] for label, group in runs.items()} | {"pretrained": ["pretrained"]}
-    names = [name for group in rows.values() for name in group]
-    excess = [
-        {
-            row["policy"]: row["excess_percent"]
-            for row in compare(names, sample_days(200, bus_kw=bus), sweep=sweep).summary
-        }
-        for bus in (10, 15)
-    ]
-    print("| policy | 2 kW a car | 3 kW a car |\n| --- | ---: | ---: |")
-    for label, group in rows.items():
-        print(f"| {label} | {' | '.join(cell([found[name] for name in group]) for found in excess)} |")
-
-    def shipped(days):
-        return cell([compare(["pretrained"], days, time_limit=2, sweep=sweep).summary[0]["excess_percent"]])
-
-    for cars, count in ((10, 100), (20, 50), (50, 20)):
-        cells = [shipped(sample_days(count, n_evs=cars, bus_kw=kw * cars)) for kw in (2, 3)]
-        print(f"| pretrained, {cars} cars ({count} days) | {' | '.join(cells)} |")
-    for file in files:
-        print(f"| pretrained, {Path(file).stem} | {shipped(load_scenarios(file))} | |")
+def excesses(policies, days, sweep):
+    return [row["excess_percent"] for row in compare(policies, days, time_limit=2, sweep=sweep).summary[:-1]]
 
 
 def cell(values):
-    digits = 2 if np.mean(values) < 10 else 0
+    digits = 1 if np.mean(values) < 20 else 0
     spread = f" ± {np.std(values, ddof=1):,.{digits}f}" if len(values) > 1 else ""
     return f"{np.mean(values):,.{digits}f}%{spread}"
+
+
+def main(folder, jobs, *learners):
+    sweep = Sweep(int(jobs), journal=Path(folder, "journal.jsonl"))
+    rows = {} if learners else {label: ({label: policy}, "", "") for label, policy in FIXED.items()}
+    for learner in learners or SEEDS:
+        prefix = "stock-" if learner in STOCK_STEPS else ""
+        runs = [(str(Path(folder, f"{prefix}{learner}-{seed}")), learner, seed) for seed in range(SEEDS[learner])]
+        results = sweep.map("training", train_one, runs)
+        for result in results:
+            if isinstance(result, Failure):
+                sys.exit(result.message)
+        names, steps, seconds = zip(*results, strict=True)
+        rows[prefix + learner] = (list(names), f"{steps[0]:,}", f"{np.mean(seconds) / 60:.1f}")
+    settings = [sample_days(200, bus_kw=10), sample_days(200, bus_kw=15)]
+    large = sample_days(30, n_evs=20, bus_kw=40)
+    print("| policy | steps | minutes | 10 kW | 15 kW | 20 cars, 40 kW |\n| --- |" + " ---: |" * 5)
+    for label, (policies, steps, minutes) in rows.items():
+        cells = [cell(excesses(policies, days, sweep)) for days in settings]
+        takes_any_size = label in ("naive", "llf", "pretrained", "ppo", "cars-vcg", "cars-own")
+        cells.append(cell(excesses(policies, large, sweep)) if takes_any_size else "")
+        print(f"| {label} | {steps} | {minutes} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The ``v2g`` command. It imports the other three packages, and their heavy parts only when a command runs."""
 
 import os
+import sys
 
 __all__ = ["main"]
 
@@ -11,6 +12,9 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
-    from v2g_cli.app import run
-
+    try:
+        from v2g_cli.app import run
+    except ModuleNotFoundError as error:
+        print(f"error: the command needs {error.name}; install v2g-env with its dependencies", file=sys.stderr)
+        sys.exit(2)
     run()

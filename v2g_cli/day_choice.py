@@ -80,4 +80,7 @@ class DayChoice:
     def _source(self) -> "Source":
         from v2g_env.days.sources import Source
 
+        if self.scenarios is not None and self.options:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in self.options)
+            raise ValueError(f"{flags} cannot be given with a file's days, which fix their own values; leave it out")
         return Source(self.scenarios, **self.options)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 JOURNAL = "journal.jsonl"
 SUMMARY = "summary.json"
 _FORCED_JOURNAL = ".journal-forced.jsonl"  # It replaces the journal only once it holds some work.
+_COMMAND_BY_KEY = {"summary": "compare", "mechanism": "audit", "claims": "reproduce", "dataset_id": "dataset"}
 _STAGING = ".staging-"
 # The summaries of the first release do not list their files.
 _UNLISTED_FILES = re.compile(
@@ -140,9 +141,21 @@ def _refuse_to_replace(folder: Path, claim: Claim) -> None:
     """A folder that holds nothing but a journal is an unfinished sweep, which goes on without being asked."""
     names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
     at_stake = names & set(claim.only) if claim.only else names - {JOURNAL}
+    earlier = None if claim.only or claim.force else _earlier_command(folder)
+    if earlier not in (None, claim.command):
+        raise ValueError(f"{folder} holds the results of v2g {earlier}; replace them with --force, or choose another")
     if at_stake and not claim.force and not (claim.resume and JOURNAL in names):
         problem = f"{folder / min(at_stake)} exists" if claim.only else f"{folder} is not empty"
         raise ValueError(f"{problem}; go on with --resume, replace it with --force, or choose another")
+
+
+def _earlier_command(folder: Path) -> str | None:
+    """By what its summary holds, which tells for the first release's too."""
+    try:
+        summary = read_versioned(folder / SUMMARY, "summary")
+    except ValueError:
+        return None
+    return next((command for key, command in _COMMAND_BY_KEY.items() if key in summary), None)
 
 
 @contextmanager

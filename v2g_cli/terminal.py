@@ -115,7 +115,7 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
             yield update
         except KeyboardInterrupt:
             if bars and resumable:
-                complain("interrupted. Finished work is kept: run the command again with --resume and its --out")
+                complain("interrupted. To go on, run the command again with its --out and --resume, without --force")
             raise
 
 

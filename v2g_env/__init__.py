@@ -78,4 +78,7 @@ def __dir__() -> list[str]:
 
 keep_importable(__name__, MOVES)
 gymnasium.register("V2GStation-v0", entry_point="v2g_env:StationEnv", vector_entry_point="v2g_env:StationVectorEnv")
+gymnasium.register(
+    "V2GDispatch-v0", entry_point="v2g_baselines:DispatchEnv", vector_entry_point="v2g_baselines:DispatchVectorEnv"
+)
 gymnasium.register("V2GReporting-v0", entry_point="v2g_baselines:ReportingEnv")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from v2g_baselines.incentives.mechanisms import Mechanism, make_mechanism
     from v2g_baselines.incentives.payments import VcgResult, vcg
     from v2g_baselines.policies.catalogue import make_policy
+    from v2g_baselines.shaping.dispatch_env import DispatchEnv, DispatchVectorEnv
     from v2g_baselines.shaping.regret import RecordRegret
     from v2g_baselines.shaping.wrappers import ShapeReward, ShapeVectorReward
     from v2g_baselines.solvers.methods import solve
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 __all__ = [
     "AdmmSolution",
     "Audit",
+    "DispatchEnv",
+    "DispatchVectorEnv",
     "Estimate",
     "Mechanism",
     "Miqp",
@@ -50,6 +53,7 @@ __getattr__ = lazy_exports(
         "incentives.mechanisms": ["Mechanism", "make_mechanism"],
         "incentives.payments": ["VcgResult", "vcg"],
         "policies.catalogue": ["make_policy"],
+        "shaping.dispatch_env": ["DispatchEnv", "DispatchVectorEnv"],
         "shaping.regret": ["RecordRegret"],
         "shaping.wrappers": ["ShapeReward", "ShapeVectorReward"],
         "solvers.methods": ["solve"],

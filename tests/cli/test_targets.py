@@ -75,3 +75,10 @@ def test_the_summary_says_what_it_was_made_from(v2g):
     assert " ".join(summary["command"]) == f"v2g {COMPARE} llf,run"
     assert summary["days_sha256"] == hashlib.sha256(Path("days.jsonl").read_bytes()).hexdigest()
     assert summary["weights_sha256"] == {"run": hashlib.sha256(Path("run/policy.safetensors").read_bytes()).hexdigest()}
+
+
+def test_a_resume_never_replaces_another_commands_results(v2g):
+    v2g(f"{COMPARE} oracle")
+    before = contents("out")
+    assert "the results of v2g compare" in v2g("audit --days 1 --out out --resume", code=2).err
+    assert contents("out") == before

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from v2g_training.agent.weights import load_policy
     from v2g_training.evaluation.comparison import Comparison, compare
     from v2g_training.learning.loop import train
-    from v2g_training.learning.vec_env import StationVecEnv
+    from v2g_training.learning.reinforcement.vec_env import StationVecEnv
 
 __all__ = ["AttentionPolicy", "Comparison", "StationVecEnv", "compare", "load_policy", "train"]
 __getattr__ = lazy_exports(
@@ -21,7 +21,7 @@ __getattr__ = lazy_exports(
         "agent.weights": ["load_policy"],
         "evaluation.comparison": ["Comparison", "compare"],
         "learning.loop": ["train"],
-        "learning.vec_env": ["StationVecEnv"],
+        "learning.reinforcement.vec_env": ["StationVecEnv"],
     },
 )
 

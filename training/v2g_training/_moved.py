@@ -6,5 +6,5 @@ MOVES = {
     "network": "agent.network",
     "trained": "agent.weights",
     "training": "learning.loop",
-    "vec_env": "learning.vec_env",
+    "vec_env": "learning.reinforcement.vec_env",
 }

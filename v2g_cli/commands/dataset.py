@@ -28,6 +28,9 @@ def dataset(
     *,
     policy: Annotated[str, Option(help=f"One of: {POLICY_HELP}.")] = "oracle",
     dataset_id: Annotated[str, Option("--id", help="The dataset's id in Minari.")] = "v2g/station-v0",
+    env_id: Annotated[
+        str | None, Option("--env", help="V2GStation-v0 or V2GDispatch-v0; by default the one that the policy acts in.")
+    ] = None,
     count: Count = None,
     scenarios: Scenarios = None,
     split: Split = None,
@@ -65,6 +68,7 @@ def dataset(
         days=chosen.drawn_count if scenarios is None else chosen.days,
         options=preset.options | {"split": chosen.drawn_split},
         seed=seed,
+        env_id=env_id,
         early_departure=early_departure,
         time_limit=time_limit,
     )

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from v2g_cli.flags import MECHANISM_HELP, Force, Json, PresetFlags, Resume, Scenarios, Split, SweepFlags
-from v2g_cli.terminal import complain, progress_bars, say, show_json
+from v2g_cli.terminal import complain, note, progress_bars, say, show_json
 from v2g_training.learning.recipes import RECIPES
 
 
@@ -73,6 +73,8 @@ def train(
         raise ValueError("--jobs and --ray spread several runs; add --seeds, as in --seeds 0,1,2")
     if seeds is not None and (seed is not None or not all(part.strip().isdecimal() for part in seeds.split(","))):
         raise ValueError(f"--seeds is {seeds!r}; give whole numbers, as in 0,1,2, and leave out --seed")
+    if resume and seeds is None and (steps or recipe) and not (out / "run.json").exists():
+        note(f"{out} holds no run to resume, so a new one starts")
     with progress_bars() as progress:
         if seeds is None:
             results = [{"out": str(out), **loop.train(out, seed=seed, progress=progress, **arguments)[-1]}]

@@ -11,7 +11,8 @@ from v2g_env._support.checks import choice, show, whole
 from v2g_env.days.paper_preset import PaperPreset
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import SPLITS, episode_keys, stream
-from v2g_env.envs.observation import Observation, observation_size, observe, parse_observation
+from v2g_env.envs.actions import as_floats, to_action
+from v2g_env.envs.observation import ROW, Observation, observation_size, observation_space, observe, parse_observation
 from v2g_env.model import dynamics
 from v2g_env.model.costs import Schedule
 from v2g_env.model.scenario import EV_FIELDS, Scenario, require_scenario
@@ -31,7 +32,12 @@ class ResetNeededError(gymnasium.error.ResetNeeded, ValueError):
 
 
 class Batch:
-    """Arrays for `copies` stations, each with its own stream of days. See `dynamics.advance` for shapes."""
+    """Arrays for `copies` stations, each with its own stream of days. See `dynamics.advance` for shapes.
+
+    It has the interface of ``V2GStation-v0``. A subclass gives the same stations other observations and actions.
+    """
+
+    row_size = ROW  # of a car in the observation
 
     def __init__(self, copies: int, source: Source, split: str, early_departure: bool) -> None:
         self.copies = copies = whole("num_envs", copies, 1, 10**7)
@@ -119,10 +125,11 @@ class Batch:
         if actions.shape != shape:
             raise ValueError(
                 f"the action has shape {actions.shape}; it must be {shape}: "
-                f"a power for each of the {self.source.places} places, then a hold for each"
+                f"a power or bid for each of the {self.source.places} places, then a hold for each"
             )
         actions = actions.reshape(self.copies, -1)
-        ended = dynamics.advance(self.days, self.places, self.prices, self.powers, actions, self.early, out)
+        requests = self._station_actions(actions)
+        ended = dynamics.advance(self.days, self.places, self.prices, self.powers, requests, self.early, out)
         if ended < 0:
             action = actions[-1 - ended]
             entry = int(np.argmin(np.isfinite(action)))
@@ -130,16 +137,51 @@ class Batch:
             raise ValueError(f"entry {entry} of the action{copy} is {action[entry]}; it must be finite")
         return ended
 
-    def observe(self, dtype: Any = np.float32) -> Array:
+    def _station_actions(self, actions: Array) -> Array:
+        return actions
+
+    def observation_space(self) -> gymnasium.Space[Any]:
+        """Of one copy."""
+        return observation_space(self.source.places, self.source.horizon)
+
+    def observe(self) -> Array:
         """A new (copies, size) array of observations."""
+        return self._station_observations(np.float32)
+
+    def _station_observations(self, dtype: Any) -> Array:
         out = np.empty(self.observation_shape, dtype)
         observe(self.days, self.places, self.prices, out)
         return out
 
+    def row_places(self) -> Ints:
+        """(copies, places): the place of each row of the last observation."""
+        return np.broadcast_to(np.arange(self.source.places), self.places.shape)
+
+    def money_units(self) -> Floats:
+        """(copies,): the money that a reward of 1 stands for on each copy's day."""
+        return np.ones(self.copies)
+
+    def action_for(self, row: int, schedule: Schedule) -> Floats:
+        """The action that takes a copy's next step as a feasible schedule does."""
+        power_kw, stays = self.next_step_of(row, schedule)
+        cars = self.places[row]
+        return to_action(power_kw, np.where(stays, 1.0, -1.0), cars["max_charge_kw"], cars["max_discharge_kw"])
+
+    def next_step_of(self, row: int, schedule: Schedule) -> tuple[Floats, Array]:
+        """By place: a schedule's power in a copy's next step, and whether the car stays for it."""
+        day = self.scenario(row)
+        now = self.days["now"][row]
+        if not isinstance(schedule, Schedule) or schedule.power_kw.shape != (day.n_evs, day.n_steps):
+            raise ValueError(f"expected a Schedule of this day, with {day.n_evs} cars and {day.n_steps} steps")
+        if now == day.n_steps:
+            raise ResetNeededError("the day has ended; call reset() first")
+        empty_places = (0, self.source.places - day.n_evs)
+        return np.pad(schedule.power_kw[:, now], empty_places), np.pad(schedule.departure_step > now, empty_places)
+
     def known(self, row: int) -> Observation:
         """A copy's observation, parsed from float64."""
         self._require_day(row)
-        return parse_observation(self.observe(np.float64)[row])
+        return parse_observation(self._station_observations(np.float64)[row])
 
     def _require_day(self, row: int) -> None:
         if not self.days["n_steps"][row]:
@@ -168,14 +210,3 @@ class Batch:
         power = np.zeros((day.n_evs, day.n_steps))
         power[:, : state.step] = state.power_kw
         return Schedule(power, np.where(state.departure_step < 0, planned, state.departure_step))
-
-
-def as_floats(action: Any) -> Floats:
-    """An action of any numeric type as a float64 array."""
-    try:
-        array = np.asarray(action)
-        if array.dtype.kind in "biuf":
-            return array.astype(np.float64)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"the action is {show(action)}; it must be an array of real numbers")

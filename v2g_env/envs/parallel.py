@@ -10,8 +10,9 @@ from pettingzoo import ParallelEnv
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
-from v2g_env.envs.batch import ResetNeededError, as_floats
-from v2g_env.envs.observation import ROW
+from v2g_env.envs.actions import as_floats
+from v2g_env.envs.agents import agent_views, car_costs, joint_actions
+from v2g_env.envs.batch import ResetNeededError
 from v2g_env.envs.station import StationEnv, batch_of
 
 
@@ -25,7 +26,7 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     Args:
         rewards: ``"team"`` gives every agent the station's reward. ``"per_car"`` gives each minus its own
             car's cost, energy included, or ``info["car_rewards"]`` if the wrapped environment reports it.
-        env: A station environment to use, wrapped or not.
+        env: ``V2GStation-v0`` or ``V2GDispatch-v0``, wrapped or not. In the latter an agent chooses ``[bid, hold]``.
         **arguments: The arguments of `StationEnv`, if ``env`` is not given.
     """
 
@@ -65,10 +66,12 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not self.agents:
             raise ResetNeededError("the episode has ended or has not begun; call reset() before step()")
         agents = self.possible_agents
-        observation, reward, terminated, truncated, info = self.env.step(joint_action(actions, agents, 2).T.ravel())
-        cars = batch_of(self.env).places[0]
-        costs = cars["driver_cost"] + cars["energy_cost"]
-        rewards = np.full(len(agents), reward) if self._team else info.get("car_rewards", -costs)
+        batch = batch_of(self.env)
+        action = joint_actions(batch, stacked_actions(actions, agents, 2)[None])[0]
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        costs = car_costs(batch)[0]
+        own_rewards = info.get("car_rewards", -costs / batch.money_units()[0])
+        rewards = np.full(len(agents), reward) if self._team else own_rewards
         if terminated or truncated:
             self.agents = []
         return (
@@ -93,11 +96,8 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.env.close()
 
     def _views(self, observation: Floats32) -> dict[str, Floats32]:
-        end = len(self.possible_agents) * ROW
-        return {
-            agent: np.concatenate([observation[n * ROW : end], observation[: n * ROW], observation[end:]])
-            for n, agent in enumerate(self.possible_agents)
-        }
+        views = agent_views(batch_of(self.env), observation[None])[0]
+        return dict(zip(self.possible_agents, views, strict=True))
 
 
 def scenario_option(options: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -105,7 +105,7 @@ def scenario_option(options: dict[str, Any] | None) -> dict[str, Any] | None:
     return {"scenario": options["scenario"]} if options and "scenario" in options else None
 
 
-def joint_action(actions: dict[str, Any], agents: list[str], size: int) -> Any:
+def stacked_actions(actions: dict[str, Any], agents: list[str], size: int) -> Any:
     """(agents, size): every agent's action, in order."""
     if set(actions) != set(agents):
         raise ValueError(f"give one action for each of {listing(agents)}; got: {listing(actions) or 'none'}")

@@ -4,14 +4,14 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box
 
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
+from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import UNSEEDED, Batch, ResetNeededError
-from v2g_env.envs.observation import Observation, observation_space
+from v2g_env.envs.observation import Observation
 from v2g_env.model.costs import Schedule
 from v2g_env.model.dynamics import OUTCOMES
 from v2g_env.model.scenario import Scenario
@@ -35,6 +35,8 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012 - Gymnasium declares it so
+    env_id = "V2GStation-v0"
+    _batch_class: type[Batch] = Batch
 
     def __init__(
         self,
@@ -48,8 +50,8 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
     ) -> None:
         self.render_mode = render_mode and choice("render_mode", render_mode, RENDER_MODES)
         source = Source(scenarios, preset, **options)
-        self._batch = Batch(1, source, split, early_departure)
-        self.observation_space = observation_space(source.places, source.horizon)
+        self._batch = self._batch_class(1, source, split, early_departure)
+        self.observation_space = self._batch.observation_space()
         self.action_space = action_space(source.places)
         self._action_shape = (2 * source.places,)
         self._outcome = np.zeros((len(OUTCOMES), 1))
@@ -114,11 +116,6 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         return render_copy(self._batch, 0, self.render_mode)
 
 
-def action_space(places: int) -> gymnasium.Space[Any]:
-    """A power for each place, then a hold for each."""
-    return Box(-1.0, 1.0, (2 * places,), np.float32)
-
-
 def render_copy(batch: Batch, row: int, mode: str | None) -> Any:
     """One copy's frame. The renderers are imported late, because one needs matplotlib."""
     if mode == "ansi":
@@ -137,7 +134,7 @@ def batch_of(env: Any) -> Batch:
     batch = getattr(getattr(env, "unwrapped", None), "_batch", None)
     if not isinstance(batch, Batch):
         raise ValueError(
-            f"{type(env).__name__} is not V2GStation-v0 or its native vector environment; use gymnasium.make "
+            f"{type(env).__name__} is not one of our environments or their native vector form; use gymnasium.make "
             "or make_vec, and under SyncVectorEnv wrap each copy instead"
         )
     return batch

@@ -11,9 +11,9 @@ from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
 from v2g_env._support.checks import choice, show, whole
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
+from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import Batch, ResetNeededError
-from v2g_env.envs.observation import observation_space
-from v2g_env.envs.station import RENDER_MODES, StationEnv, action_space, render_copy
+from v2g_env.envs.station import RENDER_MODES, StationEnv, render_copy
 from v2g_env.model.costs import Schedule
 from v2g_env.model.dynamics import COST, OUTCOMES
 from v2g_env.model.scenario import Scenario
@@ -31,6 +31,8 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
     """
 
     metadata = {**StationEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    env_id = "V2GStation-v0"
+    _batch_class: type[Batch] = Batch
 
     def __init__(
         self,
@@ -50,9 +52,9 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self.render_mode = render_mode and choice("render_mode", render_mode, RENDER_MODES)
         source = Source(scenarios, preset, **options)
-        self._batch = Batch(num_envs, source, split, early_departure)
+        self._batch = self._batch_class(num_envs, source, split, early_departure)
         self.num_envs = self._batch.copies
-        self.single_observation_space = observation_space(source.places, source.horizon)
+        self.single_observation_space = self._batch.observation_space()
         self.single_action_space = action_space(source.places)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -1,1 +1,4 @@
-"""Playing anyone's policy through a day as it was trained, or refusing to. It imports `model` and `envs`."""
+"""Playing anyone's policy through a day as it was trained, or refusing to.
+
+It imports `model`, `envs` and `dispatch`.
+"""

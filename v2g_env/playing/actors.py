@@ -33,6 +33,9 @@ def make_actor(policy: Any, station: Any, wrapped: Any) -> Actor:
         return lambda _: policy.plan(station.known())
     if hasattr(policy, "predict"):
         return _Predictor(policy.predict, wrapped)
+    owner: Any = getattr(policy, "__self__", None)
+    if hasattr(owner, "get_env") and policy == owner.predict:
+        raise ValueError("pass the model itself, and not its predict method")
     actor: Actor = policy
     return actor
 

@@ -45,7 +45,7 @@ def layers_of(env: Any) -> Iterator[Any]:
         yield env
         own = vars(env)
         inner = [own[name] for name in ("venv", "env", "par_env") if name in own]
-        env = next(iter(inner or own.get("envs") or ()), None)
+        env = next(iter(inner or own.get("envs") or own.get("vec_envs") or ()), None)
 
 
 class _Single:

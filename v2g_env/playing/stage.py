@@ -1,64 +1,20 @@
 """Building the environment that a policy was made for, around one day."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, SupportsFloat
+from typing import Any
 
 import gymnasium
 import numpy as np
 
-from v2g_env._support.arrays import Array
-from v2g_env.envs.observation import observation_size, size_of_space
-from v2g_env.envs.station import StationEnv, action_space
-from v2g_env.model.costs import Schedule
-from v2g_env.model.scenario import MAX_STEPS, Scenario
+from v2g_env.envs.actions import action_space
+from v2g_env.model.scenario import Scenario
+from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
+from v2g_env.playing.interfaces import ENV_IDS, STATION, Room, Setting, setting_of_space, settings_of_shapes
 from v2g_env.playing.ports import Port, port_to
-from v2g_env.playing.training_traces import WRAP_IT, refuse_unstated_wrappers, trained_with_early_departure
-from v2g_env.playing.wrapped_policy import Wrap, require_policy, unwrap
-
-
-class Room(NamedTuple):
-    """The size of a station."""
-
-    places: int
-    horizon: int
-
-    def holds(self, other: "Room") -> bool:
-        """Whether what fits the other fits this one."""
-        return self.places >= other.places and self.horizon >= other.horizon
-
-
-class Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Lies beneath a user's wrappers and keeps the finished day, which a ``VecEnv`` replaces at once."""
-
-    def __init__(self, station: StationEnv) -> None:
-        super().__init__(station)
-        self.station = station
-        self.was_reset = False
-        self.actions: list[Array] = []
-        self.played: tuple[Scenario, Schedule] | None = None
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        """Reset, and forget the actions of a day that did not finish."""
-        self.was_reset = True
-        if self.played is None:
-            self.actions.clear()
-        return self.station.reset(seed=seed, options=options)
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Step, and keep the action as the station got it."""
-        result = self.station.step(action)
-        if self.played is None:
-            self.actions.append(np.array(action))
-            if result[2]:
-                self.played = (self.station.scenario, self.station.schedule())
-        return result
-
-    def __getattr__(self, name: str) -> Any:
-        """Wrappers that were written for a bare station may read its attributes directly."""
-        if name.startswith("_") or name == "station":
-            raise AttributeError(name)
-        return getattr(self.station, name)
+from v2g_env.playing.recorder import Recorder
+from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_with_early_departure
+from v2g_env.playing.wrapped_policy import require_policy, stated_env_id, unwrap
 
 
 @dataclass(frozen=True)
@@ -68,7 +24,7 @@ class Stage:
     policy: Any
     recorder: Recorder
     port: Port
-    room: Room
+    setting: Setting
 
 
 def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, least: Room | None = None) -> Stage:
@@ -76,33 +32,88 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
     require_policy(given)
     policy, wraps = unwrap(given)
     needed = least or Room(day.n_evs, day.n_steps)
+    env_id = stated_env_id(given)
     early = trained_with_early_departure(policy) if early_departure is None else early_departure
 
-    def build(room: Room) -> Stage:
-        recorder = Recorder(StationEnv(scenarios=[day], early_departure=early, **room._asdict()))
+    def build(setting: Setting) -> Stage:
+        recorder = Recorder(setting.make(scenarios=[day], early_departure=early))
         env: Any = recorder
         for wrap in wraps:
             env = wrap(env)
-        return Stage(policy, recorder, port_to(env), room)
+        return Stage(policy, recorder, port_to(env), setting)
 
     spaces = _spaces_of(policy)
     if spaces is None:
-        return build(needed)
-    if not wraps:
-        room, wraps = _without_wrappers(policy, spaces)
-        return build(needed if _takes_any_size(policy) else _large_enough(room, needed))
-    stages = []
-    for room in dict.fromkeys([*_likely_rooms(spaces, needed), needed]):
-        if room.holds(needed):
-            stages.append(build(room))
-            if stages[-1].port.spaces == spaces:
-                return stages[-1]
+        return build(Setting(env_id or STATION, needed))
+    if wraps:
+        return _behind_wrappers(policy, spaces, needed, env_id or trained_env_id(policy), build)
+    setting = setting_of_space(spaces[0], needed.horizon)
+    if setting is None or spaces[1] not in (action_space(setting.room.places), action_space(1)):
+        raise ValueError(f"the model has {_describe(spaces)}, which are not exactly an environment's; {WRAP_IT}")
+    if env_id not in (None, setting.env_id):
+        raise ValueError(f"the model has the spaces of {setting.env_id}, not of {env_id}; leave out env_id")
+    refuse_unstated_wrappers(policy, lambda: setting.make(scenarios=[_cut_to(day, setting.room)]))
+    if spaces[1] != action_space(setting.room.places):
+        wraps = [_one_agent_a_place]
     if _takes_any_size(policy):
-        return stages[-1]
-    raise ValueError(
-        f"the model has {_describe(spaces)}, but for {needed.places} cars and {needed.horizon} steps wrap gives "
-        f"{_describe(stages[-1].port.spaces)}; use exactly the wrappers of its training, and days of that size"
-    )
+        return build(setting._replace(room=needed))
+    if not setting.room.holds(needed):
+        raise ValueError(
+            f"the policy was built for {setting.room.places} cars and {setting.room.horizon} steps, and the day has "
+            f"{needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, whose "
+            "networks take any size"
+        )
+    return build(setting)
+
+
+def _behind_wrappers(
+    policy: Any, spaces: tuple[Any, Any], needed: Room, env_id: str | None, build: Callable[[Setting], Stage]
+) -> Stage:
+    """Wrappers hide the environment and its size, so try the likely ones for those that give the model's spaces."""
+    exact = setting_of_space(spaces[0], needed.horizon)
+    if exact and not env_id:
+        env_id = exact.env_id
+    env_ids = [env_id] if env_id else list(ENV_IDS)
+    likely = [Setting(name, needed) for name in env_ids]
+    if exact and not _takes_any_size(policy):
+        likely.insert(0, exact)
+    elif spaces[1].shape and spaces[0].shape:
+        likely += settings_of_shapes(spaces[0].shape[-1], int(np.prod(spaces[1].shape)) // 2, needed.horizon)
+    stages = []
+    errors = []
+    for setting in dict.fromkeys(likely):
+        if setting.env_id in env_ids and setting.room.holds(needed):
+            try:
+                stages.append(build(setting))
+            except Exception as error:  # Wrappers that were written for one environment may not fit the other.
+                errors.append(error)
+    if not stages:
+        raise errors[0]
+    fitting = [stage for stage in stages if stage.port.spaces == spaces or _takes_any_size(policy)]
+    of_the_days_size = [stage for stage in fitting if stage.setting.room == needed]
+    if len({stage.setting.env_id for stage in of_the_days_size or fitting}) > 1:
+        raise ValueError(
+            "behind these wrappers, the model's spaces fit both environments; name its own, as in "
+            f'WrappedPolicy(model, wrap, env_id="{STATION}")'
+        )
+    if not fitting:
+        raise ValueError(
+            f"the model has {_describe(spaces)}, but for {needed.places} cars and {needed.horizon} steps wrap gives "
+            f"{_describe(stages[0].port.spaces)}; use exactly the wrappers of its training, and days of that size"
+        )
+    return (of_the_days_size or fitting)[0]
+
+
+def _cut_to(day: Scenario, room: Room) -> Scenario:
+    """As much of a day as fits."""
+    cars = [
+        ev.replace(
+            arrival_step=min(ev.arrival_step, room.horizon),
+            desired_departure_step=min(ev.desired_departure_step, room.horizon),
+        )
+        for ev in day.evs[: room.places]
+    ]
+    return day.replace(evs=cars, price_per_kwh=day.price_per_kwh[: room.horizon], price_forecast_per_kwh=None)
 
 
 def _spaces_of(policy: Any) -> tuple[Any, Any] | None:
@@ -117,42 +128,10 @@ def _takes_any_size(policy: Any) -> bool:
     return bool(getattr(getattr(policy, "policy", policy), "any_size", False))
 
 
-def _without_wrappers(policy: Any, spaces: tuple[Any, Any]) -> tuple[Room, list[Wrap]]:
-    """The room whose environment has exactly these spaces, and the wrap that gives each place an agent if needed."""
-    size = size_of_space(spaces[0])
-    if size is None or spaces[1] not in (action_space(size[0]), action_space(1)):
-        raise ValueError(f"the model has {_describe(spaces)}, which are not exactly an environment's; {WRAP_IT}")
-    refuse_unstated_wrappers(policy)
-    room = Room(*size)
-    return room, [] if spaces[1] == action_space(room.places) else [_one_agent_a_place]
-
-
 def _one_agent_a_place(env: Any) -> Any:
     from v2g_env.envs.parallel import StationParallelEnv
 
     return StationParallelEnv(env=env)
-
-
-def _large_enough(room: Room, needed: Room) -> Room:
-    if not room.holds(needed):
-        raise ValueError(
-            f"the policy was built for {room.places} cars and {room.horizon} steps, and the day has {needed.places} "
-            f"and {needed.horizon}; train at that size, or train the attention network, which takes any size"
-        )
-    return room
-
-
-def _likely_rooms(spaces: tuple[Any, Any], needed: Room) -> Iterator[Room]:
-    """Wrappers hide the size of the station, but most leave one of the spaces or its shape as it was."""
-    observations, actions = spaces
-    if size := size_of_space(observations):
-        yield Room(*size)
-    elif actions.shape:
-        places = int(np.prod(actions.shape)) // 2
-        yield Room(places, needed.horizon)
-        horizon = (observations.shape or (0,))[-1] - observation_size(places, 0)
-        if horizon <= MAX_STEPS:
-            yield Room(places, horizon)
 
 
 def _describe(spaces: tuple[Any, Any]) -> str:

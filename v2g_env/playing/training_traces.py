@@ -7,10 +7,9 @@ the last observation that it saw, which tells raw values from normalised ones.
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium
 import numpy as np
 
-from v2g_env.envs.observation import is_observation
+from v2g_env.playing.interfaces import is_raw
 from v2g_env.playing.ports import Port, layers_of
 
 WRAP_IT = "pass v2g_env.WrappedPolicy(model, wrap), where wrap(env) puts the wrappers of its training around env"
@@ -20,18 +19,24 @@ def trained_with_early_departure(policy: Any) -> bool:
     """By the policy's own attribute, or else by the environment that a model still holds."""
     if hasattr(policy, "early_departure"):
         return bool(policy.early_departure)
-    try:
-        return bool(policy.get_env().get_attr("early_departure")[0])
-    except (AttributeError, OSError, EOFError):  # It holds none, or its workers are closed.
-        return False
+    return bool(_of_held_env(policy, "early_departure"))
 
 
-def refuse_unstated_wrappers(policy: Any) -> None:
-    """A wrapper can change what observations or actions mean, and leave their spaces as they are."""
+def trained_env_id(policy: Any) -> str | None:
+    """The id of the environment that a model still holds."""
+    env_id: str | None = _of_held_env(policy, "env_id")
+    return env_id
+
+
+def _of_held_env(policy: Any, attribute: str) -> Any:
     env = policy.get_env() if hasattr(policy, "get_env") else None
-    for layer in layers_of(env):
-        if isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-            raise ValueError(f"the model was trained under {type(layer).__name__}; {WRAP_IT}")
+    if env is None:
+        return None
+    *_, innermost = layers_of(env)
+    try:
+        return innermost.get_attr(attribute)[0] if hasattr(innermost, "get_attr") else getattr(innermost, attribute)
+    except (AttributeError, OSError, EOFError):  # It is not one of ours, or its workers are closed.
+        return None
 
 
 def normaliser(policy: Any, port: Port) -> Callable[[Any], Any] | None:
@@ -66,10 +71,10 @@ def normaliser(policy: Any, port: Port) -> Callable[[Any], Any] | None:
 def refuse_other_inputs(policy: Any, port: Port, first: Any) -> None:
     """Refuse a model that was last fed another kind of observation than `first`, which it is about to get."""
     last = getattr(policy, "_last_obs", None)
-    if isinstance(last, np.ndarray) and (is_observation(first) or is_observation(last)):
-        if is_observation(last) and not is_observation(first):
+    if isinstance(last, np.ndarray) and (is_raw(first) or is_raw(last)):
+        if is_raw(last) and not is_raw(first):
             raise ValueError("the model was trained on raw observations; leave out the statistics or the wrapper")
-        lacks_statistics = not is_observation(last)
+        lacks_statistics = not is_raw(last)
     else:
         # An on-policy model keeps an original observation only if it was trained under VecNormalize.
         was_normalised = hasattr(policy, "gae_lambda") and getattr(policy, "_last_original_obs", None) is not None

@@ -6,6 +6,7 @@ from typing import Any
 
 from v2g_env._support.checks import show
 from v2g_env._support.exports import exported
+from v2g_env.playing.interfaces import known_env_id
 
 Wrap = Callable[[Any], Any]
 
@@ -19,14 +20,19 @@ class WrappedPolicy:
         policy: Any policy.
         wrap: From a fresh environment to that environment as the policy saw it in training. It may return a
             Gymnasium environment, a PettingZoo parallel one, or a Stable-Baselines3 ``VecEnv`` around it.
+        env_id: ``"V2GStation-v0"`` or ``"V2GDispatch-v0"``. By default a model's spaces tell, and a function gets
+            the first.
     """
 
     policy: Any
-    wrap: Wrap
+    wrap: Wrap | None = None
+    env_id: str | None = None
 
     def __post_init__(self) -> None:
         require_policy(self.policy)
-        if not callable(self.wrap):
+        if self.env_id is not None:
+            known_env_id(self.env_id)
+        if self.wrap is not None and not callable(self.wrap):
             raise ValueError(f"wrap is {show(self.wrap)}; it must be a function such as lambda env: MyWrapper(env)")
 
 
@@ -45,6 +51,16 @@ def unwrap(policy: Any) -> tuple[Any, list[Wrap]]:
     """The policy inside, and its wraps in the order in which they go around an environment."""
     wraps = []
     while isinstance(policy, WrappedPolicy):
-        wraps.append(policy.wrap)
+        if policy.wrap is not None:
+            wraps.append(policy.wrap)
         policy = policy.policy
     return policy, wraps
+
+
+def stated_env_id(policy: Any) -> str | None:
+    """The environment that a `WrappedPolicy` names, if it names one."""
+    while isinstance(policy, WrappedPolicy):
+        if policy.env_id is not None:
+            return known_env_id(policy.env_id)
+        policy = policy.policy
+    return None

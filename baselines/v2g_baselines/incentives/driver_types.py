@@ -13,7 +13,7 @@ import numpy as np
 
 from v2g_env import EV, Scenario
 from v2g_env._support.arrays import Floats
-from v2g_env.envs.batch import as_floats
+from v2g_env.envs.actions import as_floats
 from v2g_env.model.scenario import MAX_WEIGHT
 
 DIMENSIONS = ("desired_departure_step", "desired_soc_kwh", "delay_weight", "shortfall_weight")

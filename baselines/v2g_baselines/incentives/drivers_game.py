@@ -12,7 +12,7 @@ from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.envs.batch import ResetNeededError
-from v2g_env.envs.parallel import joint_action, scenario_option
+from v2g_env.envs.parallel import scenario_option, stacked_actions
 
 
 @exported
@@ -56,7 +56,7 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ResetNeededError("an episode has one step; call reset() before each step()")
         agents = self.agents
         views = self._views()
-        reports = dict(enumerate(map(checked_report, joint_action(actions, agents, 4))))
+        reports = dict(enumerate(map(checked_report, stacked_actions(actions, agents, 4))))
         infos = dict(zip(agents, driver_info(self._mechanism, self.scenario, reports, list(reports)), strict=True))
         self.agents = []
         rewards = {agent: info[self._reward] for agent, info in infos.items()}

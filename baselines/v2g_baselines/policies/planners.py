@@ -4,13 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from v2g_baselines.policies.rules import Planner, to_action
+from v2g_baselines.policies.rules import Planner
 from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import LARGE, Search
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.solvers.problem import problem_from_known
 from v2g_env import Observation, Scenario, Schedule
 from v2g_env._support.arrays import Bools, Floats
+from v2g_env.envs.actions import to_action
 
 
 class Mpc(Planner):

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2g_env import Observation, parse_observation
-from v2g_env._support.arrays import Array, Floats, Floats32
+from v2g_env._support.arrays import Floats, Floats32
+from v2g_env.envs.actions import to_action
 from v2g_env.model import formulas
 
 _SATISFIED_KWH = 1e-4
@@ -69,13 +70,6 @@ def earliest_deadline_first() -> Priority:
 def least_laxity_first() -> Priority:
     """The ``llf`` baseline. Laxity is the steps that a car could wait and still get its wish in time."""
     return Priority(by_laxity=True)
-
-
-def to_action(power_kw: Floats, hold: Array, max_charge_kw: Floats, max_discharge_kw: Floats) -> Floats:
-    """The action that asks for these powers and holds. The last axis runs over the places."""
-    limit = np.where(power_kw > 0, max_charge_kw, max_discharge_kw)
-    share = np.clip(power_kw / np.where(limit > 0, limit, 1), -1, 1)
-    return np.concatenate([share, hold], axis=-1)
 
 
 def _wanted_kw(known: Observation) -> Floats:

@@ -9,6 +9,7 @@ from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import Problem, make_problem
 from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
+from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
 from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
@@ -38,6 +39,8 @@ def _admm_cost(problem: Problem, step_hours: float) -> float:
 
 
 def _unavoidable_cost(batch: Batch, rows: Ints) -> Floats:
+    if isinstance(batch, DispatchBatch):  # Its observations come with an estimate that allows for the bus too.
+        return batch.costs_ahead[rows]
     return _alone(batch.days, batch.places, batch.prices, rows)
 
 

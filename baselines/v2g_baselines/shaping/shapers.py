@@ -1,7 +1,5 @@
 """The shapings themselves, for all copies of a batch at once. `wrappers` tells them when a day begins and ends."""
 
-from typing import Any
-
 import numpy as np
 
 from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, vcg_payments
@@ -11,7 +9,6 @@ from v2g_env import evaluate
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, number
 from v2g_env.envs.batch import Batch
-from v2g_env.envs.station import batch_of
 from v2g_env.model.costs import step_costs
 
 SHAPINGS = (*POTENTIALS, "vcg")
@@ -58,9 +55,16 @@ class VcgShaper:
 
     def begin(self, rows: Ints) -> dict[str, Array]:
         """The additions to ``info``, once these copies have begun a day."""
-        for row in rows:
-            self._solve_day(row)
+        for before, row in zip([None, *rows], rows, strict=False):
+            if before is not None and self.batch.scenario(before) == self.batch.scenario(row):
+                self._copy_day(before, row)  # Copies of a group play the same day.
+            else:
+                self._solve_day(row)
         return {name: values.copy() for name, values in self.reference.items()}
+
+    def _copy_day(self, source: int, row: int) -> None:
+        for array in (self.now, self.has_car, self.baseline, *self.reference.values()):
+            array[row] = array[source]
 
     def _solve_day(self, row: int) -> None:
         day = self.batch.scenario(row)
@@ -84,9 +88,27 @@ class VcgShaper:
         return cars.sum(axis=1) / self.has_car.sum(axis=1), {"car_rewards": cars, **reference}
 
 
-def make_shaper(env: Any, shaping: str, gamma: float) -> PotentialShaper | VcgShaper:
-    """One of `SHAPINGS`, on the batch behind an environment."""
+class NoShaper:
+    """Leaves the rewards as they are."""
+
+    def begin(self, rows: Ints) -> dict[str, Array]:
+        """Nothing."""
+        return {}
+
+    def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
+        """The rewards, and nothing."""
+        return rewards, {}
+
+
+Shaper = PotentialShaper | VcgShaper | NoShaper
+
+
+def make_shaper(batch: Batch, shaping: str, gamma: float) -> Shaper:
+    """One of `SHAPINGS`, or ``"none"``."""
     gamma = number("gamma", gamma, 0, 1)
-    if choice("shaping", shaping, SHAPINGS) == "vcg":
-        return VcgShaper(batch_of(env))
-    return PotentialShaper(batch_of(env), shaping, gamma)
+    match choice("shaping", shaping, ("none", *SHAPINGS)):
+        case "none":
+            return NoShaper()
+        case "vcg":
+            return VcgShaper(batch)
+    return PotentialShaper(batch, shaping, gamma)

@@ -7,9 +7,12 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from v2g_baselines.shaping.shapers import make_shaper
+from v2g_baselines.shaping.shapers import Shaper, make_shaper
 from v2g_env._support.arrays import Array
 from v2g_env._support.exports import exported
+from v2g_env.dispatch.batch import DispatchBatch
+from v2g_env.envs.batch import Batch
+from v2g_env.envs.station import batch_of
 
 
 @exported
@@ -24,42 +27,37 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def __init__(self, env: gymnasium.Env[Any, Any], shaping: str = "oracle", gamma: float = 1.0) -> None:
         RecordConstructorArgs.__init__(self, shaping=shaping, gamma=gamma)
-        self._shaper = make_shaper(env, shaping, gamma)
+        self._shaper = make_shaper(_unshaped_batch(env), shaping, gamma)
         self._rows = np.zeros(1, np.int64)
         gymnasium.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Reset, and add the day's reference values to ``info``."""
         observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | _first(self._shaper.begin(self._rows))
+        return observation, info | of_first_copy(self._shaper.begin(self._rows))
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Step, with the reward shaped."""
         observation, reward, ended, truncated, info = self.env.step(action)
         shaped, extra = self._shaper.shape(np.array([float(reward)]), self._rows, np.array([ended]))
-        return observation, float(shaped[0]), ended, truncated, info | _first(extra)
+        return observation, float(shaped[0]), ended, truncated, info | of_first_copy(extra)
 
 
-@exported
-class ShapeVectorReward(VectorWrapper):
-    """`ShapeReward` for the native vector environment, in any autoreset mode."""
+class ShapesBatch:
+    """Tells a shaper when the days of a vector environment begin and end, in any autoreset mode."""
 
-    def __init__(self, env: VectorEnv[Any, Any, Any], shaping: str = "oracle", gamma: float = 1.0) -> None:
-        super().__init__(env)
-        self._shaper = make_shaper(env, shaping, gamma)
+    def _start_shaping(self, shaper: Shaper, env: VectorEnv[Any, Any, Any]) -> None:
+        self._shaper = shaper
         self._same_step = env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
-        self._waiting = np.zeros(env.num_envs, np.bool_)
+        self._waiting = np.zeros(env.num_envs, np.bool_)  # the copies whose next step is a reset
 
-    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        """Reset, and add the days' reference values to ``info``."""
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
-        observations, info = self.env.reset(seed=seed, options=options)
+    def _shape_reset(self, options: Any, info: dict[str, Any]) -> dict[str, Any]:
+        given = (options or {}).get("reset_mask")
+        mask = np.ones_like(self._waiting) if given is None else np.asarray(given)
         self._waiting &= ~mask
-        return observations, info | _masked(self._shaper.begin(np.flatnonzero(mask)), mask)
+        return info | _masked(self._shaper.begin(np.flatnonzero(mask)), mask)
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """Step, with the rewards shaped."""
-        observations, rewards, ended, truncated, info = self.env.step(actions)
+    def _shape_step(self, rewards: Array, ended: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         stepped = ~self._waiting
         shaped, extra = self._shaper.shape(rewards, np.flatnonzero(stepped), ended)
         info = info | _masked(extra, stepped & ~ended if self._same_step else stepped)
@@ -68,12 +66,40 @@ class ShapeVectorReward(VectorWrapper):
         begun = ended if self._same_step else self._waiting
         if begun.any():
             fresh = self._shaper.begin(np.flatnonzero(begun))
-            info |= _masked(fresh, np.ones(self.num_envs, np.bool_))
+            info |= _masked(fresh, np.ones_like(begun))
         self._waiting = ended & (not self._same_step)
+        return shaped, info
+
+
+@exported
+class ShapeVectorReward(VectorWrapper, ShapesBatch):
+    """`ShapeReward` for the native vector environment, in any autoreset mode."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], shaping: str = "oracle", gamma: float = 1.0) -> None:
+        super().__init__(env)
+        self._start_shaping(make_shaper(_unshaped_batch(env), shaping, gamma), env)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Reset, and add the days' reference values to ``info``."""
+        observations, info = self.env.reset(seed=seed, options=options)
+        return observations, self._shape_reset(options, info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Step, with the rewards shaped."""
+        observations, rewards, ended, truncated, info = self.env.step(actions)
+        shaped, info = self._shape_step(rewards, ended, info)
         return observations, shaped, ended, truncated, info
 
 
-def _first(extra: dict[str, Array]) -> dict[str, Any]:
+def _unshaped_batch(env: Any) -> Batch:
+    batch = batch_of(env)
+    if isinstance(batch, DispatchBatch):
+        raise ValueError("V2GDispatch-v0 shapes and scales its own rewards; give it shaping= in place of this wrapper")
+    return batch
+
+
+def of_first_copy(extra: dict[str, Array]) -> dict[str, Any]:
+    """A shaper's additions to ``info``, for a single environment."""
     return {name: values[0] if values.ndim > 1 else float(values[0]) for name, values in extra.items()}
 
 

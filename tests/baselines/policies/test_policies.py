@@ -4,8 +4,9 @@ import pytest
 from days import close, plain_cost, random_day, small_day
 from v2g_baselines import make_policy, solve
 from v2g_env import StationEnv, evaluate, rollout, sample_days
+from v2g_env.playing.interfaces import Room
 from v2g_env.playing.rollout import play
-from v2g_env.playing.stage import Room, set_stage
+from v2g_env.playing.stage import set_stage
 
 URGENT = {"desired_soc_kwh": 30, "desired_departure_step": 3}
 DUE_SOONER = {"desired_soc_kwh": 14}

@@ -10,7 +10,7 @@ from sb3_contrib import ARS, TQC, MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
 
 from v2g_baselines import Sweep
 from v2g_env import StationParallelEnv, WrappedPolicy, evaluate, rollout, sample_days
@@ -208,3 +208,99 @@ def test_a_policy_that_the_places_share_is_scored_as_supersuit_plays_it():
     explicit = WrappedPolicy(model, lambda env: supersuit.pettingzoo_env_to_vec_env_v1(StationParallelEnv(env=env)))
     for policy in (model, explicit):
         assert evaluate(DAYS[0], rollout(policy, DAYS[0])).total == pytest.approx(truth, rel=1e-4)
+
+
+class Halving(gymnasium.Wrapper):
+    def step(self, action):
+        return self.env.step(action / 2)
+
+
+class Repeating(gymnasium.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
+class HalvingVec(VecEnvWrapper):
+    def step_async(self, actions):
+        self.venv.step_async(actions / 2)
+
+    def step_wait(self):
+        return self.venv.step_wait()
+
+    def reset(self):
+        return self.venv.reset()
+
+
+@pytest.mark.parametrize("make_env", [lambda: make(Halving), lambda: make(Repeating), lambda: HalvingVec(make())])
+def test_a_users_own_wrapper_that_changes_actions_is_found_out(make_env):
+    with pytest.raises(ValueError, match=r"trained under (Halving|Repeating).*WrappedPolicy"):
+        scored(trained(make_env()))
+
+
+def test_a_users_own_wrappers_that_only_log_or_reward_are_let_through_untouched():
+    class Logging(gymnasium.Wrapper):
+        def step(self, action):
+            observation, reward, *rest = self.env.step(action)
+            self.rewards = [*vars(self).get("rewards", []), reward]
+            return observation, reward / 100, *rest
+
+    class Passing(HalvingVec):
+        def step_async(self, actions):
+            self.venv.step_async(actions)
+
+    env = Passing(make(Logging))
+    model = trained(env)
+    cost = scored(model)
+    assert len(env.venv.envs[0].rewards) == 96
+    assert cost == pytest.approx(true_cost(model, env))
+
+
+def test_early_departure_is_found_beneath_supersuit():
+    agents = supersuit.pettingzoo_env_to_vec_env_v1(StationParallelEnv(scenarios=DAYS[:1], early_departure=True))
+    env = VecMonitor(supersuit.concat_vec_envs_v1(agents, 1, base_class="stable_baselines3"))
+    model = trained(env)
+    assert evaluate(DAYS[0], rollout(model, DAYS[0])).total == pytest.approx(
+        -evaluate_policy(model, env, 3)[0], rel=1e-4
+    )
+
+
+def make_dispatch(wrap=lambda env: env):
+    def true_rewards(env):
+        return Monitor(TrueCost(env))
+
+    return DummyVecEnv([lambda: wrap(true_rewards(gymnasium.make("V2GDispatch-v0", split="test", **STATION)))])
+
+
+class TrueCost(gymnasium.Wrapper):
+    def step(self, action):
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, -info["cost"], terminated, truncated, info
+
+
+@pytest.mark.parametrize("name", [None, "normalised", "rescaled", "flattened stack"])
+def test_a_dispatch_agent_is_recognised_alive_and_loaded(name, tmp_path):
+    env = VecNormalize(make_dispatch()) if name == "normalised" else make_dispatch(WRAPS.get(name, lambda env: env))
+    model = trained(env)
+    model.save(tmp_path / "agent")
+    policies = [model, PPO.load(tmp_path / "agent")]
+    if name in WRAPS:
+        policies = [WrappedPolicy(policy, WRAPS[name]) for policy in policies]
+    if name == "normalised":
+        with pytest.raises(ValueError, match="normalised"):
+            scored(policies.pop())
+    assert [scored(policy) for policy in policies] == pytest.approx([true_cost(model, env)] * len(policies))
+
+
+def test_wrappers_that_hide_the_environment_need_its_id(tmp_path):
+    def first_five(env):
+        return wrappers.TransformObservation(env, lambda seen: seen[:5], gymnasium.spaces.Box(-9, 9, (5,)))
+
+    env = make_dispatch(first_five)
+    model = trained(env)
+    model.save(tmp_path / "agent")
+    loaded = PPO.load(tmp_path / "agent")
+    with pytest.raises(ValueError, match="env_id="):
+        scored(WrappedPolicy(loaded, first_five))
+    policies = [WrappedPolicy(model, first_five), WrappedPolicy(loaded, first_five, "V2GDispatch-v0")]
+    assert [scored(policy) for policy in policies] == pytest.approx([true_cost(model, env)] * 2)

@@ -6,9 +6,13 @@ import pytest
 import torch
 
 from days import small_day
-from v2g_env import sample_days
+from v2g_baselines import ShapeReward
+from v2g_baselines.solvers.exact.search import Search
+from v2g_env import StationEnv, sample_days
 from v2g_training import compare, load_policy, train
 from v2g_training.agent.tensors import load_tensors
+from v2g_training.learning.recipe import Recipe
+from v2g_training.learning.tasks import StationTask
 
 TINY = [small_day({}, {"desired_soc_kwh": 16})]
 
@@ -98,3 +102,27 @@ def test_a_driver_learns_to_lie_only_where_it_pays(tmp_path, mechanism):
         assert last["max_gain"] < 1e-6
     with pytest.raises(ValueError, match="strategic driver"):
         compare([str(tmp_path)], TINY)
+
+
+def test_ppo_beats_llf_from_reward_alone_and_at_another_size(tmp_path, monkeypatch):
+    def no_solving_between_scores(label, done, total):
+        monkeypatch.setattr(Search, "run", None if 0 < done < total else run)
+
+    run = Search.run
+    train(tmp_path, "ppo", steps=250_000, checkpoint_every=250_000, bus_kw=10, progress=no_solving_between_scores)
+    for days in (sample_days(30, bus_kw=10), sample_days(5, n_evs=12, bus_kw=24)):
+        agent, llf, _ = compare([str(tmp_path), "llf"], days).summary
+        assert agent["excess_percent"] < llf["excess_percent"] / 2
+
+
+@pytest.mark.parametrize(("shaping", "gamma"), [("cheap", 0.9), ("admm", 0.9), ("oracle", 1.0)])
+def test_a_potential_takes_the_learners_discount_unless_it_is_the_oracles(shaping, gamma):
+    recipe = Recipe(steps=1, copies=1, shaping=shaping, settings={"gamma": 0.9})
+    envs = StationTask({"scenarios": TINY}, None, recipe.env_id).make_env(recipe)
+    envs.reset()
+    before = envs.reset_infos[0]["cost_to_go"]
+    reward = envs.step(np.zeros((1, 4)))[1][0]
+    twin = ShapeReward(StationEnv(scenarios=TINY), shaping)
+    twin.reset()
+    after = twin.step(np.zeros(4))[4]["cost_to_go"]
+    assert reward == pytest.approx(before - gamma * after, rel=1e-5)

@@ -1,11 +1,11 @@
 """Storing and loading trained policies."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.preprocessing import get_action_dim, get_flattened_obs_dim
 from stable_baselines3.sac.policies import SACPolicy
@@ -15,13 +15,17 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming
+from v2g_env.dispatch import layout
 from v2g_env.envs.observation import observation_size, observation_space
+from v2g_env.playing.interfaces import DISPATCH, STATION, known_env_id, setting_of_space
 from v2g_training.agent.locations import weights_path
 from v2g_training.agent.policy import AttentionPolicy
+from v2g_training.agent.shared_policy import SharedPolicy
 from v2g_training.agent.tensors import load_tensors, save_tensors
 
 _CLASSES: dict[str, type[BasePolicy]] = {
     "attention": AttentionPolicy,
+    "shared": SharedPolicy,
     "ppo": ActorCriticPolicy,
     "sac": SACPolicy,
     "td3": TD3Policy,
@@ -36,14 +40,13 @@ class TrainedPolicy:
     def __init__(self, policy: BasePolicy, task: str) -> None:
         self.policy = policy
         self.task = task
-        if task == "station":  # The stored description has the sizes alone, which fix the bounds.
-            places = get_action_dim(policy.action_space) // 2
-            horizon = get_flattened_obs_dim(policy.observation_space) - observation_size(places, 0)
-            policy.observation_space = observation_space(places, horizon)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        TrainedPolicy.__init__(self, state["policy"], state["task"])
+        """In a pickle of the first release, the observation space has no bounds."""
         vars(self).update(state)
+        if self.task == "station" and not cast(Box, self.policy.observation_space).is_bounded():
+            sizes = [get_flattened_obs_dim(self.policy.observation_space), get_action_dim(self.policy.action_space)]
+            self.policy.observation_space = _observation_space(STATION, *sizes)
 
     def __call__(self, observation: Array) -> Array:
         return self.predict(observation)[0]
@@ -55,13 +58,13 @@ class TrainedPolicy:
         return self.policy.predict(observation, state, episode_start, deterministic)
 
 
-def policy_arguments(kind: str, width: int, layers: int) -> tuple[type[BasePolicy], dict[str, Any]]:
+def policy_arguments(kind: str, width: int, layers: int, **more: Any) -> tuple[type[BasePolicy], dict[str, Any]]:
     """The class of an architecture, and its keyword arguments."""
     width = whole("width", width, 1, 1024)
     layers = whole("layers", layers, 1, 24)
     policy_class = _CLASSES[choice("kind of network", kind, _CLASSES)]
-    if kind == "attention":
-        return policy_class, {"width": width, "layers": layers}
+    if kind in ("attention", "shared"):
+        return policy_class, {"width": width, "layers": layers, **more}
     return policy_class, {"net_arch": [width] * layers}
 
 
@@ -69,6 +72,7 @@ def save_policy(path: PathLike, policy: BasePolicy, architecture: dict[str, Any]
     """Write a policy's weights and their description."""
     content = {
         "task": task,
+        "environment": getattr(setting_of_space(policy.observation_space, 1), "env_id", None),
         "architecture": architecture,
         "observations": policy.observation_space.shape,
         "actions": policy.action_space.shape,
@@ -95,10 +99,21 @@ def _rebuild(stored: dict[str, Any]) -> BasePolicy:
     policy_class, arguments = policy_arguments(**stored["architecture"])
     observation_length = whole("observations", stored["observations"][0], 1, 100_000)
     action_length = whole("actions", stored["actions"][0], 1, 100_000)
-    unbounded = Box(-np.inf, np.inf, (observation_length,), np.float32)
+    env_id = stored.get("environment", STATION) if stored["task"] == "station" else None
+    observations = _observation_space(env_id, observation_length, action_length)
     action_space = Box(-1.0, 1.0, (action_length,), np.float32)
-    policy = policy_class(unbounded, action_space, lambda _: 0.0, **arguments)  # a learning rate of 0
+    policy = policy_class(observations, action_space, lambda _: 0.0, **arguments)  # a learning rate of 0
     policy.load_state_dict(stored["weights"])
     if not all(weights.isfinite().all() for weights in policy.parameters()):
         raise ValueError("some weights are not finite; use an earlier checkpoint")
     return policy
+
+
+def _observation_space(env_id: str | None, observation_length: int, action_length: int) -> Space[Any]:
+    """A description has the sizes alone, which fix the bounds. A strategic driver needs none."""
+    places = action_length // 2
+    if env_id is None:
+        return Box(-np.inf, np.inf, (observation_length,), np.float32)
+    if known_env_id(env_id) == DISPATCH:
+        return layout.observation_space(places)
+    return observation_space(places, observation_length - observation_size(places, 0))

@@ -165,7 +165,7 @@ def _summary(label: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
         "days": len(rows),
         **{name: float(columns[name].mean()) for name in MEASURES},
         "excess_percent": excess.value,
-        "excess_low": excess.low,
+        "excess_low": None if excess.low is None else max(excess.low, 0.0),  # No regret is negative.
         "excess_high": excess.high,
         "lower_bound": float(bound),
         "above_bound_percent": above_bound,

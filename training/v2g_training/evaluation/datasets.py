@@ -17,18 +17,21 @@ import numpy as np
 from v2g_baselines import Sweep
 from v2g_baselines.policies.planners import Oracle
 from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
-from v2g_env import Scenario, StationEnv
+from v2g_env import Scenario, Schedule, StationEnv
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.files import writing
 from v2g_env.days.sources import MAX_DAYS
 from v2g_env.envs.station import batch_of
+from v2g_env.playing.interfaces import DISPATCH, STATION, Room, known_env_id
 from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
-from v2g_env.playing.stage import Room, set_stage
+from v2g_env.playing.stage import set_stage
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_training.evaluation.day_scores import day_seed
 from v2g_training.evaluation.lookup import policy_identity, policy_named
+
+_REWARDS = {STATION: "rewards are minus the social cost", DISPATCH: "rewards are shaped and scaled"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Recording:
     days: list[Scenario] | int
     options: dict[str, Any]
     seed: int
+    env_id: str | None = None  # by default the policy's own
     early_departure: bool = False
     time_limit: float | None = None  # for the oracle
 
@@ -73,20 +77,21 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     source = batch_of(probe).source
     actor = _Actor(recording, Room(source.places, source.horizon), days[0])
     identity = policy_identity(recording.policy)
-    job = Job("dataset", actor, (identity, actor.room, actor.early_departure, recording.seed, recording.time_limit))
+    job = Job("dataset", actor, (identity, actor.setting, actor.early_departure, recording.seed, recording.time_limit))
     results = run_job(sweep, job if identity else job.distrusted(), list(enumerate(days)))
     require_results(results, f"the policy {recording.policy}")
 
     # d3rlpy needs a limit in the spec. It lies past the day's end, so that no episode is truncated.
-    limit = actor.room.horizon + 1
-    options |= actor.room._asdict() | {"early_departure": actor.early_departure}
-    env = gymnasium.make("v2g_env:V2GStation-v0", max_episode_steps=limit, **options)
+    limit = actor.setting.room.horizon + 1
+    options |= actor.setting.room._asdict() | {"early_departure": actor.early_departure}
+    env = gymnasium.make(f"v2g_env:{actor.setting.env_id}", max_episode_steps=limit, **options)
     done = [index for index, actions in enumerate(results) if not isinstance(actions, Failure)]
-    episodes = [EpisodeBuffer(**resets[k], **_replay(env, resets[k], np.array(results[k], np.float32))) for k in done]
+    replays = [_replay(env, resets[k], np.array(results[k], np.float32)) for k in done]
+    episodes = [EpisodeBuffer(**resets[k], **steps) for k, (steps, _) in zip(done, replays, strict=True)]
     with writing(root):
         root.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch, _minari_root(scratch):
-            description = f"{recording.policy} on V2GStation-v0; rewards are minus the social cost"
+            description = f"{recording.policy} on {actor.setting.env_id}; {_REWARDS[actor.setting.env_id]}"
             minari.create_dataset_from_buffers(
                 dataset_id, episodes, env, algorithm_name=recording.policy, description=description
             )
@@ -95,7 +100,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
         dataset_id=dataset_id,
         episodes=len(episodes),
         steps=sum(map(len, episodes)),
-        mean_cost=-sum(sum(episode.rewards) for episode in episodes) / len(episodes),
+        mean_cost=sum(cost for _, cost in replays) / len(replays),
         failures=failures_of(days, results),
         days=days,
     )
@@ -122,7 +127,9 @@ class _Actor:
             self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
         with blaming(f"policy {self.name}"):
             stage = set_stage(self.policy, some_day, recording.early_departure or None, least)
-        self.room = stage.room
+        self.setting = stage.setting
+        if recording.env_id is not None:
+            self.setting = self.setting._replace(env_id=known_env_id(recording.env_id))
         self.early_departure = stage.recorder.station.early_departure
 
     def __call__(self, task: tuple[int, Scenario]) -> list[list[float]]:
@@ -130,21 +137,35 @@ class _Actor:
         seed = day_seed(self.seed, index)
         inner, _ = unwrap(self.policy)
         with blaming(f"policy {self.name}", inner), seeded(inner, seed):
-            stage = set_stage(self.policy, day, self.early_departure, self.room)
-            play(stage, day, seed)
-        return [np.clip(action, -1, 1).astype(np.float32).tolist() for action in stage.recorder.actions]
+            stage = set_stage(self.policy, day, self.early_departure, self.setting.room)
+            schedule = play(stage, day, seed)
+        is_own = stage.setting.env_id == self.setting.env_id
+        actions = stage.recorder.actions if is_own else self._translated(day, schedule)
+        return [np.clip(action, -1, 1).astype(np.float32).tolist() for action in actions]
+
+    def _translated(self, day: Scenario, schedule: Schedule) -> list[Any]:
+        """The actions that give the same schedule in the dataset's environment."""
+        env = self.setting.make(scenarios=[day], early_departure=self.early_departure)
+        env.reset()
+        actions = []
+        for _ in range(day.n_steps):
+            actions.append(batch_of(env).action_for(0, schedule).astype(np.float32))
+            env.step(actions[-1])
+        return actions
 
 
-def _replay(env: gymnasium.Env[Any, Any], reset: dict[str, Any], actions: Any) -> dict[str, Any]:
+def _replay(env: gymnasium.Env[Any, Any], reset: dict[str, Any], actions: Any) -> tuple[dict[str, Any], float]:
+    """An episode's steps, and its true cost."""
     first = env.reset(**reset)[0]
-    observations, rewards, ended, truncated, _ = zip(*map(env.step, actions), strict=True)
-    return {
+    observations, rewards, ended, truncated, infos = zip(*map(env.step, actions), strict=True)
+    steps = {
         "observations": np.array([first, *observations]),
         "actions": actions,
         "rewards": list(rewards),
         "terminations": list(ended),
         "truncations": list(truncated),
     }
+    return steps, sum(info["cost"] for info in infos)
 
 
 def _move_in(scratch: Path, root: Path, dataset_id: str) -> None:

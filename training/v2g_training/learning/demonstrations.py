@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines.policies.rules import to_action
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import make_problem
 from v2g_env import Scenario, State, StationVectorEnv
 from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
+from v2g_env.envs.actions import to_action
 from v2g_env.envs.station import batch_of
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.curriculum import DayGroup

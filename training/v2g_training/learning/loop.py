@@ -23,7 +23,7 @@ from v2g_training.agent.weights import save_policy
 from v2g_training.learning.curriculum import Curriculum
 from v2g_training.learning.imitation import Imitator
 from v2g_training.learning.planning import RunArguments, planned_run, resumed_run
-from v2g_training.learning.reinforcement import Reinforcer
+from v2g_training.learning.reinforcement.learner import Reinforcer
 from v2g_training.learning.run_folder import (
     CHECKPOINTS,
     CONFIGURATION,
@@ -99,7 +99,7 @@ def train(
     if folder.is_file():
         raise ValueError(f"{folder} is a file; a run needs a folder")
     if resume and force:
-        raise ValueError("give resume or force, not both")
+        raise ValueError("give --resume or --force, not both")
     with locked(folder, folder / LOCK), _own_random_state():
         if resume and (folder / CONFIGURATION).exists():
             run = resumed_run(load_run(folder), given)
@@ -154,16 +154,16 @@ class _Trainer:
         curriculum = Curriculum(run.recipe, run.environment)
         self.task: StationTask | ReportingTask
         if run.mechanism is None:
-            self.task = StationTask(run.environment, run.held_out)
+            self.task = StationTask(run.environment, run.held_out, run.recipe.env_id)
         else:
             self.task = ReportingTask(run.environment, run.held_out, run.mechanism)
         # The copies take consecutive seeds, so runs, and the parts of a resumed run, start far apart.
         seed = int(np.random.SeedSequence([run.seed, self.step]).generate_state(1)[0] // 2)
         self.reinforcer = Reinforcer(self.task.make_env(run.recipe), run.recipe, seed)
-        self.policy = self.reinforcer.model.policy
+        self.policy = self.reinforcer.policy
         self.imitator: Imitator | None = None
         if run.recipe.imitation_share:
-            self.imitator = Imitator(self.policy, run.recipe, curriculum, run.seed)
+            self.imitator = Imitator(self.reinforcer.model.policy, run.recipe, curriculum, run.seed)
         if saved:
             self.reinforcer.restore(saved["reinforcement"])
             if self.imitator:

@@ -10,7 +10,7 @@ from v2g_env._support.checks import choice, whole
 from v2g_env._support.files import PathLike
 from v2g_env.days.sources import Scenarios, Source, listed_days
 from v2g_env.days.splits import part_of
-from v2g_training.learning.recipe import Recipe, load_recipe
+from v2g_training.learning.recipe import Recipe, load_recipe, station_recipe
 from v2g_training.learning.run_folder import Run
 
 _HELD_OUT_DAYS = 100
@@ -103,7 +103,7 @@ def _mechanism(given: RunArguments, task: str) -> str | None:
 def _recipe(given: RunArguments, task: str) -> Recipe:
     """The named recipe or the usual one, with the given steps and shaping."""
     if given.recipe:
-        recipe = load_recipe(given.recipe)
+        recipe = load_recipe(station_recipe(given.recipe) if task == "reporting" else given.recipe)
     elif task == "reporting":
         recipe = load_recipe("reporting")
     elif given.shaping is None:
@@ -123,7 +123,7 @@ def _clashes(run: Run, given: RunArguments) -> list[str]:
     stored = {"seed": run.seed, "task": run.task, "mechanism": run.mechanism, "shaping": run.recipe.shaping}
     clashes = [name for name, value in stored.items() if getattr(given, name) not in (None, value)]
     if given.recipe is not None:
-        named = load_recipe(given.recipe)
+        named = load_recipe(station_recipe(given.recipe) if run.recipe.environment == "station" else given.recipe)
         # Arguments may have replaced these two when the run began, so they are no sign of another recipe.
         original = dataclasses.replace(run.recipe, steps=named.steps, shaping=named.shaping)
         if named != original:

@@ -10,16 +10,21 @@ from typing import Any
 from v2g_baselines.shaping.shapers import SHAPINGS
 from v2g_env._support.checks import choice, number, show, whole
 from v2g_env._support.files import PathLike, decode, naming, read_bytes
+from v2g_env.playing.interfaces import DISPATCH, STATION
 from v2g_training.learning.recipes import FOLDER, RECIPES
 
 ALGORITHMS = ("ppo", "sac", "td3")
 MOST_STEPS = 10**11
+_ENV_IDS = {"station": STATION, "dispatch": DISPATCH}
+# What these names meant in format 1, and so still mean in its files and runs.
+_FORMAT_1_NAMES = {"ppo": "station-ppo", "sac": "station-sac", "td3": "station-td3"}
 # The keys that are whole numbers from 1, each with its highest value.
 _COUNTS = {
     "steps": MOST_STEPS,
     "width": 1024,
     "layers": 24,
     "copies": 4096,
+    "group_size": 4096,
     "imitation_batch": 2**16,
     "imitation_passes": 1000,
 }
@@ -35,6 +40,8 @@ _RANGES = {
     "teacher_haste": (0, 2),
     "reward_clip": (0.1, 1e9),
     "log_std": (-10, 2),
+    "final_log_std": (-10, 2),
+    "group_scaling": (0, 1),
 }
 
 
@@ -43,6 +50,7 @@ class Recipe:
     """Imitation takes the first `imitation_share` of the steps, and `algorithm` the rest."""
 
     steps: int
+    environment: str = "station"
     network: str = "mlp"
     width: int = 64
     layers: int = 2
@@ -59,7 +67,11 @@ class Recipe:
     algorithm: str = "ppo"
     shaping: str = "none"
     copies: int = 16
+    group_size: int = 1
+    group_scaling: float = 0.5
+    per_car: bool = False
     log_std: float = -0.5
+    final_log_std: float = -3.0
     reward_clip: float = 100.0
     settings: dict[str, Any] = field(default_factory=dict)
     preset: str = "paper"
@@ -70,7 +82,8 @@ class Recipe:
             object.__setattr__(self, name, whole(name, getattr(self, name), 1, most))
         for name, (low, high) in _RANGES.items():
             number(name, getattr(self, name), low, high)
-        choice("network", self.network, ("mlp", "attention"))
+        choice("network", self.network, ("mlp", "attention", "shared"))
+        choice("environment", self.environment, _ENV_IDS)
         choice("algorithm", self.algorithm, ALGORITHMS)
         choice("shaping", self.shaping, ("none", *SHAPINGS))
         self._check_tables()
@@ -87,8 +100,17 @@ class Recipe:
     def _check_combinations(self) -> None:
         if self.imitation_share and self.network != "attention":
             raise ValueError('imitation trains the attention network; set network = "attention"')
-        if self.network == "attention" and self.algorithm != "ppo":
-            raise ValueError(f'the attention network is for PPO; set network = "mlp" for {self.algorithm}')
+        if self.network != "mlp" and self.algorithm != "ppo":
+            raise ValueError(f'the {self.network} network is for PPO; set network = "mlp" for {self.algorithm}')
+        needed = {"attention": "station", "shared": "dispatch"}.get(self.network, self.environment)
+        if self.environment != needed:
+            raise ValueError(f'the {self.network} network needs environment = "{needed}"; set that, or another base')
+        if self.group_size > 1 and self.algorithm != "ppo":
+            raise ValueError(f"groups are for PPO; set group_size = 1 for {self.algorithm}")
+        if not isinstance(self.per_car, bool):
+            raise ValueError(f"per_car is {show(self.per_car)}; it must be true or false")
+        if self.per_car and (self.network != "shared" or self.shaping not in ("none", "vcg")):
+            raise ValueError('per_car needs network = "shared", and the shaping "vcg" or "none"')
         if self.imitation_share == 1 and self.shaping != "none":
             raise ValueError("this recipe only imitates, so a shaping has no effect; use ppo or dagger-ppo")
 
@@ -100,8 +122,14 @@ class Recipe:
     @property
     def architecture(self) -> dict[str, Any]:
         """What it takes to build the policy again."""
-        kind = "attention" if self.network == "attention" else self.algorithm
-        return {"kind": kind, "width": self.width, "layers": self.layers}
+        kind = self.algorithm if self.network == "mlp" else self.network
+        critic = {"critic": self.settings.get("vf_coef") != 0} if kind == "shared" else {}
+        return {"kind": kind, "width": self.width, "layers": self.layers, **critic}
+
+    @property
+    def env_id(self) -> str:
+        """The environment's id in Gymnasium."""
+        return _ENV_IDS[self.environment]
 
 
 def recipe_from(fields: Mapping[str, Any]) -> Recipe:
@@ -112,6 +140,11 @@ def recipe_from(fields: Mapping[str, Any]) -> Recipe:
     if "steps" not in fields:
         raise ValueError("the recipe has no steps; add a line such as steps = 100_000")
     return Recipe(**fields)
+
+
+def station_recipe(name: PathLike) -> PathLike:
+    """The recipe that a name stood for in format 1, when all recipes learnt on the station's own interface."""
+    return _FORMAT_1_NAMES.get(str(name), name)
 
 
 def load_recipe(name: PathLike) -> Recipe:
@@ -128,9 +161,13 @@ def load_recipe(name: PathLike) -> Recipe:
             fields = tomllib.loads(text)
         except RecursionError:
             raise ValueError("the recipe is nested too deeply") from None
-        if fields.pop("format", None) != 1:
-            raise ValueError("a recipe must have the line format = 1; upgrade v2g-env if its format is later")
+        version = fields.pop("format", None)
+        if version not in (1, 2):
+            raise ValueError(
+                "a recipe must have the line format = 2 or format = 1; upgrade v2g-env if its format is later"
+            )
         if "base" in fields:
-            base = load_recipe(choice("base recipe", fields.pop("base"), RECIPES))
+            base_name = choice("base recipe", fields.pop("base"), RECIPES)
+            base = load_recipe(station_recipe(base_name) if version == 1 else base_name)
             fields = dataclasses.asdict(base) | fields
         return recipe_from(fields)

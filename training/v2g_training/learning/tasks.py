@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import gymnasium
 import numpy as np
 from matplotlib.figure import Figure
 from stable_baselines3.common.policies import BasePolicy
@@ -10,12 +11,13 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from v2g_baselines import ReportingEnv, make_policy, solve
 from v2g_baselines.sweeps.estimates import mean_estimate, percent_estimate
-from v2g_env import Scenario, StationVectorEnv, evaluate, rollout
+from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
 from v2g_training.evaluation.lookup import mechanism_named
 from v2g_training.learning.recipe import Recipe
-from v2g_training.learning.vec_env import StationVecEnv
+from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
+from v2g_training.learning.reinforcement.vec_env import StationVecEnv
 from v2g_training.pages.charts import new_figure
 
 Curve = list[dict[str, Any]]
@@ -27,7 +29,8 @@ _REPORTS = ("departure", "wanted_charge", "delay_weight", "shortfall_weight")
 class StationTask:
     """Schedule the station. Checkpoints are scored on days that training never sees."""
 
-    def __init__(self, environment: dict[str, Any], held_out: list[Scenario] | None) -> None:
+    def __init__(self, environment: dict[str, Any], held_out: list[Scenario] | None, env_id: str) -> None:
+        self.env_id = env_id
         self.environment = environment
         self.source = Source(**environment)
         count = max(2, min(100, _SCORED_CARS // self.source.places))
@@ -35,11 +38,20 @@ class StationTask:
 
     def make_env(self, recipe: Recipe) -> VecEnv:
         """The environment for reinforcement learning."""
-        shaping = None if recipe.shaping == "none" else recipe.shaping
-        gamma = recipe.settings.get("gamma", 0.99)
-        if shaping in ("oracle", "admm"):  # Plain regret is zero along the optimum under any discount.
-            gamma = 1.0
-        return StationVecEnv(recipe.copies, shaping=shaping, gamma=gamma, **self.environment)
+        if recipe.per_car:
+            return CarsVecEnv(recipe.copies, recipe.shaping, recipe.group_size, **self.environment)
+        # A potential leaves the best policy as it is only under the learner's own discount. The oracle's needs none:
+        # plain regret is never positive and is zero along the optimum, which is therefore best under any discount.
+        gamma = 1.0 if recipe.shaping == "oracle" else recipe.settings.get("gamma", 0.99)
+        return StationVecEnv(
+            recipe.copies,
+            env_id=recipe.env_id,
+            shaping=recipe.shaping,
+            gamma=gamma,
+            group_size=recipe.group_size,
+            step_infos=False,
+            **self.environment,
+        )
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
         """Mean cost, beside the optimum and the naive schedule."""
@@ -57,14 +69,15 @@ class StationTask:
     def _play(self, policy: BasePolicy) -> Floats:
         """The policy's cost on each scored day."""
         count = len(self.days)
-        envs = StationVectorEnv(count, scenarios=self.days, places=self.source.places, horizon=self.source.horizon)
+        room: dict[str, Any] = {"places": self.source.places, "horizon": self.source.horizon}
+        envs = gymnasium.make_vec(self.env_id, count, scenarios=self.days, **room)
         observations, _ = envs.reset(options={"scenario": self.days})
         costs = np.zeros(count)
         running = np.ones(count, np.bool_)  # A copy whose day has ended starts another, which does not count.
         while running.any():
             actions, _ = policy.predict(observations, deterministic=True)
-            observations, rewards, ended, *_ = envs.step(actions)
-            costs -= rewards * running
+            observations, _, ended, _, info = envs.step(actions)
+            costs += info["cost"] * running
             running &= ~ended
         return costs
 
@@ -107,7 +120,7 @@ class ReportingTask:
 
     def make_env(self, recipe: Recipe) -> VecEnv:
         """The environment for reinforcement learning."""
-        if recipe.network != "mlp" or recipe.shaping != "none":
+        if recipe.network != "mlp" or recipe.shaping != "none" or recipe.environment != "station":
             raise ValueError(
                 "a driver learns with the flat network and no shaping; use the recipe reporting, sac or td3"
             )

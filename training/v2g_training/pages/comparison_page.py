@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from v2g_baselines import Estimate
 from v2g_env import Scenario
@@ -102,12 +103,14 @@ def _overview(result: Comparison, by_policy: dict[str, list[dict[str, Any]]]) ->
     costs.set_yticks(places, [label(_shown_name(result, row["policy"]), 24) for row in result.summary])
     costs.axvline(result.summary[-1]["lower_bound"], color="0.2", linestyle=":", linewidth=1)
     costs.set(xlabel="mean cost a day (dotted: the lower bound)", title="Cost")
+    costs.xaxis.set_major_formatter(EngFormatter(sep=""))
     costs.margins(x=0.15)
     spreads = [[row["regret"] for row in rows] for rows in by_policy.values()]
     regrets.boxplot(spreads, positions=places[:-1], orientation="horizontal", widths=0.55, flierprops={"markersize": 3})
     regrets.set_yticks(places[:-1], [label(name, 24) for name in by_policy])
-    regrets.set_xscale("symlog", linthresh=0.1)
-    regrets.set(xlabel="regret a day", title="Regret", xlim=(-0.01, None))
+    linear_up_to = 10 ** np.floor(np.log10(max(abs(result.summary[-1]["cost"]), 1e-6) / 1000))
+    regrets.set_xscale("symlog", linthresh=linear_up_to)
+    regrets.set(xlabel="regret a day", title="Regret", xlim=(-0.1 * linear_up_to, None))
     for axes in (costs, regrets):
         axes.set_ylim(len(places) - 0.4, -0.6)
     return figure

@@ -10,12 +10,14 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from v2g_baselines import ShapeVectorReward
+from v2g_baselines import DispatchVectorEnv, ShapeVectorReward
 from v2g_env import StationVectorEnv
 from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.envs.station import batch_of, render_copy
+from v2g_env.playing.interfaces import DISPATCH, STATION, known_env_id
+from v2g_training.learning.reinforcement.groups import checked_group_size, group_seeds
 
 
 @exported
@@ -24,16 +26,43 @@ class StationVecEnv(VecEnv):
 
     Args:
         num_envs: The number of copies.
-        shaping: A shaping of `ShapeVectorReward`, or ``None``.
+        env_id: ``"V2GStation-v0"`` or ``"V2GDispatch-v0"``.
+        shaping: A shaping of `ShapeVectorReward`, or ``"none"``. By default the environment's own rewards.
         gamma: The learner's discount, for the shaping.
-        **arguments: The arguments of ``V2GStation-v0``.
+        group_size: So many neighbouring copies play the same days, and group k plays those of seed ``seed + k``.
+        step_infos: If false, only a day's last step has values in its ``info``, which is several times faster.
+        **arguments: The arguments of the environment.
     """
 
-    def __init__(self, num_envs: int = 8, *, shaping: str | None = None, gamma: float = 1.0, **arguments: Any) -> None:
-        self._station = StationVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
-        self._envs: Any = self._station if shaping is None else ShapeVectorReward(self._station, shaping, gamma)
+    _group_size = 1  # Pickles of the first release lack these two.
+    _step_infos = True
+
+    def __init__(
+        self,
+        num_envs: int = 8,
+        *,
+        env_id: str = STATION,
+        shaping: str | None = None,
+        gamma: float = 1.0,
+        group_size: int = 1,
+        step_infos: bool = True,
+        **arguments: Any,
+    ) -> None:
+        arguments["autoreset_mode"] = AutoresetMode.SAME_STEP
+        self._station: StationVectorEnv
+        self._envs: Any
+        if known_env_id(env_id) == DISPATCH:
+            chosen = {} if shaping is None else {"shaping": shaping}
+            self._envs = self._station = DispatchVectorEnv(num_envs, gamma=gamma, **chosen, **arguments)
+        else:
+            self._station = StationVectorEnv(num_envs, **arguments)
+            self._envs = self._station if shaping is None else ShapeVectorReward(self._station, shaping, gamma)
+        self._group_size = checked_group_size(group_size, self._station.num_envs)
+        self._step_infos = bool(step_infos)
         self._start_records()
-        super().__init__(num_envs, self._station.single_observation_space, self._station.single_action_space)
+        super().__init__(
+            self._station.num_envs, self._station.single_observation_space, self._station.single_action_space
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of the first release has no records. Its running episodes are counted from here on."""
@@ -54,7 +83,9 @@ class StationVecEnv(VecEnv):
         for option in {option for options in self._options for option in options}:
             choice("reset option", option, ["scenario"])
         days = [options.get("scenario") for options in self._options]
-        observations, info = self._envs.reset(seed=list(self._seeds), options={"scenario": days})
+        observations, info = self._envs.reset(
+            seed=group_seeds(self._seeds, self._group_size, self._station), options={"scenario": days}
+        )
         self._reset_keys = _keys_of(info)
         self.reset_infos = _by_copy(info, self._reset_keys, self.num_envs)
         self._returns[:] = 0.0
@@ -72,17 +103,22 @@ class StationVecEnv(VecEnv):
         observations, rewards, ended, truncated, info = self._envs.step(self._actions)
         self._returns += rewards
         self._lengths += 1
-        info["TimeLimit.truncated"] = truncated
-        infos = _by_copy(info, _keys_of(info), self.num_envs)
+        if self._step_infos:
+            infos = _by_copy(
+                info | {"TimeLimit.truncated": truncated}, [*_keys_of(info), "TimeLimit.truncated"], self.num_envs
+            )
+        else:
+            infos = [{} for _ in range(self.num_envs)]
         if ended.any():
             self._end_episodes(np.flatnonzero(ended).tolist(), info, infos)
         return observations, rewards.astype(np.float32), ended, infos
 
     def _end_episodes(self, rows: list[int], info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
         final = _by_copy(info["final_info"], _keys_of(info["final_info"]), self.num_envs)
+        begun = _by_copy(info, self._reset_keys, self.num_envs)
         seconds = round(time.time() - self._began, 6)
         for row in rows:
-            self.reset_infos[row] = {key: infos[row][key] for key in self._reset_keys}
+            self.reset_infos[row] = begun[row]
             infos[row] = final[row] | {
                 "episode": {"r": round(float(self._returns[row]), 6), "l": int(self._lengths[row]), "t": seconds},
                 "terminal_observation": info["final_obs"][row],

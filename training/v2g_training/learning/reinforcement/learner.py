@@ -8,18 +8,33 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
-from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from v2g_env._support.checks import choice, number
+from v2g_training.agent.shared_policy import SharedPolicy
 from v2g_training.agent.weights import policy_arguments
 from v2g_training.learning.recipe import Recipe
+from v2g_training.learning.reinforcement.groups import GroupBuffer
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 # The algorithms' arguments that a recipe's settings may not hold.
 _RESERVED = ("self", "policy", "env", "policy_kwargs", "seed", "device", "tensorboard_log", "action_noise")
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones")
+
+
+class _BeforeEachRollout(BaseCallback):
+    def __init__(self, function: Callable[[], None]) -> None:
+        super().__init__()
+        self.function = function
+
+    def _on_rollout_start(self) -> None:
+        self.function()
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class Reinforcer:
@@ -38,8 +53,14 @@ class Reinforcer:
         if algorithm is TD3:
             zeros = np.zeros(env.action_space.shape or ())
             settings["action_noise"] = NormalActionNoise(zeros, zeros + math.exp(recipe.log_std))
-        # Costs range from cents to thousands, so rewards are scaled by their running spread.
-        self.env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
+        if recipe.group_size > 1:
+            settings["rollout_buffer_class"] = GroupBuffer
+            settings["rollout_buffer_kwargs"] = {"group_size": recipe.group_size, "scaling": recipe.group_scaling}
+        if recipe.environment == "station":  # Its costs range from cents to thousands, so they go by their spread.
+            env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
+        self.env = env
+        self._recipe = recipe
+        self._seats_a_copy = env.num_envs // recipe.copies  # Steps count those of stations, not of cars.
         self._first_step = recipe.imitation_steps
         self._total_steps = recipe.steps - recipe.imitation_steps
         # Stable-Baselines3 measures progress within one call of `learn`, and a run makes many.
@@ -61,23 +82,40 @@ class Reinforcer:
         """Train until at least so many steps have been taken, and return their number."""
 
         def on_step(*_: Any) -> bool:
-            steps_done = self.model.num_timesteps - self._first_step
-            self._share_done = min(1.0, steps_done / self._total_steps)
-            on_progress(self.model.num_timesteps)
+            self._share_done = min(1.0, (self._step - self._first_step) / self._total_steps)
+            on_progress(self._step)
             return True
 
-        self.model.num_timesteps = step
-        self.model.learn(until - step, ConvertCallback(on_step), log_interval=None, reset_num_timesteps=False)
-        return int(self.model.num_timesteps)
+        self.model.num_timesteps = step * self._seats_a_copy
+        self._share_done = (step - self._first_step) / self._total_steps
+        callbacks = [ConvertCallback(on_step), _BeforeEachRollout(self._lower_the_noise)]
+        self.model.learn((until - step) * self._seats_a_copy, callbacks, log_interval=None, reset_num_timesteps=False)
+        return self._step
+
+    @property
+    def policy(self) -> BasePolicy:
+        """The station's policy, on the very weights that are being trained."""
+        policy: BasePolicy = self.model.policy
+        if isinstance(policy, SharedPolicy) and policy.acts_for_one:
+            return policy.for_all_cars()
+        return policy
+
+    @property
+    def _step(self) -> int:
+        return int(self.model.num_timesteps) // self._seats_a_copy
+
+    def _lower_the_noise(self) -> None:
+        if isinstance(self.model.policy, SharedPolicy):
+            log_std = np.interp(self._share_done, [0, 1], [self._recipe.log_std, self._recipe.final_log_std])
+            self.model.policy.noise = math.exp(log_std)
 
     def state(self) -> dict[str, Any]:
         """The networks, optimizers, reward scale and replay buffer."""
         model = self.model
-        scale = self.env.ret_rms
-        state = {
-            "parameters": model.get_parameters(),
-            "scale": [float(scale.mean), float(scale.var), scale.count],
-        }
+        state = {"parameters": model.get_parameters()}
+        if isinstance(self.env, VecNormalize):
+            scale = self.env.ret_rms
+            state["scale"] = [float(scale.mean), float(scale.var), scale.count]
         if getattr(model, "log_ent_coef", None) is not None:
             state["log_ent_coef"] = model.log_ent_coef
         buffer = getattr(model, "replay_buffer", None)
@@ -89,9 +127,10 @@ class Reinforcer:
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from `state`."""
         model = self.model
-        scale = self.env.ret_rms
         model.set_parameters(state["parameters"], device="cpu")
-        scale.mean, scale.var, scale.count = state["scale"]
+        if isinstance(self.env, VecNormalize):
+            scale = self.env.ret_rms
+            scale.mean, scale.var, scale.count = state["scale"]
         if "log_ent_coef" in state:
             with torch.no_grad():
                 model.log_ent_coef.copy_(state["log_ent_coef"])

@@ -1,0 +1,78 @@
+"""The station's batch behind the dispatch interface."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Space
+
+from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_env.dispatch import bids, layout, view
+from v2g_env.envs.batch import Batch
+from v2g_env.model import formulas
+from v2g_env.model.costs import Schedule
+from v2g_env.model.dynamics import TRUE
+from v2g_env.model.scenario import Scenario
+
+
+class DispatchBatch(Batch):
+    """An action refers to the rows of the last observation, so `observe` must follow each reset and step."""
+
+    row_size = layout.ROW
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.ranks = np.zeros(self.places.shape, bids.RANK)
+        self.costs_ahead = np.zeros(self.copies)  # a closed-form estimate, as of the last observation
+        self._money_units = np.ones(self.copies)
+
+    def observation_space(self) -> Space[Any]:
+        """Of one copy."""
+        return layout.observation_space(self.source.places)
+
+    def reset(self, rows: Ints, days: list[Scenario] | None = None) -> None:
+        """Start days, and fix their units of money."""
+        super().reset(rows, days)
+        _write_money_units(self.days, self.places, self.prices, rows, self._money_units)
+
+    def observe(self) -> Array:
+        """A new (copies, size) array of observations."""
+        out = np.zeros((self.copies, self.source.places * layout.ROW + layout.STATION), np.float32)
+        self.costs_ahead = view.observe(self.days, self.places, self.prices, self.ranks, out)
+        return out
+
+    def row_places(self) -> Ints:
+        """(copies, places): the place of each row of the last observation."""
+        return self.ranks["place"]
+
+    def money_units(self) -> Floats:
+        """(copies,): the money that a reward of 1 stands for on each copy's day."""
+        return self._money_units.copy()
+
+    def action_for(self, row: int, schedule: Schedule) -> Floats:
+        """The action that takes a copy's next step as a feasible schedule does."""
+        power_kw, stays = self.next_step_of(row, schedule)
+        order = self.ranks["place"][row]
+        return bids.action_for(self.days[row], self.places[row, order], power_kw[order], stays[order])
+
+    def _station_actions(self, actions: Array) -> Array:
+        if not np.isfinite(actions).all():
+            return actions  # The station refuses them.
+        return bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early)
+
+
+@kernel
+def _write_money_units(days: Array, places: Array, prices: Floats, rows: Ints, units: Floats) -> None:
+    """What one step is worth to all of a day's cars: its delay, its energy bought, and its energy missing."""
+    for b in rows:
+        day = days[b]
+        price = 0.0
+        for t in range(day.n_steps):
+            price += abs(prices[b, TRUE, t]) / day.n_steps
+        total = 0.0
+        for n in range(day.n_evs):
+            ev = places[b, n]
+            stored_kwh = min(ev.max_charge_kw * day.step_hours * ev.efficiency, ev.capacity_kwh)
+            total += formulas.delay_cost(ev.delay_weight, 1, day.step_hours)
+            total += formulas.charging_cost(price, ev.wear_cost, stored_kwh / ev.efficiency)
+            total += formulas.shortfall_cost(ev.shortfall_weight, stored_kwh)
+        units[b] = total if total > 0 else 1.0

@@ -1,0 +1,102 @@
+"""The layout of the observation: one row a car in order of deadline, then the empty rows, then the station's values.
+
+Every value is a ratio from -1 to 1, so none depends on the unit of money or energy, or on the length of the day.
+Most are squashed, as x / (1 + |x|). A balance of a and b is (√a - √b) / (√a + √b), which is 0 where they are equal.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+
+class Entry(NamedTuple):
+    """A value's lowest possible value, and its meaning. The highest is always 1."""
+
+    low: float
+    meaning: str
+
+
+CAR_ENTRIES = {
+    "present": Entry(0, "1 in a row that holds a car"),
+    "due": Entry(0, "1 from its desired departure on, when its hold counts"),
+    "need_steps": Entry(-1, "Steps at full power that it still needs; negative above its wish"),
+    "need_hours": Entry(-1, "The same in units of 3 hours"),
+    "hours_to_departure": Entry(-1, "In units of 3 hours; negative when it is late"),
+    "laxity": Entry(-1, "Hours that it could wait and still get its wish in time"),
+    "stored": Entry(0, "Its charge, in units of 2 hours at full discharge; 0 if it cannot discharge"),
+    "room": Entry(0, "The empty part of its battery, in units of 2 hours at full power"),
+    "hold_margin": Entry(-1, "The margin of the hold rule, divided by its highest value"),
+    "own_delay": Entry(-1, "Hours that it would stay late if it had the bus to itself"),
+    "likely_delay": Entry(0, "Hours that it would stay late if the cars were served in the order of the rows"),
+    "bus_price": Entry(-1, "Balance of what a step of its charging would cost the others, and its next step of delay"),
+    "queue": Entry(0, "Bus time that the cars in the rows before it need, in units of 3 hours"),
+    "due_overload": Entry(-1, "Hours of bus that are lacking by its deadline, for the cars due by then"),
+    "forced_overload": Entry(-1, "The same, with what later cars cannot put off"),
+    "net_overload": Entry(-1, "The same, less what later cars can lend"),
+    "earlier_overload": Entry(-1, "The highest forced overload of the rows before it"),
+    "later_overload": Entry(-1, "The highest forced overload of its row and those after it"),
+    "cheap_overload": Entry(-1, "The same as the last, if only steps that are cheaper than this one count"),
+    "charge_to_bus": Entry(-1, "Balance of its charging limit and the bus"),
+    "discharge_to_charge": Entry(-1, "Balance of its two limits"),
+    "impatience": Entry(-1, "Balance of its delay weight and the mean one of the cars present"),
+    "delay_to_shortfall": Entry(-1, "Balance of its next step of delay and a shortfall of one step's energy"),
+    "energy_to_delay": Entry(-1, "Balance of a step's energy and wear, and its next step of delay"),
+    "need_beyond_cheaper": Entry(-1, "Hours of its need that the cheaper steps of its stay do not cover"),
+    "price_to_wear": Entry(-1, "The price in units of its wear cost"),
+    "gain_from_buying": Entry(-1, "What a kWh bought now earns at the highest price of its stay, after wear"),
+    "gain_from_selling": Entry(-1, "What a kWh sold now earns if bought back at the lowest one, after wear"),
+}
+STATION_ENTRIES = {
+    "hours_left": Entry(0, "Until the day ends, in units of 4 hours"),
+    "cars": Entry(0, "The number present, in units of 5"),
+    "demand": Entry(-1, "Balance of what the cars want in this step and the bus"),
+    "final_overload": Entry(-1, "Hours of bus that are lacking by the end of the day"),
+}
+# These come after the others. They describe what a site adds to the paper's model, and are 0 on the paper's days.
+SITE_CAR_ENTRIES = {
+    "feeder_squeeze": Entry(0, "How far its feeders limit it beyond the bus"),
+    "taper": Entry(0, "The share of its power that it loses near a full battery"),
+    "round_trip_loss": Entry(0, "The share of energy that charging and discharging loses"),
+    "charger_wanted": Entry(0, "How soon the next car needs its charger"),
+}
+SITE_STATION_ENTRIES = {
+    "sun": Entry(0, "Solar power now"),
+    "sun_ahead": Entry(-1, "Its change over the next hours"),
+    "site_load": Entry(0, "Other load behind the meter"),
+    "import_squeeze": Entry(0, "How far the import limit lies below the bus"),
+    "import_squeeze_ahead": Entry(0, "The same over the next hours"),
+    "export_squeeze": Entry(0, "How far the export limit lies below the bus"),
+    "sell_discount": Entry(0, "How far the selling price lies below the price"),
+    "demand_charge": Entry(0, "The weight of the demand charge"),
+    "peak_headroom": Entry(0, "Import that is free of it"),
+}
+
+ROW = len(CAR_ENTRIES) + len(SITE_CAR_ENTRIES)
+STATION = len(STATION_ENTRIES) + len(SITE_STATION_ENTRIES)
+
+
+def observation_names(places: int) -> list[str]:
+    """A name for each entry, such as ``car_0.laxity``, where car 0 is the one that is due first."""
+    cars = [f"car_{rank}.{name}" for rank in range(places) for name in CAR_ENTRIES | SITE_CAR_ENTRIES]
+    return cars + list(STATION_ENTRIES | SITE_STATION_ENTRIES)
+
+
+def observation_space(places: int) -> Box:
+    """The bounds."""
+    entries = [*(CAR_ENTRIES | SITE_CAR_ENTRIES).values()] * places
+    entries += (STATION_ENTRIES | SITE_STATION_ENTRIES).values()
+    low = np.array([entry.low for entry in entries], np.float32)
+    return Box(low, np.ones_like(low), dtype=np.float32)
+
+
+def count_places(length: int) -> int:
+    """The places that an observation of this length has, or 0 if none has it."""
+    places, rest = divmod(length - STATION, ROW)
+    return places if places > 0 and not rest else 0
+
+
+def is_observation(values: Any) -> bool:
+    """Whether an array is one or more observations as the environment writes them, by its bounds and flags."""
+    places = count_places(values.shape[-1]) if isinstance(values, np.ndarray) and values.ndim else 0
+    return places > 0 and bool(np.abs(values).max() <= 1 and np.isin(values[..., : places * ROW : ROW], (0, 1)).all())
