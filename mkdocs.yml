@@ -26,6 +26,7 @@ nav:
   - own-agent.md
   - model.md
   - environment.md
+  - dispatch.md
   - solvers.md
   - learning.md
   - incentives.md

@@ -1,16 +1,16 @@
-"""Train an agent with Stable-Baselines3 on shaped rewards. Usage: train_an_agent.py [STEPS]"""
+"""Train an agent from reward with Stable-Baselines3's defaults. Usage: train_an_agent.py [STEPS]"""
 
 import sys
 
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
 
 import v2g_env
-from v2g_training import AttentionPolicy, StationVecEnv
+from v2g_training import compare
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 50_000
-envs = StationVecEnv(16, shaping="oracle", bus_kw=10)
-model = PPO(AttentionPolicy, envs, gamma=1.0, n_steps=48, batch_size=256, seed=0, device="cpu")
-model.learn(steps)
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
+envs = make_vec_env("v2g_env:V2GDispatch-v0", 4, env_kwargs={"bus_kw": 10})
+model = PPO("MlpPolicy", envs, seed=0, device="cpu").learn(steps)
 
-(day,) = v2g_env.sample_days(1, n_evs=8, bus_kw=16)  # an unseen day, at another station size
-print(f"cost after {steps:,} steps: {v2g_env.evaluate(day, v2g_env.rollout(model, day)).total:.2f}")
+agent, llf, optimum = compare({"ppo": model, "llf": "llf"}, v2g_env.sample_days(50, bus_kw=10)).summary
+print(f"cost after {steps:,} steps: {agent['cost']:.2f}; LLF {llf['cost']:.2f}, the optimum {optimum['cost']:.2f}")

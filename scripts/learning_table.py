@@ -20,7 +20,7 @@ from v2g_env import WrappedPolicy, sample_days
 from v2g_training import compare, train
 
 STOCK_STEPS = {"PPO": 300_000, "SAC": 100_000}  # Stable-Baselines3 with every default
-SEEDS = {"PPO": 3, "SAC": 3, "ppo": 3, "sac": 1, "td3": 1, "cars-vcg": 3, "cars-own": 3}
+SEEDS = {"PPO": 3, "SAC": 3, "ppo": 3, "ppo-oracle": 1, "sac": 1, "td3": 1, "cars-vcg": 3, "cars-own": 3}
 FIXED = {
     "naive": "naive",
     "all zeros": WrappedPolicy(lambda _: np.zeros(10), env_id="V2GDispatch-v0"),
@@ -73,7 +73,7 @@ def main(folder, jobs, *learners):
     print("| policy | steps | minutes | 10 kW | 15 kW | 20 cars, 40 kW |\n| --- |" + " ---: |" * 5)
     for label, (policies, steps, minutes) in rows.items():
         cells = [cell(excesses(policies, days, sweep)) for days in settings]
-        takes_any_size = label in ("naive", "llf", "pretrained", "ppo", "cars-vcg", "cars-own")
+        takes_any_size = label in ("naive", "llf", "pretrained", "ppo", "ppo-oracle", "cars-vcg", "cars-own")
         cells.append(cell(excesses(policies, large, sweep)) if takes_any_size else "")
         print(f"| {label} | {steps} | {minutes} | {' | '.join(cells)} |", flush=True)
 

@@ -30,14 +30,15 @@ from v2g_training.pages.charts import new_figure
 
 GOAL_PERCENT = 25
 STATION = {"bus_kw": 10}
-SCHEDULE_STEPS = 400_000  # over which the noise and the learning rate fall, for every shaping
+SCHEDULE_STEPS = 100_000  # over which the noise and the learning rate fall, for every shaping
 # A run stops at its shaping's budget, since a solve in each step is dear.
-BUDGETS = {"none": 400_000, "cheap": 400_000, "vcg": 400_000, "oracle": 40_000, "admm": 25_000}
-# How far an advantage looks ahead, with or without a critic; and the copies in a batch, in groups of 4.
-LOOKS = [(0.0, False), (0.7, False), (0.95, False), (1.0, False), (0.9, True)]
+BUDGETS = {"none": 60_000, "cheap": 60_000, "vcg": 60_000, "oracle": 20_000, "admm": 8_000}
+LOOKS = [(1.0, False), (0.7, False), (0.0, False), (0.9, True)]  # GAE's lambda, and whether there is a critic
+BATCHES = [(8, 48), (4, 48), (16, 6)]  # the copies, in groups of 4, and their steps between updates
+RATES = [4e-3, 1e-2]
 GRID = [
-    {"gae_lambda": look, "critic": critic, "copies": copies}
-    for (look, critic), copies in itertools.product(LOOKS, (8, 32))
+    {"gae_lambda": look, "critic": critic, "copies": copies, "n_steps": n_steps, "learning_rate": rate}
+    for (copies, n_steps), (look, critic), rate in itertools.product(BATCHES, LOOKS, RATES)
 ]
 
 
@@ -69,20 +70,11 @@ def excess_percent(policy, split):
 
 def recipe_of(trial):
     base = load_recipe("ppo")
-    settings = {
-        "gae_lambda": trial.settings["gae_lambda"],
-        "vf_coef": 0.5 if trial.settings["critic"] else 0,
-        "batch_size": 128,
-        "n_epochs": 4,
-    }
-    copies = trial.settings["copies"]
+    settings = base.settings | trial.settings | {"batch_size": 96, "n_epochs": 4}
+    settings["vf_coef"] = 0.5 if settings.pop("critic") else 0
+    copies = settings.pop("copies")
     return dataclasses.replace(
-        base,
-        steps=SCHEDULE_STEPS,
-        shaping=trial.shaping,
-        copies=copies,
-        group_size=4,
-        settings=base.settings | settings,
+        base, steps=SCHEDULE_STEPS, shaping=trial.shaping, copies=copies, group_size=4, settings=settings
     )
 
 
@@ -129,7 +121,7 @@ def tuned(sweep, shaping):
     best = None
     most_steps = BUDGETS[shaping]
     for first in range(0, len(GRID), 2):
-        trials = [Trial(shaping, settings, 0, "validation", most_steps) for settings in GRID[::-1][first : first + 2]]
+        trials = [Trial(shaping, settings, 0, "validation", most_steps) for settings in GRID[first : first + 2]]
         for trial, curve in zip(trials, curves_of(sweep, trials), strict=True):
             print(
                 f"{shaping} {trial.settings}: {curve[-1][2]:.0f}% at {curve[-1][0]:,} steps",
@@ -160,9 +152,9 @@ def draw(curves, path):
 
 
 def table_row(shaping, settings, runs):
-    described = f"λ {settings['gae_lambda']:g}, {settings['copies']} copies" + (
-        ", critic" if settings["critic"] else ""
-    )
+    described = "λ {gae_lambda:g}, {copies} × {n_steps} steps, rate {learning_rate:g}".format(**settings)
+    if settings["critic"]:
+        described += ", critic"
     reached = [at_goal(curve) for curve in runs]
     cells = [f"{sum(map(bool, reached))} of {len(runs)} seeds reach it", ""]
     if all(reached):

@@ -202,3 +202,14 @@ def test_every_pickled_public_name_is_todays():
 def test_every_move_leads_somewhere(package):
     for old, new in importlib.import_module(f"{package}._moved").MOVES.items():
         assert pkgutil.resolve_name(f"{package}.{old}") and pkgutil.resolve_name(f"{package}.{new}")
+
+
+def test_a_run_of_the_first_releases_ppo_resumes_by_that_name(tmp_path):
+    shutil.copytree(STORED / "run-1-ppo", tmp_path / "run")
+    configuration = stored_json("run-1-ppo/run.json")
+    settings = {"gamma": 0.9, "gae_lambda": 0.5, "learning_rate": 1e-3, "n_steps": 48, "batch_size": 256, "n_epochs": 4}
+    configuration["recipe"] |= {"width": 32, "copies": 32, "settings": settings}  # as that release's recipe had them
+    (tmp_path / "run/run.json").write_text(json.dumps(configuration))
+    for name in ("policy.safetensors", "resume.safetensors"):
+        (tmp_path / "run" / name).unlink()
+    assert v2g_training.train(tmp_path / "run", "ppo", resume=True)[-1]["step"] == 32 * 48

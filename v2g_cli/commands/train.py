@@ -34,7 +34,7 @@ def train(
         Option("--days", min=1, help="Train on so many days only; by default on ever new ones, or a whole file."),
     ] = None,
     checkpoint_every: Annotated[
-        int | None, Option(help="Steps between checkpoints; a tenth of the run, at most 100,000.")
+        int | None, Option(help="Steps between checkpoints; a tenth of the run, or the recipe's if less.")
     ] = None,
     seed: Annotated[int | None, Option(min=0, help="Seed of every random choice; 0 by default.")] = None,
     seeds: Annotated[str | None, Option(help="Several seeds, as in 0,1,2. Each trains into OUT/seed-N.")] = None,
@@ -48,7 +48,8 @@ def train(
 
     \b
     Examples:
-      v2g train --steps 100000 --out runs/agent
+      v2g train --algo ppo --bus-kw 10 --out runs/agent
+      v2g train --algo dagger --steps 100000 --out runs/imitator
       v2g train --algo ppo --shaping oracle --seeds 0,1,2 --jobs 2 --out runs/ppo
       v2g train --task reporting --mechanism none --bus-kw 10 --out runs/liar
       v2g train --out runs/agent --resume

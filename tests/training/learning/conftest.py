@@ -5,9 +5,9 @@ import pytest
 def recipe_file(tmp_path):
     """A function that writes a recipe with the given lines, and returns its path."""
 
-    def write(text):
+    def write(text, version=1):
         path = tmp_path / "recipe.toml"
-        path.write_text(f"format = 1\n{text}\n")
+        path.write_text(f"format = {version}\n{text}\n")
         return path
 
     return write

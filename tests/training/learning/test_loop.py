@@ -50,17 +50,20 @@ def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
+        'base = "ppo"\ncopies = 4\ngroup_size = 2\n[settings]\nn_steps = 16',
+        'base = "cars-vcg"\ncopies = 4\ngroup_size = 2\n[settings]\nn_steps = 16\nvf_coef = 0',
+        'base = "station-sac"\ncopies = 4\n[settings]\nlearning_starts = 20\nbatch_size = 16\nbuffer_size = 200',
         'base = "ppo-flat"\ncopies = 4\nshaping = "vcg"\n[settings]\nn_steps = 16',
         'base = "sac"\ncopies = 4\n[settings]\nlearning_starts = 20\nbatch_size = 16\nbuffer_size = 200',
         'base = "td3"\ncopies = 4\n[settings]\nlearning_starts = 20\nbatch_size = 16\nbuffer_size = 200',
         'base = "dagger-ppo"\ncopies = 4\nimitation_share = 0.5\n[settings]\nn_steps = 16',
     ],
-    ids=["ppo", "sac", "td3", "dagger-ppo"],
+    ids=["ppo", "cars", "station-sac", "ppo-flat", "sac", "td3", "dagger-ppo"],
 )
 def test_an_interrupted_run_resumes_from_its_last_checkpoint(tmp_path, recipe_file, text):
     out = tmp_path / "run"
     with pytest.raises(Stop):
-        train(out, recipe_file(text), steps=384, checkpoint_every=128, scenarios=TINY, progress=stop_at(200))
+        train(out, recipe_file(text, 2), steps=384, checkpoint_every=128, scenarios=TINY, progress=stop_at(200))
     saved = load_tensors(out / "resume.safetensors")
 
     steps_shown = []
@@ -126,3 +129,10 @@ def test_a_potential_takes_the_learners_discount_unless_it_is_the_oracles(shapin
     twin.reset()
     after = twin.step(np.zeros(4))[4]["cost_to_go"]
     assert reward == pytest.approx(before - gamma * after, rel=1e-5)
+
+
+def test_a_shaping_takes_its_own_settings_and_resumes_by_the_same_flags(tmp_path):
+    flags = {"recipe": "ppo", "shaping": "oracle", "scenarios": TINY, "checkpoint_every": 500}
+    train(tmp_path, steps=300, **flags)
+    assert json.loads((tmp_path / "run.json").read_text())["recipe"]["settings"]["n_steps"] == 12
+    assert train(tmp_path, steps=500, resume=True, **flags)[-1]["step"] == 768

@@ -7,7 +7,7 @@ from v2g_training.learning.recipes import RECIPES
 
 def test_every_packaged_recipe_loads():
     assert all(load_recipe(name).steps > 0 for name in RECIPES)
-    assert len(RECIPES) == 10
+    assert len(RECIPES) == 17
 
 
 @pytest.mark.parametrize(
@@ -25,3 +25,10 @@ def test_a_bad_recipe_is_refused_and_writes_nothing(tmp_path, recipe_file, text,
     with pytest.raises(ValueError, match=cause):
         train(tmp_path / "run", recipe_file(text))
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("name", ["ppo", "sac", "td3"])
+def test_a_base_in_format_1_is_the_recipe_of_that_time(recipe_file, name):
+    old, new = (load_recipe(recipe_file(f'base = "{name}"', version)) for version in (1, 2))
+    assert (old.environment, old.steps, old.shaping) == ("station", 300_000, "none")
+    assert new == load_recipe(name) and new.environment == "dispatch"

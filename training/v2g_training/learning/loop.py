@@ -76,7 +76,7 @@ def train(
         scenarios: A file or a list of days, in place of the preset.
         split: Which of those days to train on. By default all, or the earlier dates if they have dates.
         days: Train on so many days only: the first of those, or of the preset's.
-        checkpoint_every: In steps. By default a tenth of the run, and at most 100,000.
+        checkpoint_every: In steps. By default a tenth of the run, or the recipe's if that is less.
         resume: Go on from the folder's last checkpoint, with its configuration. ``steps`` may be raised.
         force: Replace a run that is in the folder.
         progress: Called with a label, the steps done and their total.

@@ -11,11 +11,11 @@ from v2g_env._support.files import PathLike
 from v2g_env.days.sources import Scenarios, Source, listed_days
 from v2g_env.days.splits import part_of
 from v2g_training.learning.recipe import Recipe, load_recipe, station_recipe
+from v2g_training.learning.recipes import RECIPES
 from v2g_training.learning.run_folder import Run
 
 _HELD_OUT_DAYS = 100
 _USUAL_CHECKPOINTS = 10
-_MOST_STEPS_BETWEEN_CHECKPOINTS = 100_000  # unless the caller asks for more
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def planned_run(given: RunArguments) -> Run:
 
     checkpoint_every = given.checkpoint_every
     if checkpoint_every is None:
-        checkpoint_every = min(math.ceil(recipe.steps / _USUAL_CHECKPOINTS), _MOST_STEPS_BETWEEN_CHECKPOINTS)
+        checkpoint_every = min(math.ceil(recipe.steps / _USUAL_CHECKPOINTS), recipe.checkpoint_every)
     return Run(
         task=task,
         mechanism=mechanism,
@@ -102,20 +102,22 @@ def _mechanism(given: RunArguments, task: str) -> str | None:
 
 def _recipe(given: RunArguments, task: str) -> Recipe:
     """The named recipe or the usual one, with the given steps and shaping."""
-    if given.recipe:
-        recipe = load_recipe(station_recipe(given.recipe) if task == "reporting" else given.recipe)
-    elif task == "reporting":
-        recipe = load_recipe("reporting")
-    elif given.shaping is None:
-        recipe = load_recipe("dagger")
+    if task == "reporting":
+        name = station_recipe(given.recipe or "reporting")
     else:
-        recipe = load_recipe("ppo")
+        usual = "dagger" if given.shaping is None else "ppo"
+        name = _for_shaping(given.recipe or usual, given.shaping)
     changes: dict[str, Any] = {}
     if given.steps is not None:
         changes["steps"] = given.steps
     if given.shaping is not None:
         changes["shaping"] = given.shaping
-    return dataclasses.replace(recipe, **changes)
+    return dataclasses.replace(load_recipe(name), **changes)
+
+
+def _for_shaping(name: PathLike, shaping: str | None) -> PathLike:
+    """A packaged recipe may have a variant with the budget and settings that suit a shaping."""
+    return f"{name}-{shaping}" if name == "ppo" and f"{name}-{shaping}" in RECIPES else name
 
 
 def _clashes(run: Run, given: RunArguments) -> list[str]:
@@ -123,7 +125,10 @@ def _clashes(run: Run, given: RunArguments) -> list[str]:
     stored = {"seed": run.seed, "task": run.task, "mechanism": run.mechanism, "shaping": run.recipe.shaping}
     clashes = [name for name, value in stored.items() if getattr(given, name) not in (None, value)]
     if given.recipe is not None:
-        named = load_recipe(station_recipe(given.recipe) if run.recipe.environment == "station" else given.recipe)
+        is_on_station = run.recipe.environment == "station"
+        named = load_recipe(
+            station_recipe(given.recipe) if is_on_station else _for_shaping(given.recipe, run.recipe.shaping)
+        )
         # Arguments may have replaced these two when the run began, so they are no sign of another recipe.
         original = dataclasses.replace(run.recipe, steps=named.steps, shaping=named.shaping)
         if named != original:

@@ -21,6 +21,7 @@ _FORMAT_1_NAMES = {"ppo": "station-ppo", "sac": "station-sac", "td3": "station-t
 # The keys that are whole numbers from 1, each with its highest value.
 _COUNTS = {
     "steps": MOST_STEPS,
+    "checkpoint_every": MOST_STEPS,
     "width": 1024,
     "layers": 24,
     "copies": 4096,
@@ -50,6 +51,7 @@ class Recipe:
     """Imitation takes the first `imitation_share` of the steps, and `algorithm` the rest."""
 
     steps: int
+    checkpoint_every: int = 100_000  # at most
     environment: str = "station"
     network: str = "mlp"
     width: int = 64
