@@ -2,9 +2,9 @@
 
     python scripts/shaping_study.py FOLDER JOBS
 
-Each shaping takes the settings that reach 25% above the optimum in the fewest steps on validation days. Those then
-train with three other seeds, and are scored on test days. It prints the table of docs/learning.md, and writes that
-page's curves into FOLDER. Finished runs are kept there, so the script can be stopped and run again.
+Each shaping takes the settings that reach 25% above the optimum, and hold it, in the fewest steps on validation
+days. Those then train with three other seeds, and are scored on test days. It prints the table of docs/learning.md,
+and writes that page's curves into FOLDER. Finished runs are kept there, so the script can be stopped and run again.
 """
 
 import dataclasses
@@ -29,12 +29,13 @@ from v2g_training.learning.tasks import StationTask
 from v2g_training.pages.charts import new_figure
 
 GOAL_PERCENT = 25
+HELD_ROWS = 5
 STATION = {"bus_kw": 10}
 SCHEDULE_STEPS = 100_000  # over which the noise and the learning rate fall, for every shaping
 # A run stops at its shaping's budget, since a solve in each step is dear.
-BUDGETS = {"none": 60_000, "cheap": 60_000, "vcg": 60_000, "oracle": 20_000, "admm": 8_000}
-LOOKS = [(1.0, False), (0.7, False), (0.0, False), (0.9, True)]  # GAE's lambda, and whether there is a critic
-BATCHES = [(8, 48), (4, 48), (16, 6)]  # the copies, in groups of 4, and their steps between updates
+BUDGETS = {"none": 40_000, "cheap": 40_000, "vcg": 40_000, "oracle": 15_000, "admm": 5_000}
+LOOKS = [(0.7, False), (1.0, False), (0.0, False), (0.9, True)]  # GAE's lambda, and whether there is a critic
+BATCHES = [(4, 48), (8, 48)]  # the copies, in groups of 4, and their steps between updates
 RATES = [4e-3, 1e-2]
 GRID = [
     {"gae_lambda": look, "critic": critic, "copies": copies, "n_steps": n_steps, "learning_rate": rate}
@@ -79,7 +80,7 @@ def recipe_of(trial):
 
 
 def curve_of(trial):
-    """Rows of steps, CPU seconds of training, and percent above the optimum. A tuning run stops at the goal."""
+    """Rows of steps, CPU seconds of training, and percent above the optimum. A tuning run stops once it has won."""
     torch.set_num_threads(1)
     recipe = recipe_of(trial)
     env = StationTask(STATION, None, recipe.env_id).make_env(recipe)
@@ -93,7 +94,7 @@ def curve_of(trial):
         step = learner.advance(step, step + max(1, step // 8), lambda _: None)
         seconds += time.process_time() - began
         curve.append([step, seconds, excess_percent(learner.policy, trial.split)])
-        if trial.split == "validation" and curve[-1][2] <= GOAL_PERCENT:
+        if trial.split == "validation" and held_goal(curve):
             break
     return curve
 
@@ -103,9 +104,15 @@ def at_goal(curve):
     return next((row for row in curve if row[2] <= GOAL_PERCENT), None)
 
 
+def held_goal(curve):
+    """The first of five rows running that are at or below the goal, so that a lucky dip wins no tuning."""
+    streaks = (curve[first : first + HELD_ROWS] for first in range(len(curve) - HELD_ROWS + 1))
+    return next((rows[0] for rows in streaks if all(row[2] <= GOAL_PERCENT for row in rows)), None)
+
+
 def rank(curve):
-    reached = at_goal(curve)
-    return (0, reached[0]) if reached else (1, min(row[2] for row in curve))
+    reached = held_goal(curve)
+    return (0, reached[0]) if reached else (1, np.mean([row[2] for row in curve[-HELD_ROWS:]]))
 
 
 def curves_of(sweep, trials):
@@ -130,8 +137,8 @@ def tuned(sweep, shaping):
             )
             if best is None or rank(curve) < best[0]:
                 best = (rank(curve), trial.settings)
-            if reached := at_goal(curve):
-                most_steps = min(most_steps, reached[0])
+            if held_goal(curve):
+                most_steps = min(most_steps, curve[-1][0])
     return best[1]
 
 

@@ -134,5 +134,5 @@ def test_a_potential_takes_the_learners_discount_unless_it_is_the_oracles(shapin
 def test_a_shaping_takes_its_own_settings_and_resumes_by_the_same_flags(tmp_path):
     flags = {"recipe": "ppo", "shaping": "oracle", "scenarios": TINY, "checkpoint_every": 500}
     train(tmp_path, steps=300, **flags)
-    assert json.loads((tmp_path / "run.json").read_text())["recipe"]["settings"]["n_steps"] == 12
+    assert json.loads((tmp_path / "run.json").read_text())["recipe"]["copies"] == 8
     assert train(tmp_path, steps=500, resume=True, **flags)[-1]["step"] == 768
