@@ -37,8 +37,8 @@ def cluster():
                         )
                     )
                 deadline = time.monotonic() + 120
-                while "Ray runtime started" not in log.read_text():
-                    assert nodes[-1].poll() is None and time.monotonic() < deadline, log.read_text()
+                while "Ray runtime started" not in log.read_text(encoding="utf-8"):
+                    assert nodes[-1].poll() is None and time.monotonic() < deadline, log.read_text(encoding="utf-8")
                     time.sleep(0.2)
             yield
         finally:

@@ -12,7 +12,7 @@ import v2g_baselines
 
 def act(observation):
     journal = pathlib.Path("killed/journal.jsonl")
-    while pathlib.Path("gate").exists() and journal.exists() and journal.read_text().count("key") >= 3:
+    while pathlib.Path("gate").exists() and journal.exists() and journal.read_text(encoding="utf-8").count("key") >= 3:
         time.sleep(0.05)
     return v2g_baselines.make_policy("llf")(observation)
 """
@@ -34,16 +34,18 @@ def test_one_job_two_jobs_and_a_killed_sweep_agree(v2g):
     journal = Path("killed/journal.jsonl")
     with subprocess.Popen([sys.executable, "-m", "v2g_cli", *line.split(), "killed"]) as process:
         try:
-            wait_for(lambda: journal.exists() and journal.read_text().count("key") >= 3, process)
+            wait_for(lambda: journal.exists() and journal.read_text(encoding="utf-8").count("key") >= 3, process)
         finally:
             process.kill()
     Path("gate").unlink()
     v2g(f"{line} killed --resume")
-    assert journal.read_text().count("key") == 12
+    assert journal.read_text(encoding="utf-8").count("key") == 12
     folders = ("one", "two", "killed")
     for name in ("days.csv", "report.html", "comparison.svg"):
         assert len({Path(folder, name).read_bytes() for folder in folders}) == 1
-    one, two, killed = (json.loads(Path(folder, "summary.json").read_text()) | {"command": None} for folder in folders)
+    one, two, killed = (
+        json.loads(Path(folder, "summary.json").read_text(encoding="utf-8")) | {"command": None} for folder in folders
+    )
     assert one == two == killed
 
 

@@ -28,7 +28,7 @@ def test_force_keeps_everything_until_the_new_results_are_whole(v2g):
         assert contents("out") == before
     v2g(f"{COMPARE} oracle --force")
     assert [path.name for path in Path("out").glob("worst-*")] == ["worst-idea.png"]
-    assert Path("out/journal.jsonl").read_text().count("key") == 2
+    assert Path("out/journal.jsonl").read_text(encoding="utf-8").count("key") == 2
 
 
 def test_force_replaces_the_figures_of_the_first_release(v2g):
@@ -70,7 +70,7 @@ def test_the_summary_says_what_it_was_made_from(v2g):
     shutil.copytree(STORED / "run-1", "run")
     v2g("sample --days 2 --n-evs 2 --step-minutes 120 --out days.jsonl")
     v2g(f"{COMPARE} llf,run")
-    summary = json.loads(Path("out/summary.json").read_text())
+    summary = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))
     assert summary["version"] == v2g_env.__version__
     assert " ".join(summary["command"]) == f"v2g {COMPARE} llf,run"
     assert summary["days_sha256"] == hashlib.sha256(Path("days.jsonl").read_bytes()).hexdigest()

@@ -27,7 +27,7 @@ PUBLIC = {
 @pytest.mark.parametrize("package", PUBLIC, ids=lambda package: package.__name__)
 def test_the_public_names_are_these_and_are_documented(package):
     assert sorted(package.__all__) == sorted(PUBLIC[package].split())
-    reference = (ROOT / "docs/api.md").read_text()
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name in package.__all__:
         assert inspect.getdoc(getattr(package, name))
         assert getattr(getattr(package, name), "__module__", package.__name__) == package.__name__

@@ -24,7 +24,7 @@ from v2g_training.learning.recipe import load_recipe
 from v2g_training.pages.comparison_page import comparison_record
 
 RESULTS = stored_json("results-1.json")
-SEEDED = [json.loads(line) for line in (STORED / "seeded-1.jsonl").read_text().splitlines()]
+SEEDED = [json.loads(line) for line in (STORED / "seeded-1.jsonl").read_text(encoding="utf-8").splitlines()]
 STATION = {"n_evs": 2, "bus_kw": 5, "step_minutes": 120}
 
 

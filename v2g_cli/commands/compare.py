@@ -89,7 +89,7 @@ class Contest:
                 result = comparison.compare(names, self.days, sweep=sweep, **self.settings)
             about = about_days(self.about, len(self.days), result.failures)
             if self.settings.get("early_departure"):
-                about += " Policies may send cars away early."
+                about += " Policies may send cars away early, except runs and shipped agents."
             page.write_comparison(results.staging, result, self.days, about)
             summary = results.publish(page.comparison_record(result) | {"about": about}, self.days, names)
         if show:

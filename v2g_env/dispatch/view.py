@@ -1,4 +1,8 @@
-"""Writing the observations of `layout`. They are closed-form, and use nothing that the station does not know yet."""
+"""Writing the observations of `layout`. They are closed-form, and use nothing that the station does not know yet.
+
+For each copy: line the cars up by deadline, look at the prices ahead, find where the bus is overloaded, project the
+queue, and write the rows. These share a file because a kernel may call only kernels of its own.
+"""
 
 import math
 from collections import namedtuple
@@ -183,31 +187,15 @@ def _project(day: Any, evs: Array, cars: Array, crowd: Any, outlook: Array) -> f
 
     It also writes each car's likely delay, and what one more kWh through the bus would be worth to it.
     """
-    steps_left = day.n_steps - day.now
-    lacking = max(crowd.need - steps_left * crowd.bus, 0.0)
+    lacking = max(crowd.need - (day.n_steps - day.now) * crowd.bus, 0.0)
     lost_share = lacking / crowd.need if lacking else 0.0  # of each car's need, because the day is too short
     total = crowd.bus_worth = 0.0
     for rank in range(crowd.count):
         car = cars[rank]
         ev = evs[car.place]
-        car.likely_delay = car.bus_worth = 0.0
         need = max(car.need, 0.0)
-        lost = lost_share * need
-        missing = 0.0
-        is_queueing = False
-        if need > lost and car.charge > 0:
-            steps_alone = (need - lost) / car.charge
-            through_bus = (1 - lost_share) * (car.queue + need) - _lent(
-                cars, rank, crowd, max(car.deadline, steps_alone)
-            )
-            is_queueing = through_bus > steps_alone * crowd.bus
-            steps_over = (through_bus / crowd.bus if is_queueing else steps_alone) - car.deadline
-            if steps_over > 0:
-                rate = min(car.charge, crowd.bus) if is_queueing else car.charge
-                car.likely_delay = min(max(_best_delay(ev, car, day, steps_over, rate), 0.0), steps_left - car.deadline)
-                missing = min((steps_over - car.likely_delay) * rate, need - lost)
-        else:
-            lost = need
+        lost = lost_share * need if car.charge > 0 else need
+        missing, is_queueing = _serve_in_turn(ev, cars, rank, day, crowd, lost_share)
         late = max(-car.steps_left, 0)
         total += formulas.delay_cost(ev.delay_weight, late + car.likely_delay, day.step_hours)
         total -= formulas.delay_cost(ev.delay_weight, late, day.step_hours)
@@ -215,12 +203,33 @@ def _project(day: Any, evs: Array, cars: Array, crowd: Any, outlook: Array) -> f
         total += max(formulas.charging_cost(outlook[car.deadline].lowest, ev.wear_cost, need - lost - missing), 0.0)
         # The slope of the shortfall's cost, which at the best delay is that of the delay's too.
         slope = 2 * formulas.shortfall_cost(ev.shortfall_weight, ev.efficiency)
-        if missing and is_queueing:
-            car.bus_worth = slope * missing
+        car.bus_worth = slope * missing if is_queueing else 0.0
         if lacking:
             car.bus_worth += slope * lost * need / crowd.need
         crowd.bus_worth += car.bus_worth
     return total
+
+
+@inline
+def _serve_in_turn(ev: Any, cars: Array, rank: int, day: Any, crowd: Any, lost_share: float) -> tuple[float, bool]:
+    """Write a car's likely delay. Returns the energy that it would leave without, and whether the bus is why."""
+    car = cars[rank]
+    car.likely_delay = 0.0
+    need = max(car.need, 0.0)
+    possible = need - lost_share * need
+    if possible <= 0 or car.charge <= 0:
+        return 0.0, False
+    steps_alone = possible / car.charge
+    lent = _lent(cars, rank, crowd, max(car.deadline, steps_alone))
+    through_bus = (1 - lost_share) * (car.queue + need) - lent
+    is_queueing = through_bus > steps_alone * crowd.bus
+    steps_over = (through_bus / crowd.bus if is_queueing else steps_alone) - car.deadline
+    if steps_over <= 0:
+        return 0.0, False
+    rate = min(car.charge, crowd.bus) if is_queueing else car.charge
+    most_delay = day.n_steps - day.now - car.deadline
+    car.likely_delay = min(max(_best_delay(ev, car, day, steps_over, rate), 0.0), most_delay)
+    return min((steps_over - car.likely_delay) * rate, possible), is_queueing
 
 
 @inline

@@ -23,7 +23,7 @@ def test_compare_keeps_going_after_a_failed_day_and_keeps_names_as_text(v2g):
     assert (idle["cost"], idle["shortfall_kwh"], idle["days"], oracle["excess_percent"]) == (200, 10, 2, 0)
     assert idle["excess_percent"] == pytest.approx(100 * (200 / optimum["cost"] - 1))
     assert rows("out/days.csv")[0]["name"] == "'" + name
-    page = Path("out/report.html").read_text()
+    page = Path("out/report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and "<script" not in page and "Failed days" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert "[/bold]" in v2g("solve days.json").out
@@ -33,9 +33,9 @@ def test_a_heading_counts_only_the_days_that_worked(v2g):
     save_scenarios([small_day(), small_day({}, {})], "days.json")
     Path("lone_car.py").write_text("def idle(observation):\n    return [0, 0]\n")
     run = v2g("compare --policies lone_car:idle --scenarios days.json --out out", code=1)
-    assert (
-        run.out.startswith("1 days, after 1 failed") and "1 days, after 1 failed" in Path("out/report.html").read_text()
-    )
+    assert run.out.startswith("1 days, after 1 failed") and "1 days, after 1 failed" in Path(
+        "out/report.html"
+    ).read_text(encoding="utf-8")
     assert "lone_car.py, line 1" in run.err
 
 

@@ -11,4 +11,4 @@ def test_every_figure_is_drawn_and_the_studys_values_give_its_delay(v2g):
     study = v2g("reproduce schedules --values study --json").json["claims"]
     delays = [next(c for c in found if c["published"] == "24 min") for found in (claims, study)]
     assert [(claim["ours"]["value"], claim["agrees"]) for claim in delays] == [(30, False), (24, True)]
-    assert "30.00 min" in Path("paper/report.html").read_text()
+    assert "30.00 min" in Path("paper/report.html").read_text(encoding="utf-8")

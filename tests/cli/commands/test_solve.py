@@ -26,6 +26,6 @@ def test_the_shared_flags_choose_days_workers_and_a_folder(v2g, command, file):
     assert [record["cost"] for record in v2g(f"{line} --jobs 2 --json").json] == pytest.approx(costs, rel=1e-5)
     assert "exists" in v2g(line, code=2).err
     v2g(f"{line} --resume")
-    assert [record["cost"] for record in json.loads(Path("out", file).read_text())["days"]] == pytest.approx(
-        costs, rel=1e-5
-    )
+    assert [
+        record["cost"] for record in json.loads(Path("out", file).read_text(encoding="utf-8"))["days"]
+    ] == pytest.approx(costs, rel=1e-5)

@@ -84,7 +84,7 @@ def test_changed_weights_are_scored_anew_whatever_their_folder_is_called(name, t
 def test_a_misshapen_journal_line_is_computed_anew(tmp_path, result):
     sweep = Sweep(journal=tmp_path / "journal")
     truth = cost_of(["llf"], sweep=sweep)
-    first, second = map(json.loads, sweep.journal.read_text().strip().splitlines())
+    first, second = map(json.loads, sweep.journal.read_text(encoding="utf-8").strip().splitlines())
     del second["check"]
     sweep.journal.write_text("\n".join(json.dumps(line | {"result": result}) for line in (first, second)) + "\n[]")
     assert cost_of(["llf"], sweep=sweep) == truth

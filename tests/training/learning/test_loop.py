@@ -41,7 +41,7 @@ def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
 
     assert len(curve) == len(list(tmp_path.glob("checkpoints/*"))) == 3
     assert {"run.json", "curve.csv", "curve.png", "tensorboard"} <= {path.name for path in tmp_path.iterdir()}
-    assert json.loads((tmp_path / "run.json").read_text())["versions"]["torch"] == torch.__version__
+    assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["versions"]["torch"] == torch.__version__
 
     agent, llf, naive, _ = compare([str(tmp_path), "llf", "naive"], sample_days(20, n_evs=4, bus_kw=9)).summary
     assert agent["cost"] < llf["cost"] < naive["cost"]
@@ -134,5 +134,22 @@ def test_a_potential_takes_the_learners_discount_unless_it_is_the_oracles(shapin
 def test_a_shaping_takes_its_own_settings_and_resumes_by_the_same_flags(tmp_path):
     flags = {"recipe": "ppo", "shaping": "oracle", "scenarios": TINY, "checkpoint_every": 500}
     train(tmp_path, steps=300, **flags)
-    assert json.loads((tmp_path / "run.json").read_text())["recipe"]["copies"] == 8
+    assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["recipe"]["copies"] == 8
     assert train(tmp_path, steps=500, resume=True, **flags)[-1]["step"] == 768
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'base = "sac"\n[settings]\nuse_sde = true',
+        'base = "ppo-flat"\ncopies = 2\n[settings]\nn_steps = 32\nuse_sde = true',
+    ],
+    ids=["sac", "ppo"],
+)
+def test_a_run_with_state_dependent_noise_loads(tmp_path, recipe_file, text):
+    curve = train(tmp_path / "run", recipe_file(text, 2), steps=32, checkpoint_every=32, scenarios=TINY)
+    assert compare([str(tmp_path / "run")], TINY).summary[0]["cost"] == pytest.approx(curve[-1]["cost"])
+
+
+def test_a_groups_rollout_covers_a_day_of_any_length(tmp_path):
+    assert train(tmp_path, "ppo", steps=1, n_evs=1, step_minutes=10)[-1]["step"] == 256 * 72

@@ -12,8 +12,8 @@ def test_a_dated_file_trains_on_its_earlier_days_whatever_their_size(tmp_path):
     days = [random_day(k).replace(name=f"2024-01-0{k + 1}") for k in range(5)]
     save_scenarios(days, tmp_path / "days.jsonl")
     train(tmp_path / "run", steps=100, checkpoint_every=100, scenarios=tmp_path / "days.jsonl")
-    assert "2024-01-05" in (tmp_path / "run/test.jsonl").read_text()
-    assert "2024-01-05" not in (tmp_path / "run/train.jsonl").read_text()
+    assert "2024-01-05" in (tmp_path / "run/test.jsonl").read_text(encoding="utf-8")
+    assert "2024-01-05" not in (tmp_path / "run/train.jsonl").read_text(encoding="utf-8")
 
 
 def test_a_run_without_its_resume_file_is_refused_and_kept(tmp_path):

@@ -112,7 +112,8 @@ class SharedPolicy(ActorCriticPolicy):
         flat = np.asarray(observation, np.float32)
         if not flat.ndim or not count_places(flat.shape[-1]):
             raise ValueError(
-                f"an array of shape {flat.shape} is not an observation of V2GDispatch-v0, which this agent needs"
+                f"an array of shape {flat.shape} is not an observation of V2GDispatch-v0; pass the agent itself, or "
+                'a function around it as WrappedPolicy(function, env_id="V2GDispatch-v0")'
             )
         with torch.no_grad():
             batch = torch.tensor(np.atleast_2d(flat), device=self.device)

@@ -74,6 +74,7 @@ def save_policy(path: PathLike, policy: BasePolicy, architecture: dict[str, Any]
         "task": task,
         "environment": getattr(setting_of_space(policy.observation_space, 1), "env_id", None),
         "architecture": architecture,
+        "use_sde": bool(getattr(getattr(policy, "actor", policy), "use_sde", False)),
         "observations": policy.observation_space.shape,
         "actions": policy.action_space.shape,
         "weights": policy.state_dict(),
@@ -97,6 +98,8 @@ def load_policy(source: PathLike) -> TrainedPolicy:
 def _rebuild(stored: dict[str, Any]) -> BasePolicy:
     """The policy that `save_policy` described."""
     policy_class, arguments = policy_arguments(**stored["architecture"])
+    if stored.get("use_sde"):
+        arguments["use_sde"] = True
     observation_length = whole("observations", stored["observations"][0], 1, 100_000)
     action_length = whole("actions", stored["actions"][0], 1, 100_000)
     env_id = stored.get("environment", STATION) if stored["task"] == "station" else None

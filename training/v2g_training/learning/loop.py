@@ -159,7 +159,8 @@ class _Trainer:
             self.task = ReportingTask(run.environment, run.held_out, run.mechanism)
         # The copies take consecutive seeds, so runs, and the parts of a resumed run, start far apart.
         seed = int(np.random.SeedSequence([run.seed, self.step]).generate_state(1)[0] // 2)
-        self.reinforcer = Reinforcer(self.task.make_env(run.recipe), run.recipe, seed)
+        recipe = run.recipe.for_days_of(self.task.source.horizon) if isinstance(self.task, StationTask) else run.recipe
+        self.reinforcer = Reinforcer(self.task.make_env(recipe), recipe, seed)
         self.policy = self.reinforcer.policy
         self.imitator: Imitator | None = None
         if run.recipe.imitation_share:

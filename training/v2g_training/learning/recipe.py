@@ -109,6 +109,10 @@ class Recipe:
             raise ValueError(f'the {self.network} network needs environment = "{needed}"; set that, or another base')
         if self.group_size > 1 and self.algorithm != "ppo":
             raise ValueError(f"groups are for PPO; set group_size = 1 for {self.algorithm}")
+        if self.network == "shared" and self.settings.get("use_sde"):
+            raise ValueError('the shared network has its own noise; leave out use_sde, or set network = "mlp"')
+        if self.group_size > 1 and "rollout_buffer_class" in self.settings:
+            raise ValueError("groups have a rollout buffer of their own; leave out rollout_buffer_class")
         if not isinstance(self.per_car, bool):
             raise ValueError(f"per_car is {show(self.per_car)}; it must be true or false")
         if self.per_car and (self.network != "shared" or self.shaping not in ("none", "vcg")):
@@ -127,6 +131,13 @@ class Recipe:
         kind = self.algorithm if self.network == "mlp" else self.network
         critic = {"critic": self.settings.get("vf_coef") != 0} if kind == "shared" else {}
         return {"kind": kind, "width": self.width, "layers": self.layers, **critic}
+
+    def for_days_of(self, n_steps: int) -> "Recipe":
+        """With groups, a rollout lasts at least a day: the copies keep in step, so a shorter one sees only a part."""
+        asked = self.settings.get("n_steps", n_steps)
+        if self.group_size == 1 or whole("n_steps", asked, 1) >= n_steps:
+            return self
+        return dataclasses.replace(self, settings=self.settings | {"n_steps": n_steps})
 
     @property
     def env_id(self) -> str:

@@ -75,7 +75,7 @@ class Reinforcer:
                 device="cpu",
                 **settings,
             )
-        except (AssertionError, TypeError) as error:
+        except (AssertionError, TypeError, ValueError) as error:
             raise ValueError(f"{recipe.algorithm} refuses the recipe's settings: {error}") from None
 
     def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
