@@ -154,6 +154,8 @@ def draw(curves, path):
     for axes, name in ((by_steps, "steps"), (by_time, "CPU seconds of training")):
         axes.axhline(GOAL_PERCENT, color="0.3", linestyle=":", linewidth=1)
         axes.set(xscale="log", yscale="log", xlabel=name, ylabel="percent above the optimum")
+        axes.set_yticks([15, 25, 50, 100, 200], ["15", "25", "50", "100", "200"])
+        axes.set_yticks([], minor=True)
     by_steps.legend(title="shaping", frameon=False)
     save_figure(figure, path)
 

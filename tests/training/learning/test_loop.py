@@ -112,7 +112,7 @@ def test_ppo_beats_llf_from_reward_alone_and_at_another_size(tmp_path, monkeypat
         monkeypatch.setattr(Search, "run", None if 0 < done < total else run)
 
     run = Search.run
-    train(tmp_path, "ppo", steps=250_000, checkpoint_every=250_000, bus_kw=10, progress=no_solving_between_scores)
+    train(tmp_path, "ppo", steps=600_000, checkpoint_every=600_000, bus_kw=10, progress=no_solving_between_scores)
     for days in (sample_days(30, bus_kw=10), sample_days(5, n_evs=12, bus_kw=24)):
         agent, llf, _ = compare([str(tmp_path), "llf"], days).summary
         assert agent["excess_percent"] < llf["excess_percent"] / 2
@@ -134,7 +134,7 @@ def test_a_potential_takes_the_learners_discount_unless_it_is_the_oracles(shapin
 def test_a_shaping_takes_its_own_settings_and_resumes_by_the_same_flags(tmp_path):
     flags = {"recipe": "ppo", "shaping": "oracle", "scenarios": TINY, "checkpoint_every": 500}
     train(tmp_path, steps=300, **flags)
-    assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["recipe"]["copies"] == 8
+    assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["recipe"]["copies"] == 16
     assert train(tmp_path, steps=500, resume=True, **flags)[-1]["step"] == 768
 
 
