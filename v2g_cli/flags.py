@@ -57,7 +57,6 @@ POLICY_HELP = (
     "sb3:agent.zip (or sb3:agent.zip+statistics.pkl) for a "
     "Stable-Baselines3 model, which is unpickled and so must be one that you trust"
 )
-SCENARIO_ENDINGS = (".json", ".jsonl")
 MECHANISM_HELP = "vcg, none, energy, naive, vcg-admm, vcg-POLICY for any policy of `v2g compare`, or module:object."
 
 

@@ -126,6 +126,8 @@ def _plain(text: str) -> str:
 
 def note_unpickling(policies: Sequence[str]) -> None:
     """Say of each saved model among some policies' names that loading it runs its code."""
+    from v2g_training.evaluation.lookup import SB3
+
     for name in policies:
-        if name.startswith("sb3:"):
-            note(f"unpickling {name.removeprefix('sb3:')}, which runs any code that it holds")
+        if name.startswith(SB3):
+            note(f"unpickling {name.removeprefix(SB3)}, which runs any code that it holds")

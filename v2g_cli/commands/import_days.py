@@ -7,7 +7,6 @@ from typer import Option
 
 from v2g_cli.commands.compare import USUAL_TIME_LIMIT, Contest
 from v2g_cli.flags import (
-    SCENARIO_ENDINGS,
     File,
     Force,
     Json,
@@ -52,6 +51,7 @@ def import_days(
       v2g import --prices caiso.csv --zone NP15SLAK_5_N001 --sessions acn.json --out days.jsonl --compare llf,mpc
     """
     from v2g_env import io, save_scenarios
+    from v2g_env.days.scenario_files import SCENARIO_ENDINGS
 
     if prices is None and sessions is None:
         raise ValueError("give --prices, --sessions or both")

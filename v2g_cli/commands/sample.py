@@ -2,7 +2,6 @@
 
 from v2g_cli.day_choice import DayChoice
 from v2g_cli.flags import (
-    SCENARIO_ENDINGS,
     Count,
     File,
     Force,
@@ -35,6 +34,7 @@ def sample(
       v2g sample --preset workplace --split train --out work.jsonl
     """
     from v2g_env import save_scenarios
+    from v2g_env.days.scenario_files import SCENARIO_ENDINGS
 
     chosen = DayChoice(
         scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=100

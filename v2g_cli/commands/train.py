@@ -55,6 +55,7 @@ def train(
       v2g train --out runs/agent --resume
     """
     from v2g_training.learning import loop
+    from v2g_training.learning.run_folder import CONFIGURATION
 
     arguments: dict[str, Any] = {
         "recipe": recipe,
@@ -74,7 +75,7 @@ def train(
         raise ValueError("--jobs and --ray spread several runs; add --seeds, as in --seeds 0,1,2")
     if seeds is not None and (seed is not None or not all(part.strip().isdecimal() for part in seeds.split(","))):
         raise ValueError(f"--seeds is {seeds!r}; give whole numbers, as in 0,1,2, and leave out --seed")
-    if resume and seeds is None and (steps or recipe) and not (out / "run.json").exists():
+    if resume and seeds is None and (steps or recipe) and not (out / CONFIGURATION).exists():
         note(f"{out} holds no run to resume, so a new one starts")
     with progress_bars() as progress:
         if seeds is None:

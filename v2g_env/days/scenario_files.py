@@ -13,6 +13,7 @@ from v2g_env.days.january import NAMES, january_day
 from v2g_env.model.scenario import Scenario
 
 MAX_FILE_MB = 256
+SCENARIO_ENDINGS = (".json", ".jsonl")
 
 
 @exported
@@ -36,17 +37,12 @@ def load_scenarios(path: PathLike) -> list[Scenario]:
 @exported
 def save_scenarios(days: Iterable[Scenario], path: PathLike) -> None:
     """Write days atomically to a ``.json`` or ``.jsonl`` file, replacing it if it exists."""
-    suffix = scenario_suffix(path)
+    suffix = choice("scenario file ending", Path(path).suffix.lower(), SCENARIO_ENDINGS)
     lines = [json.dumps(day.to_dict()) for day in days]
     if suffix == ".jsonl":
         write_text(path, "\n".join(lines) + "\n")
     else:
         write_text(path, "[" + ",\n".join(lines) + "]\n")
-
-
-def scenario_suffix(path: PathLike) -> str:
-    """The ending of a path that days can be saved to."""
-    return choice("scenario file ending", Path(path).suffix.lower(), (".json", ".jsonl"))
 
 
 def _from_json_lines(text: str) -> list[Scenario]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from v2g_env.playing.ports import layers_of, port_to
 from v2g_env.playing.recorder import Recorder
-from v2g_env.playing.training_traces import WRAP_IT
+from v2g_env.playing.training_traces import WRAP_IT, held_env
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "supersuit", "v2g_env", "v2g_baselines")
 _found_harmless: "weakref.WeakSet[Any]" = weakref.WeakSet()
@@ -23,8 +23,7 @@ _found_harmless: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 def refuse_unstated_wrappers(policy: Any, make_station: Callable[[], Any]) -> None:
     """Refuse a model that would not be played as it was trained."""
-    env = policy.get_env() if hasattr(policy, "get_env") else None
-    for layer in layers_of(env):
+    for layer in layers_of(held_env(policy)):
         is_wrapper = isinstance(layer, gymnasium.Wrapper) or "venv" in vars(layer)
         is_users = is_wrapper and type(layer).__module__.partition(".")[0] not in _LIBRARIES
         transforms = isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper)

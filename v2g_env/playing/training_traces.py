@@ -28,8 +28,13 @@ def trained_env_id(policy: Any) -> str | None:
     return env_id
 
 
+def held_env(policy: Any) -> Any:
+    """The environment that a model still holds, or ``None``."""
+    return policy.get_env() if hasattr(policy, "get_env") else None
+
+
 def _of_held_env(policy: Any, attribute: str) -> Any:
-    env = policy.get_env() if hasattr(policy, "get_env") else None
+    env = held_env(policy)
     if env is None:
         return None
     *_, innermost = layers_of(env)
