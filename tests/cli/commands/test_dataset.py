@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import minari
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from days import random_day
+from shared_files import STORED
 from v2g_baselines import solve
 from v2g_env import save_scenarios
 
@@ -49,3 +51,9 @@ def test_any_policy_is_recorded_in_either_environment_at_its_own_cost(v2g, monke
     assert [env.step(action)[1] for action in dataset[1].actions] == pytest.approx(dataset[1].rewards)
     scored = v2g(f"compare {days} --policies {policy} --json").json["summary"][0]
     assert written["mean_cost"] == pytest.approx(scored["cost"], rel=1e-5)
+
+
+def test_a_run_is_recorded_as_it_was_trained_whatever_the_flag_says(v2g):
+    shutil.copytree(STORED / "run-1-sac", "run")
+    line = "dataset --policy run --days 3 --n-evs 2 --bus-kw 5 --step-minutes 120 --json"
+    assert v2g(f"{line} --early-departure").json["mean_cost"] == v2g(line).json["mean_cost"]

@@ -28,7 +28,7 @@ from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
 from v2g_env.playing.stage import set_stage
 from v2g_env.playing.wrapped_policy import unwrap
-from v2g_training.evaluation.day_scores import day_seed
+from v2g_training.evaluation.day_scores import day_seed, early_departure_for
 from v2g_training.evaluation.lookup import policy_identity, policy_named
 
 _REWARDS = {STATION: "rewards are minus the social cost", DISPATCH: "rewards are shaped and scaled"}
@@ -125,8 +125,9 @@ class _Actor:
         self.policy = policy_named(recording.policy)
         if isinstance(self.policy, Oracle) and recording.time_limit is not None:
             self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
+        early_departure = early_departure_for(self.policy, recording.early_departure or None)
         with blaming(f"policy {self.name}"):
-            stage = set_stage(self.policy, some_day, recording.early_departure or None, least)
+            stage = set_stage(self.policy, some_day, early_departure, least)
         self.setting = stage.setting
         if recording.env_id is not None:
             self.setting = self.setting._replace(env_id=known_env_id(recording.env_id))

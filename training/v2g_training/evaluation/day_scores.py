@@ -56,9 +56,15 @@ class DayScorer:
         policy = self.players[label].policy
         if isinstance(policy, Oracle):
             return solver_entry
-        early_departure = getattr(unwrap(policy)[0], "early_departure", self.early_departure)
+        early_departure = early_departure_for(policy, self.early_departure)
         with blaming(f"policy {label}", unwrap(policy)[0]):
             return _entry(day, rollout(policy, day, early_departure=early_departure, seed=day_seed(self.seed, index)))
+
+
+def early_departure_for(policy: Any, asked: bool | None) -> bool | None:
+    """What a command was asked for, unless the policy says itself how it was trained."""
+    setting: bool | None = getattr(unwrap(policy)[0], "early_departure", asked)
+    return setting
 
 
 def day_seed(seed: int | None, index: int) -> int | None:
