@@ -39,13 +39,11 @@ class Results:
     journal: Path
     staging: Path
     summary_name: str
+    weights_sha256: dict[str, str]  # from the start, since a run that is still training changes its weights
 
-    def publish(
-        self, record: dict[str, Any], days: "Sequence[Scenario]", policies: Sequence[str] = ()
-    ) -> dict[str, Any]:
+    def publish(self, record: dict[str, Any], days: "Sequence[Scenario]") -> dict[str, Any]:
         """Replace the earlier results, and return the summary: `record`, and what it was made from."""
         from v2g_env.days.scenario_files import digest_of_days
-        from v2g_training.evaluation.lookup import weights_digests
 
         files = sorted(path.name for path in self.staging.iterdir())
         summary = {
@@ -54,7 +52,7 @@ class Results:
             "version": v2g_env.__version__,
             "command": ["v2g", *sys.argv[1:]],
             "days_sha256": digest_of_days(days),
-            "weights_sha256": weights_digests(list(policies)),
+            "weights_sha256": self.weights_sha256,
             "files": files,
         }
         write_json(self.staging / self.summary_name, summary)
@@ -90,8 +88,10 @@ class Claim:
 
 
 @contextmanager
-def results_folder(claim: Claim) -> Iterator[Results]:
-    """The folder given, if it may be written to, or a new one under ``runs``."""
+def results_folder(claim: Claim, policies: Sequence[str] = ()) -> Iterator[Results]:
+    """The folder given, if it may be written to, or a new one under ``runs``, for results of the named policies."""
+    from v2g_training.evaluation.lookup import weights_digests
+
     if claim.resume and claim.force:
         raise ValueError("give --resume or --force, not both")
     if claim.resume and claim.out is None:
@@ -108,8 +108,9 @@ def results_folder(claim: Claim) -> Iterator[Results]:
         with writing(folder):
             staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         journal = folder / (_FORCED_JOURNAL if claim.force else JOURNAL)
+        summary_name = claim.only[0] if claim.only else SUMMARY
         try:
-            yield Results(folder, journal, staging, claim.only[0] if claim.only else SUMMARY)
+            yield Results(folder, journal, staging, summary_name, weights_digests(list(policies)))
         except OSError as error:
             if error.filename and Path(error.filename).parent == staging:
                 error.filename = str(folder / Path(error.filename).name)

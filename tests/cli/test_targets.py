@@ -82,3 +82,11 @@ def test_a_resume_never_replaces_another_commands_results(v2g):
     before = contents("out")
     assert "the results of v2g compare" in v2g("audit --days 1 --out out --resume", code=2).err
     assert contents("out") == before
+
+
+def test_the_digest_is_of_the_weights_that_were_scored_and_not_of_later_ones(v2g):
+    shutil.copytree(STORED / "run-1", "run")
+    scored = hashlib.sha256(Path("run/policy.safetensors").read_bytes()).hexdigest()
+    with results_folder(Claim("compare"), ["run"]) as results:
+        shutil.copy(STORED / "run-1-ppo/policy.safetensors", "run")
+        assert results.publish({}, [])["weights_sha256"] == {"run": scored}

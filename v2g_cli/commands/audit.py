@@ -59,13 +59,13 @@ def audit(
     note_unpickling(policies)
     rules = mechanism_named(mechanism, seed, time_limit)
     effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
-    with results_folder(Claim("audit", out, resume, force)) as results:
+    with results_folder(Claim("audit", out, resume, force), policies) as results:
         with progress_bars() as progress:
             sweep = workers.sweep(results.journal, progress)
             result = v2g_baselines.audit(rules, days, **effort, seed=seed, name=mechanism, sweep=sweep)
         about = about_days(chosen.about, len(days), result.failures)
         page.write_audit(results.staging, result, days, about)
-        summary = results.publish(page.audit_record(result) | {"about": about}, days, policies)
+        summary = results.publish(page.audit_record(result) | {"about": about}, days)
     if as_json:
         show_json(summary)
     else:

@@ -83,7 +83,7 @@ class Contest:
 
         names = comparison.policy_names(self.policies)
         note_unpickling(names)
-        with results_folder(claim) as results:
+        with results_folder(claim, names) as results:
             with progress_bars() as progress:
                 sweep = self.workers.sweep(results.journal, progress)
                 result = comparison.compare(names, self.days, sweep=sweep, **self.settings)
@@ -91,7 +91,7 @@ class Contest:
             if self.settings.get("early_departure"):
                 about += " Policies may send cars away early, except runs and shipped agents."
             page.write_comparison(results.staging, result, self.days, about)
-            summary = results.publish(page.comparison_record(result) | {"about": about}, self.days, names)
+            summary = results.publish(page.comparison_record(result) | {"about": about}, self.days)
         if show:
             say(about, page.UNITS)
             show_grids(*page.comparison_grids(result))

@@ -72,11 +72,11 @@ def dataset(
         early_departure=early_departure,
         time_limit=time_limit,
     )
-    with results_folder(Claim("dataset", out, resume, force)) as results:
+    with results_folder(Claim("dataset", out, resume, force), [policy]) as results:
         with progress_bars() as progress:
             written = write_dataset(results.folder, dataset_id, recording, workers.sweep(results.journal, progress))
         record = {name: value for name, value in vars(written).items() if name != "days"}
-        summary = results.publish(record, written.days, [policy])
+        summary = results.publish(record, written.days)
     if as_json:
         show_json(summary)
     else:
