@@ -24,6 +24,15 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
+def _leave_if_importing_main() -> None:
+    """End a worker that has met a sweep while it imports an unguarded script. Its parent names the fix.
+
+    It must leave before it makes a pool: the parent may stop it at any moment, and the pool's semaphores would leak.
+    """
+    if getattr(multiprocessing.current_process(), "_inheriting", False):  # the flag behind Python's own refusal
+        raise SystemExit(1)
+
+
 class _Worker:
     """A pool of one process, so that a crash is known to belong to the tasks that it was running."""
 
@@ -60,6 +69,7 @@ class _Worker:
 
 def on_processes(jobs: int, packed: bytes, waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
     """The tasks' outcomes, as they finish."""
+    _leave_if_importing_main()
     queue = in_chunks(waiting, jobs)[::-1]
     running: dict[Future[list[Finished]], tuple[_Worker, list[tuple[int, Any]]]] = {}
 

@@ -39,3 +39,4 @@ def test_a_script_without_its_guard_is_told_so(tmp_path):
     run = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
     last_line = run.stderr.splitlines()[-1]
     assert '__name__ == "__main__"' in last_line and "memory" not in last_line
+    assert run.stderr.count("Traceback") == 1  # The workers add none of their own.
