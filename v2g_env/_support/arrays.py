@@ -1,12 +1,15 @@
-"""Array types, and the decorator that compiles the kernels."""
+"""Array types, and the decorators that compile the kernels."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from v2g_env._support.compile_notice import CompileNotice
 
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
@@ -16,32 +19,44 @@ Array = NDArray[Any]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# No kernel is passed as a value, so none needs the C entry point that numba would compile for that.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_NOTICE = CompileNotice()
+event.register("numba:compile", _NOTICE)
+
 
 def kernel(function: _Function) -> _Function:
-    """Compile with numba, and cache the result where a folder is writable.
+    """Compile with numba, and cache the result where a folder is writable. The first compilation says so on stderr.
 
     A kernel calls only formulas and kernels of its own file, because numba does not notice changes in other files.
     """
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        _NOTICE.watch(dispatcher, cached=True)
     except RuntimeError:
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        _NOTICE.watch(dispatcher, cached=False)
+    return cast(_Function, dispatcher)
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a part of a hot loop into its caller, which saves the reference counting of a call."""
-    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+    """Compile a part of a hot loop into its caller, which saves the reference counting of a call.
+
+    numba copies its code for each call, and takes long over a large caller. There `borrowing` compiles faster.
+    """
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def formula(function: _Function) -> _Function:
     """Leave a function as it is for NumPy arrays, and let any kernel call it on numbers."""
-    return cast(_Function, register_jitable(inline="always")(function))
+    return cast(_Function, register_jitable(forceinline=True, no_cfunc_wrapper=True)(function))
 
 
 def borrowing(function: _Function) -> _Function:
     """Compile a part of a kernel that only borrows its caller's arrays: it can neither allocate nor return one.
 
     Otherwise numba counts references to every array of a tuple wherever the tuple is passed on, which doubles the
-    time of a tree search. The `inline` functions that this one calls are spared the counting too.
+    time of a tree search. The `inline` functions that this one calls are spared the counting too. It gets no entry
+    point for Python, where it stays a plain function.
     """
-    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+    return cast(_Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
