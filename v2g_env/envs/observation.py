@@ -14,9 +14,10 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, inline, kernel
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, kernel
 from v2g_env._support.exports import exported
-from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
+from v2g_env._support.simd import BLOCK, copy_block, prefetch, store_products
+from v2g_env.model.dynamics import COPIES_AHEAD, FORECAST, NOT_LEFT, TRUE
 from v2g_env.model.scenario import MAX_BUS_KW, MAX_VALUE, MAX_WEIGHT
 
 KWH = 64.0
@@ -196,28 +197,56 @@ def _unscaled(entries: dict[str, Entry], values: Floats) -> dict[str, Any]:
 @kernel
 def observe(days: Array, places: Array, prices: Floats, out: Array) -> None:
     """Write every copy's observation into `out`, which is (copies, size)."""
+    _observe_all(days, places, prices, out)
+
+
+@borrowing
+def _observe_all(days: Array, places: Array, prices: Floats, out: Array) -> None:
     count = places.shape[1]
-    horizon = prices.shape[2]
-    first_price = count * ROW + STATION
+    station = count * ROW
+    first_price = station + STATION
     share = 1.0 / count
     for b in range(len(days)):
+        ahead = b + COPIES_AHEAD
+        if ahead < len(days):
+            _prefetch_prices(days[ahead], prices[ahead])
         day = days[b]
+        observation = out[b]
         for n in range(count):
-            _write_car(places[b, n], day, out, b, np.uint64(n * ROW))
-        _write_station(day, share, out, b, np.uint64(count * ROW))
-        left = day.n_steps - day.now
-        # Unsigned indices spare the check for negative ones, which lets these loops vectorise.
+            _write_car(places[b, n], day, observation, n * ROW)
+        _write_station(day, share, observation, station)
+        _write_prices(day, prices[b], observation[first_price:-1])
+        observation[-1] = share
+
+
+@borrowing
+def _prefetch_prices(day: Any, prices: Floats) -> None:
+    """A step reads only a short part of each copy's prices, which the processor does not foresee."""
+    prefetch(prices[TRUE], day.now)
+    for t in range(0, prices.shape[1], BLOCK):  # A loop of fixed length is never mispredicted.
+        prefetch(prices[FORECAST], min(day.now + t, day.n_steps - 1))
+
+
+@borrowing
+def _write_prices(day: Any, prices: Floats, out: Array) -> None:
+    now = day.now
+    left = day.n_steps - now
+    forecast = prices[FORECAST]
+    if left >= BLOCK:
+        for block in range(0, left, BLOCK):
+            k = min(block, left - BLOCK)  # The last block may overlap the one before.
+            copy_block(out, k, forecast, now + k, 1 / MONEY)
+    else:
         for k in range(left):
-            out[b, np.uint64(first_price + k)] = prices[b, FORECAST, np.uint64(day.now + k)] / MONEY
-        for k in range(left, horizon):
-            out[b, np.uint64(first_price + k)] = 0.0
-        if left:
-            out[b, first_price] = prices[b, TRUE, day.now] / MONEY
-        out[b, first_price + horizon] = share
+            out[k] = forecast[np.uint64(now + k)] / MONEY
+    for k in range(left, len(out)):
+        out[np.uint64(k)] = 0.0
+    if left:
+        out[0] = prices[TRUE, now] / MONEY
 
 
-@inline
-def _write_car(car: Any, day: Any, out: Array, b: int, at: Any) -> None:
+@borrowing
+def _write_car(car: Any, day: Any, out: Array, at: int) -> None:
     gone = car.departure_step != NOT_LEFT
     here = (car.arrival_step <= day.now) & ~gone
     row = _CarRow(
@@ -234,13 +263,12 @@ def _write_car(car: Any, day: Any, out: Array, b: int, at: Any) -> None:
         log_delay_weight=car.log_delay_weight,
         log_shortfall_weight=car.log_shortfall_weight,
     )
-    for k in range(ROW):
-        out[b, at + np.uint64(k)] = row[k] * _CAR_FACTORS[k] if here else 0.0
-    out[b, at + np.uint64(_DEPARTED)] = gone
+    store_products(out, at, row, _CAR_FACTORS, here)
+    out[np.uint64(at + _DEPARTED)] = gone
 
 
-@inline
-def _write_station(day: Any, share: float, out: Array, b: int, at: Any) -> None:
+@borrowing
+def _write_station(day: Any, share: float, out: Array, at: int) -> None:
     days_since_midnight = (day.start_hour + day.now * day.step_hours) * (1 / 24)
     row = _StationRow(
         hours_left=(day.n_steps - day.now) * day.step_hours,
@@ -248,5 +276,4 @@ def _write_station(day: Any, share: float, out: Array, b: int, at: Any) -> None:
         bus_kw_per_place=day.bus_kw * share,
         share_of_day=days_since_midnight - np.floor(days_since_midnight),
     )
-    for k in range(STATION):
-        out[b, at + np.uint64(k)] = row[k] * _STATION_FACTORS[k]
+    store_products(out, at, row, _STATION_FACTORS, True)

@@ -1,5 +1,6 @@
 """The native vector environment of ``V2GStation-v0``."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,8 @@ from v2g_env.model.dynamics import COST, OUTCOMES
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.state import State
 
-_MASKS = tuple(f"_{name}" for name in OUTCOMES)
+_INFO_KEYS = (*OUTCOMES, *(f"_{name}" for name in OUTCOMES))  # the values, and their masks
+_rows_of = operator.itemgetter(*range(len(OUTCOMES)))  # Iterating over an array is slower.
 _MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name, mode.name.lower())}
 
 
@@ -100,14 +102,10 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             )
         outcome = np.empty((len(OUTCOMES), self.num_envs))
         ended = batch.advance(actions, self._action_shape, outcome)
-        stepped = np.ones((len(OUTCOMES), self.num_envs), np.bool_)
         if len(waiting):
             batch.reset(waiting)
-            stepped[:, waiting] = False
             self._ended = waiting[:0]
-        info: dict[str, Any] = {}
-        if len(waiting) < self.num_envs:
-            info = dict(zip(OUTCOMES + _MASKS, (*outcome, *stepped), strict=True))
+        info = _step_info(outcome, waiting) if len(waiting) < self.num_envs else {}
         terminated = np.zeros(self.num_envs, np.bool_)
         truncated = np.zeros(self.num_envs, np.bool_)
         if ended:
@@ -115,7 +113,7 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
                 info = self._reset_in_step(terminated, info)
             else:
-                self._ended = np.flatnonzero(terminated)
+                self._ended = terminated.nonzero()[0]
         return batch.observe(), -outcome[COST], terminated, truncated, info
 
     def scenario(self, index: int) -> Scenario:
@@ -169,3 +167,12 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         if len(given) != self.num_envs:
             raise ValueError(f"{name} has {len(given)} entries; give one, or one a copy ({self.num_envs})")
         return list(given)
+
+
+def _step_info(outcome: Floats, waiting: Ints) -> dict[str, Any]:
+    """Each outcome, and the mask of the copies that have it: all but those that were reset in place of a step."""
+    stepped = np.empty(outcome.shape, np.bool_)
+    stepped.fill(True)
+    if len(waiting):
+        stepped[:, waiting] = False
+    return dict(zip(_INFO_KEYS, _rows_of(outcome) + _rows_of(stepped), strict=True))

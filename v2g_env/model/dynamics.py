@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, inline, kernel
+from v2g_env._support.arrays import Array, Floats, borrowing, kernel
+from v2g_env._support.simd import prefetch
 from v2g_env.model.scenario import EV_DTYPE, clock_hours
 
 NOT_LEFT = -1
@@ -35,12 +36,14 @@ DAY = np.dtype(
     [(name, np.int64) for name in ("now", "n_steps", "n_evs")]
     + [(name, np.float64) for name in ("step_hours", "bus_kw", "start_hour")]
 )
+COPIES_AHEAD = 4
+"""A kernel prefetches what it needs for the copy that is so far ahead."""
 TRUE, FORECAST = range(2)
 """The two rows of a copy's prices."""
 OUTCOMES = ("cost", "energy_cost", "wear_cost", "delay_cost", "shortfall_cost", "projection_kw")
 COST, ENERGY, WEAR, DELAY, SHORTFALL, PROJECTION = range(len(OUTCOMES))
-# A car's wish in one step, in kW: as asked, as clipped to its charger, and the range that its battery allows.
-_WISH = np.dtype([(name, np.float64) for name in ("asked", "request", "low", "high")])
+# A staying car's wish in one step, in kW: as asked, as clipped to its charger, and the range that its battery allows.
+_WISH = np.dtype([("place", np.uint64)] + [(name, np.float64) for name in ("asked", "request", "low", "high")])
 
 
 def day_record(*, n_steps: int, n_evs: int, step_minutes: float, bus_kw: float, start: str) -> Array:
@@ -56,15 +59,22 @@ def day_record(*, n_steps: int, n_evs: int, step_minutes: float, bus_kw: float, 
 
 @kernel
 def begin(days: Array, places: Array, rows: Array) -> None:
-    """Put the given copies at the start of the days that were loaded into them."""
+    """Put the given copies at the start of the days that were loaded into them, and empty their other places."""
+    shortfall_weight = log_shortfall_weight = np.nan
     for b in rows:
-        days[b].now = 0
+        day = days[b]
+        day.now = 0
         for n in range(places.shape[1]):
             car = places[b, n]
+            if n >= day.n_evs:
+                car.arrival_step = NEVER
             car.departure_step = NOT_LEFT
             car.soc_kwh = car.initial_soc_kwh
             car.log_delay_weight = np.log1p(car.delay_weight)
-            car.log_shortfall_weight = np.log1p(car.shortfall_weight)
+            if car.shortfall_weight != shortfall_weight:  # Most cars share theirs, and a logarithm is slow.
+                shortfall_weight = car.shortfall_weight
+                log_shortfall_weight = np.log1p(shortfall_weight)
+            car.log_shortfall_weight = log_shortfall_weight
             car.driver_cost = car.energy_cost = 0.0
 
 
@@ -78,28 +88,42 @@ def advance(
     actions (copies, 2N), out (outcomes, copies). If copy b has a non-finite action, nothing changes and the
     result is -1 - b.
     """
-    for b in range(len(days)):
-        if days[b].now < days[b].n_steps and not _finite(actions, b):
-            return -1 - b
+    if not _finite(actions.ravel()):  # One long loop is vectorised, and nearly always enough.
+        for b in range(len(days)):
+            if days[b].now < days[b].n_steps and not _finite(actions[b]):
+                return -1 - b
     wishes = np.empty(places.shape[1], _WISH)
+    return _advance_all(days, places, prices, powers, actions, early, wishes, out)
+
+
+@borrowing
+def _advance_all(
+    days: Array, places: Array, prices: Floats, powers: Floats, actions: Array, early: bool, wishes: Array, out: Floats
+) -> int:
     ended = 0
     for b in range(len(days)):
+        ahead = b + COPIES_AHEAD
+        if ahead < len(days) and days[ahead].now < days[ahead].n_steps:
+            _prefetch_step(days[ahead].now, prices, powers, ahead)
         day = days[b]
         if day.now == day.n_steps:
             for k in range(out.shape[0]):
                 out[k, b] = 0.0
             continue
-        load, delay, shortfall = _take_requests(day, places, actions, b, early, wishes)
+        cars = places[b]
+        now = np.uint64(day.now)  # An unsigned index spares the check for a negative one.
+        powers_now = powers[now, b]
+        staying, load, delay, shortfall = _take_requests(day, cars, powers_now, actions[b], early, wishes)
         shift = 0.0
         if abs(load) > day.bus_kw:
-            shift = _shift_to_fit(wishes, day.n_evs, day.bus_kw if load > 0 else -day.bus_kw, load)
-        energy, wear, moved = _transfer(day, places, powers, b, prices[b, TRUE, day.now], shift, wishes)
+            shift = _shift_to_fit(wishes, staying, day.bus_kw if load > 0 else -day.bus_kw, load)
+        energy, wear, moved = _transfer(day, cars, powers_now, prices[b, TRUE, now], shift, wishes, staying)
         day.now += 1
         if day.now == day.n_steps:
             ended += 1
             for n in range(day.n_evs):
-                if places[b, n].departure_step == NOT_LEFT:
-                    shortfall += _leave(places[b, n], day.now)
+                if cars[n].departure_step == NOT_LEFT:
+                    shortfall += _leave(cars[n], day.now)
         out[COST, b] = energy + wear + delay + shortfall
         out[ENERGY, b] = energy
         out[WEAR, b] = wear
@@ -109,15 +133,24 @@ def advance(
     return ended
 
 
-@inline
-def _finite(actions: Array, b: int) -> bool:
+@borrowing
+def _prefetch_step(now: int, prices: Floats, powers: Floats, b: int) -> None:
+    """Copies that are at different steps use places in these arrays that the processor does not foresee."""
+    prefetch(prices[b, TRUE], now)
+    powers_now = powers[np.uint64(now), b]
+    prefetch(powers_now, 0)
+    prefetch(powers_now, len(powers_now) - 1)
+
+
+@borrowing
+def _finite(values: Array) -> bool:
     finite = True
-    for k in range(actions.shape[1]):
-        finite &= abs(actions[b, k]) < np.inf
+    for k in range(len(values)):
+        finite &= abs(values[k]) < np.inf
     return finite
 
 
-@inline
+@borrowing
 def _leave(car: Any, step: int) -> float:
     car.departure_step = step
     cost: float = car.shortfall_weight * max(0.0, car.desired_soc_kwh - car.soc_kwh) ** 2
@@ -125,23 +158,25 @@ def _leave(car: Any, step: int) -> float:
     return cost
 
 
-@inline
+@borrowing
 def _take_requests(
-    day: Any, places: Array, actions: Array, b: int, early: bool, wishes: Array
-) -> tuple[float, float, float]:
-    """Settle who leaves, and write each car's wish. Returns load, delay and shortfall cost."""
+    day: Any, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array
+) -> tuple[int, float, float, float]:
+    """Settle who leaves, and list the wishes of those who stay. Returns their number, load, delay and shortfall cost.
+
+    Every car starts the step with no power and no cost, so the later passes need only the list.
+    """
     dt = day.step_hours
     now = day.now
+    staying = 0
     load = delay = shortfall = 0.0
     for n in range(day.n_evs):
-        car = places[b, n]
-        wish = wishes[n]
-        car.driver_cost = 0.0
-        wish.asked = wish.request = wish.low = wish.high = 0.0
+        car = cars[n]
+        car.driver_cost = car.energy_cost = powers[n] = 0.0
         if car.departure_step != NOT_LEFT or now < car.arrival_step:
             continue
         late = now - car.desired_departure_step
-        hold = actions[b, places.shape[1] + n]
+        hold = action[np.uint64(len(cars) + n)]
         if (late >= 0 and hold <= 0) or (early and hold < 0):
             car.driver_cost = car.delay_weight * (min(late, 0) * dt) ** 2  # A late car has paid step by step.
             delay += car.driver_cost
@@ -150,17 +185,24 @@ def _take_requests(
         if late >= 0:
             car.driver_cost = car.delay_weight * dt * dt * (2 * late + 1)
             delay += car.driver_cost
-        share = min(max(np.float64(actions[b, n]), -1e9), 1e9)  # so that the distance moved cannot overflow
+        share = min(max(np.float64(action[n]), -1e9), 1e9)  # so that the distance moved cannot overflow
         kw_per_kwh = 1.0 / (car.efficiency * dt)
-        wish.asked = max(share, 0.0) * car.max_charge_kw + min(share, 0.0) * car.max_discharge_kw
-        wish.request = min(max(wish.asked, -car.max_discharge_kw), car.max_charge_kw)
-        wish.low = -min(car.max_discharge_kw, car.soc_kwh * kw_per_kwh)
-        wish.high = min(car.max_charge_kw, (car.capacity_kwh - car.soc_kwh) * kw_per_kwh)
-        load += min(max(wish.request, wish.low), wish.high)
-    return load, delay, shortfall
+        asked = max(share, 0.0) * car.max_charge_kw + min(share, 0.0) * car.max_discharge_kw
+        request = min(max(asked, -car.max_discharge_kw), car.max_charge_kw)
+        low = -min(car.max_discharge_kw, car.soc_kwh * kw_per_kwh)
+        high = min(car.max_charge_kw, (car.capacity_kwh - car.soc_kwh) * kw_per_kwh)
+        load += min(max(request, low), high)
+        wish = wishes[np.uint64(staying)]
+        wish.place = n
+        wish.asked = asked
+        wish.request = request
+        wish.low = low
+        wish.high = high
+        staying += 1
+    return staying, load, delay, shortfall
 
 
-@inline
+@borrowing
 def _shift_to_fit(wishes: Array, count: int, target: float, load: float) -> float:
     """The shift at which the load, which is piecewise linear and falling in it, equals `target`.
 
@@ -194,22 +236,26 @@ def _shift_to_fit(wishes: Array, count: int, target: float, load: float) -> floa
     return shift
 
 
-@inline
+@borrowing
 def _transfer(
-    day: Any, places: Array, powers: Floats, b: int, price: float, shift: float, wishes: Array
+    day: Any, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int
 ) -> tuple[float, float, float]:
     """Move the energy. Returns energy cost, wear cost, and the distance from the requests in kW."""
+    dt = day.step_hours
     energy = wear = squares = 0.0
-    for n in range(day.n_evs):
-        car = places[b, n]
-        wish = wishes[n]
+    for k in range(count):
+        wish = wishes[k]
+        place = wish.place
+        car = cars[place]
         power = min(max(wish.request - shift, wish.low), wish.high)
-        powers[day.now, b, n] = power
-        kwh = power * day.step_hours
-        car.soc_kwh = min(max(car.soc_kwh + car.efficiency * kwh, 0.0), car.capacity_kwh)
-        car.energy_cost = price * kwh
-        car.driver_cost += car.wear_cost * abs(kwh)
-        energy += price * kwh
-        wear += car.wear_cost * abs(kwh)
+        kwh = power * dt
+        energy_cost = price * kwh
+        wear_cost = car.wear_cost * abs(kwh)
         squares += (power - wish.asked) ** 2
+        energy += energy_cost
+        wear += wear_cost
+        car.soc_kwh = min(max(car.soc_kwh + car.efficiency * kwh, 0.0), car.capacity_kwh)
+        car.energy_cost = energy_cost
+        car.driver_cost += wear_cost
+        powers[place] = power
     return energy, wear, np.sqrt(squares)
