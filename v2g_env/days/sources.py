@@ -4,17 +4,21 @@ import dataclasses
 import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, listing, show, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
 from v2g_env.days.paper_preset import PaperPreset
+from v2g_env.days.random_numbers import RandomNumbers
 from v2g_env.days.scenario_files import load_scenarios
 from v2g_env.days.splits import SPLITS, episode_keys, stream
 from v2g_env.days.workplace_preset import WorkplacePreset
+from v2g_env.model.packing import pack
 from v2g_env.model.scenario import MAX_CARS, MAX_STEPS, Scenario, require_scenario
 
 Generator = Callable[[np.random.Generator], Scenario]
@@ -65,6 +69,32 @@ class Source:
         steps = max(day.n_steps for day in seen)
         self.places = cars if places is None else whole("places", places, cars, MAX_CARS)
         self.horizon = steps if horizon is None else whole("horizon", horizon, steps, MAX_STEPS)
+
+    @property
+    def compiled_preset(self) -> PaperPreset | WorkplacePreset | None:
+        """The generator, if it can draw its days straight into a batch's arrays."""
+        generator = self.generator
+        if isinstance(generator, PaperPreset) or (isinstance(generator, WorkplacePreset) and generator.can_fill):
+            return generator
+        return None
+
+    def packed_for(self, keys: Array) -> list[bytes]:
+        """`day` for many keys, where the days are listed, and in the form that a batch loads."""
+        indices = RandomNumbers(keys).integers(len(self.days), 1).ravel().tolist()
+        packed = self._packed
+        return [packed[index] or self._pack(index) for index in indices]
+
+    @cached_property
+    def _packed(self) -> list[bytes]:
+        """Empty for a day until it is drawn. Asking each day for its words would cost several cache misses."""
+        return [b""] * len(self.days)
+
+    def _pack(self, index: int) -> bytes:
+        self._packed[index] = pack(self.days[index])
+        return self._packed[index]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_packed"}
 
     def day(self, key: int) -> Scenario:
         """The day of an episode."""

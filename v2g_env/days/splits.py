@@ -6,10 +6,11 @@ the key's top two bits, so no training key is ever a validation or test key. Lis
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array
+from v2g_env._support.arrays import Array, Ints, formula, kernel
 from v2g_env._support.checks import choice, whole
 from v2g_env._support.exports import exported
 from v2g_env.model.scenario import Scenario
@@ -24,9 +25,25 @@ def stream(seed: int) -> int:
 
 def episode_keys(streams: Array, episodes: Array, split: str) -> Array:
     """Keys of the given episodes. Within a stream they do not repeat before 2**62 episodes."""
-    mixed = streams + episodes.astype(np.uint64) * np.uint64(0xD1342543DE82EF95)
-    keys: Array = (mixed & np.uint64(2**62 - 1)) | np.uint64(SPLITS.index(split) << 62)
+    keys: Array = _key(streams, episodes.astype(np.uint64), np.uint64(SPLITS.index(split)))
     return keys
+
+
+@kernel
+def take_keys(streams: Array, episodes: Ints, rows: Ints, split_index: int, latest: Array) -> Array:
+    """The key of the next episode in each of the given streams. It counts that episode, and notes it in `latest`."""
+    keys = np.empty(len(rows), np.uint64)
+    for i in range(len(rows)):
+        row = rows[i]
+        keys[i] = latest[row] = _key(streams[row], np.uint64(episodes[row]), np.uint64(split_index))
+        episodes[row] += 1
+    return keys
+
+
+@formula
+def _key(start: Any, episode: Any, split_index: Any) -> Any:
+    mixed = start + episode * np.uint64(0xD1342543DE82EF95)
+    return (mixed & np.uint64(2**62 - 1)) | (split_index << np.uint64(62))
 
 
 @exported

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Floats
+from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import number
-from v2g_env.days import study_data
+from v2g_env.days import study_data, workplace_draws
 from v2g_env.days.paper_preset import StationOptions
+from v2g_env.model.dynamics import day_record
 from v2g_env.model.scenario import EV, Scenario
 
 
@@ -32,6 +34,8 @@ MODELS = (
     CarModel(77.0, 11.0, 11.0),
 )
 _HOURLY_ERROR_CORRELATION = 0.7
+_LEAST_DESIRED_SHARE = 0.7  # of the capacity
+_START = f"{FIRST_HOUR:02}:00"
 
 
 @dataclass(frozen=True)
@@ -47,19 +51,66 @@ class WorkplacePreset(StationOptions):
         study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
         number("forecast_error", self.forecast_error, 0, 10)
 
+    @property
+    def n_steps(self) -> int:
+        return study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+
     def __call__(self, rng: np.random.Generator) -> Scenario:
-        n_steps = study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
-        price_days = list(study_data.price_days(FIRST_HOUR, LAST_HOUR, n_steps).values())
+        price_days = list(study_data.price_days(FIRST_HOUR, LAST_HOUR, self.n_steps).values())
         prices = price_days[rng.integers(len(price_days))]
         evs = self.cars(rng)
         return Scenario(
             name=f"workplace-{rng.integers(2**63):016x}",
-            start=f"{FIRST_HOUR:02}:00",
+            start=_START,
             step_minutes=self.step_minutes,
             bus_kw=self.bus_kw,
             price_per_kwh=prices.tolist(),
             evs=evs,
             price_forecast_per_kwh=self._forecast(prices, rng).tolist() if self.forecast_error else None,
+        )
+
+    @property
+    def can_fill(self) -> bool:
+        """Whether `fill` draws what a call does. It cannot follow a subclass, or a step length's float32 rounding."""
+        return type(self) is WorkplacePreset and isinstance(60 / self.step_minutes, float)
+
+    def fill(self, keys: Array, rows: Ints, cars: Array, prices: Floats) -> None:
+        """Draw the day of ``np.random.default_rng(key)`` for each key into the given rows of `cars` and `prices`."""
+        workplace_draws.draw(keys, rows, cars, prices, self._workplace)
+
+    @cached_property
+    def day_record(self) -> Array:
+        """The `DAY` that all its days share."""
+        minutes = float(self.step_minutes)
+        return day_record(
+            n_steps=self.n_steps, n_evs=self.n_evs, step_minutes=minutes, bus_kw=self.bus_kw, start=_START
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the kernels' tables, so that stored files do not fix their form."""
+        return {name: value for name, value in self.__dict__.items() if name not in ("_workplace", "day_record")}
+
+    @cached_property
+    def _workplace(self) -> workplace_draws.Workplace:
+        fit = study_data.load("workplace")
+        quantiles = np.array(list(fit["quantiles"].values()))
+        return workplace_draws.Workplace(
+            n_evs=self.n_evs,
+            first_hour=FIRST_HOUR,
+            hours=LAST_HOUR - FIRST_HOUR,
+            steps_per_hour=float(60 / self.step_minutes),
+            price_days=np.array(list(study_data.price_days(FIRST_HOUR, LAST_HOUR, self.n_steps).values())),
+            delay_weights=self.delay_weights.astype(np.float64),
+            copula_factor=np.linalg.cholesky(fit["copula_correlation"]),
+            quantiles=quantiles,
+            levels=np.linspace(0, 1, quantiles.shape[1]),
+            models=np.array(list(MODELS), [(name, np.float64) for name in CarModel._fields]),
+            least_desired_share=_LEAST_DESIRED_SHARE,
+            efficiency=study_data.LEAF["efficiency"],
+            wear_cost=float(self.wear_cost),
+            shortfall_weight=float(self.shortfall_weight),
+            forecast_error=float(self.forecast_error),
+            error_correlation=_HOURLY_ERROR_CORRELATION,
         )
 
     def cars(self, rng: np.random.Generator) -> list[EV]:
@@ -71,7 +122,7 @@ class WorkplacePreset(StationOptions):
     def _car(self, session: tuple[float, ...], delay_weight: float, rng: np.random.Generator) -> EV:
         """A car that could have had this session, with its stay rounded to steps."""
         arrival_hour, stay_hours, grid_kwh = session
-        n_steps = study_data.count_steps(LAST_HOUR - FIRST_HOUR, self.step_minutes)
+        n_steps = self.n_steps
         steps_per_hour = 60 / self.step_minutes
         arrival_step = min(round((arrival_hour - FIRST_HOUR) * steps_per_hour), n_steps - 1)
         stay_steps = max(1, round(stay_hours * steps_per_hour))
@@ -84,7 +135,7 @@ class WorkplacePreset(StationOptions):
         model = able[rng.integers(len(able))]
         efficiency = study_data.LEAF["efficiency"]
         wanted_kwh = efficiency * min(grid_kwh, model.max_charge_kw * parked_hours)
-        desired_kwh = max(wanted_kwh, model.capacity_kwh * rng.uniform(0.7, 1.0))
+        desired_kwh = max(wanted_kwh, model.capacity_kwh * rng.uniform(_LEAST_DESIRED_SHARE, 1.0))
         return EV(
             capacity_kwh=model.capacity_kwh,
             initial_soc_kwh=round(desired_kwh - wanted_kwh, 2),

@@ -8,14 +8,13 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, show, whole
-from v2g_env.days.paper_preset import PaperPreset
 from v2g_env.days.sources import Source
-from v2g_env.days.splits import SPLITS, episode_keys, stream
+from v2g_env.days.splits import SPLITS, episode_keys, stream, take_keys
 from v2g_env.envs.actions import as_floats, to_action
 from v2g_env.envs.observation import ROW, Observation, observation_size, observation_space, observe, parse_observation
-from v2g_env.model import dynamics
+from v2g_env.model import dynamics, packing
 from v2g_env.model.costs import Schedule
-from v2g_env.model.scenario import EV_FIELDS, Scenario, require_scenario
+from v2g_env.model.scenario import Scenario, require_scenario
 from v2g_env.model.state import State
 
 MAX_CELLS = 250_000_000
@@ -59,7 +58,7 @@ class Batch:
         self.streams = np.full(copies, UNSEEDED, np.uint64)
         self.episodes = np.zeros(copies, np.int64)
         self._keys = np.zeros(copies, np.uint64)
-        self._scenarios = np.full(copies, None, dtype=object)  # The compiled preset's are built on demand.
+        self._scenarios = np.full(copies, None, dtype=object)  # None until asked for, where the key can tell
 
     def seed(self, row: int, seed: int) -> None:
         """Restart a copy's stream of days."""
@@ -87,6 +86,8 @@ class Batch:
 
     def reset(self, rows: Ints, days: list[Scenario] | None = None) -> None:
         """Start the given days, or the next of each stream, in the given copies."""
+        if not len(rows):
+            return
         if days is None:
             self._draw(rows)
         else:
@@ -94,29 +95,28 @@ class Batch:
         dynamics.begin(self.days, self.places, rows)
 
     def _draw(self, rows: Ints) -> None:
-        keys = episode_keys(self.streams[rows], self.episodes[rows], self.split)
-        preset = self.source.generator
-        if isinstance(preset, PaperPreset):
-            preset.fill(keys, rows, self.places, self.prices)
-            self.days[rows] = preset.day_record
-            self._scenarios[rows] = None
-            if preset.n_evs < self.source.places:
-                self.places["arrival_step"][rows, preset.n_evs :] = dynamics.NEVER
+        source = self.source
+        preset = source.compiled_preset
+        if preset is None and not source.days:
+            self._generate(rows)
+            return
+        keys = take_keys(self.streams, self.episodes, rows, SPLITS.index(self.split), self._keys)
+        if preset is None:
+            packing.load(source.packed_for(keys), rows, self.days, self.places, self.prices)
         else:
-            self._load(rows, [self.fitted(self.source.day(key)) for key in keys.tolist()])
-        self._keys[rows] = keys
+            preset.fill(keys, rows, self.places, self.prices)
+            self.days.put(rows, preset.day_record)  # Assigning would go field by field.
+        self._scenarios[rows] = None
+
+    def _generate(self, rows: Ints) -> None:
+        """Call a user's generator. If it fails, nothing changes."""
+        keys = episode_keys(self.streams[rows], self.episodes[rows], self.split)
+        self._load(rows, [self.fitted(self.source.day(key)) for key in keys.tolist()])
         self.episodes[rows] += 1
 
     def _load(self, rows: Ints, days: list[Scenario]) -> None:
-        for row, day in zip(rows, days, strict=True):
-            self._scenarios[row] = day
-            self.days[row] = dynamics.day_record(
-                n_steps=day.n_steps, n_evs=day.n_evs, step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
-            )
-            self.places[list(EV_FIELDS)][row, : day.n_evs] = day.table
-            self.places["arrival_step"][row, day.n_evs :] = dynamics.NEVER
-            self.prices[row, dynamics.TRUE, : day.n_steps] = day.price_per_kwh
-            self.prices[row, dynamics.FORECAST, : day.n_steps] = day.price_forecast_per_kwh or day.price_per_kwh
+        packing.load([packing.pack(day) for day in days], rows, self.days, self.places, self.prices)
+        self._scenarios[rows] = np.fromiter(days, object, len(days))
 
     def advance(self, actions: Any, shape: tuple[int, ...], out: Floats) -> int:
         """Step every running copy with actions of the given shape, and return how many ended."""
@@ -127,7 +127,7 @@ class Batch:
                 f"the action has shape {actions.shape}; it must be {shape}: "
                 f"a power or bid for each of the {self.source.places} places, then a hold for each"
             )
-        actions = actions.reshape(self.copies, -1)
+        actions = np.ascontiguousarray(actions).reshape(self.copies, -1)  # Another layout would be compiled anew.
         requests = self._station_actions(actions)
         ended = dynamics.advance(self.days, self.places, self.prices, self.powers, requests, self.early, out)
         if ended < 0:

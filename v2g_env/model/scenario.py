@@ -3,6 +3,7 @@
 import dataclasses
 import operator
 import re
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,8 @@ EV_RANGES = {
 EV_STEPS = ("desired_departure_step", "arrival_step")
 EV_FIELDS = (*EV_RANGES, *EV_STEPS)
 EV_DTYPE = np.dtype([(name, np.float64) for name in EV_RANGES] + [(name, np.int64) for name in EV_STEPS])
+_EV_STRUCT = struct.Struct("".join(EV_DTYPE[name].char for name in EV_FIELDS))
+_values_of = operator.attrgetter(*EV_FIELDS)
 
 
 @exported
@@ -151,8 +154,11 @@ class Scenario:
 
     @cached_property
     def _packed(self) -> bytes:
-        values_of = operator.attrgetter(*EV_FIELDS)
-        return np.array([values_of(ev) for ev in self.evs], dtype=EV_DTYPE).tobytes()
+        return b"".join([_EV_STRUCT.pack(*_values_of(ev)) for ev in self.evs])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the packed forms, which would only swell a pickle."""
+        return {name: value for name, value in self.__dict__.items() if not name.startswith("_packed")}
 
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""

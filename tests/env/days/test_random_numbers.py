@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from v2g_env.days.random_numbers import RandomNumbers
+
+EDGES = np.array([0, 1, 2**32 - 1, 2**32, 2**63, 2**64 - 1], np.uint64)
+KEYS = np.concatenate([EDGES, np.random.default_rng(0).integers(2**64, size=300, dtype=np.uint64)])
+
+
+def numpys():
+    return [np.random.default_rng(key) for key in KEYS.tolist()]
+
+
+@pytest.mark.parametrize("bound", [1, 2, 18, 10**6, 2**31 + 1, 2**32 - 1])  # 2**31 + 1 rejects half of its draws.
+def test_integers_are_numpys(bound):
+    assert RandomNumbers(KEYS).integers(bound, 5).tolist() == [rng.integers(bound, size=5).tolist() for rng in numpys()]
+
+
+def test_normals_are_numpys_in_the_tails_too():
+    expected = np.array([rng.standard_normal(1000) for rng in numpys()])
+    assert expected.min() < -4 and expected.max() > 4
+    np.testing.assert_array_equal(RandomNumbers(KEYS).normals(1000), expected)
+
+
+def test_mixed_draws_stay_in_step_with_numpy():
+    """A 32-bit draw leaves half a number for the next, across any 64-bit draws between them."""
+    bounds = np.random.default_rng(1).integers(1, 4, (len(KEYS), 5))
+    ours = RandomNumbers(KEYS)
+    first = ours.integers(7, 1)
+    normals = ours.normals(2)
+    integers, uniforms = ours.integers_and_uniforms(bounds)
+    ours.skip()
+    last = ours.integers(1000, 3)
+    for i, rng in enumerate(numpys()):
+        assert first[i, 0] == rng.integers(7)
+        assert normals[i].tolist() == rng.standard_normal(2).tolist()
+        assert list(zip(integers[i], uniforms[i], strict=True)) == [(rng.integers(b), rng.random()) for b in bounds[i]]
+        rng.integers(2**63)
+        assert last[i].tolist() == rng.integers(1000, size=3).tolist()

@@ -1,0 +1,74 @@
+"""Loading days into a batch's arrays, many in one kernel call.
+
+A day is packed into 8-byte words when it is first loaded:
+
+    [ its DAY | its cars, as EV_DTYPE | 1 if it has a forecast | its prices | their forecast, if any ]
+
+The day keeps those words. So environments that share a list of days share the words too, and none has a table of
+its own to build, hold or pickle.
+"""
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, kernel
+from v2g_env.model.dynamics import DAY, FORECAST, PLACE, TRUE, day_record
+from v2g_env.model.scenario import EV_DTYPE, Scenario
+
+_WORD = np.dtype(np.int64)
+_DAY_WORDS = DAY.itemsize // _WORD.itemsize
+_CAR_WORDS = EV_DTYPE.itemsize // _WORD.itemsize
+_PLACE_WORDS = PLACE.itemsize // _WORD.itemsize  # A place begins with its car.
+_KEPT_AS = "_packed_day"  # `Scenario` leaves such names out of its pickles.
+
+
+def pack(day: Scenario) -> bytes:
+    """A day's words."""
+    if _KEPT_AS not in vars(day):
+        vars(day)[_KEPT_AS] = _to_words(day)
+    words: bytes = vars(day)[_KEPT_AS]
+    return words
+
+
+def load(packed: Sequence[bytes], rows: Ints, days: Array, places: Array, prices: Floats) -> None:
+    """Write each packed day into its row. See `dynamics.advance` for the shapes."""
+    if len(packed) != len(rows):
+        raise ValueError(f"there are {len(packed)} days for {len(rows)} copies; give one a copy")
+    words = np.frombuffer(b"".join(packed), _WORD)
+    _unpack(words, rows, days, days.view(_WORD), places.view(_WORD), prices.view(_WORD))
+
+
+def _to_words(day: Scenario) -> bytes:
+    record = day_record(
+        n_steps=day.n_steps, n_evs=day.n_evs, step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
+    )
+    forecast = day.price_forecast_per_kwh or ()
+    prices = struct.pack(f"q{day.n_steps + len(forecast)}d", bool(forecast), *day.price_per_kwh, *forecast)
+    return record.tobytes() + day._packed + prices
+
+
+@kernel
+def _unpack(words: Ints, rows: Ints, days: Array, day_words: Ints, place_words: Ints, price_words: Ints) -> None:
+    at = 0
+    for b in rows:
+        at = _copy(words, at, day_words, b * _DAY_WORDS, _DAY_WORDS)
+        day = days[b]
+        if day.n_evs * _PLACE_WORDS > place_words.shape[1] or day.n_steps > price_words.shape[2]:
+            day.n_evs = day.n_steps = 0
+            raise ValueError("a day is larger than the batch; make that with larger places= and horizon=")
+        for n in range(day.n_evs):
+            at = _copy(words, at, place_words[b], n * _PLACE_WORDS, _CAR_WORDS)
+        has_forecast = words[at]
+        first_price = at + 1
+        at = _copy(words, first_price, price_words[b, TRUE], 0, day.n_steps)
+        at = _copy(words, at if has_forecast else first_price, price_words[b, FORECAST], 0, day.n_steps)
+
+
+@borrowing
+def _copy(words: Ints, start: int, target: Ints, target_start: int, count: int) -> int:
+    """Returns the index after the last word that it took."""
+    for k in range(count):
+        target[np.uint64(target_start + k)] = words[np.uint64(start + k)]
+    return start + count
