@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, kernel
+from v2g_env._support.arrays import Array, Floats, inline, kernel
 from v2g_env._support.checks import number, whole
 from v2g_env.days import study_data
 from v2g_env.model.dynamics import FORECAST, PLACE, TRUE, day_record
@@ -128,10 +128,6 @@ def _draw(keys: Array, rows: Array, cars: Array, prices: Floats, source: _Distri
     price_days = source.price_days
     departure_steps = source.departure_steps
     delay_weights = source.delay_weights
-    levels = np.empty((len(rows), source.n_evs, 2))
-    _draw_levels(keys, source.correlation, levels)
-    initial_quantiles = source.initial_quantiles
-    fill_quantiles = source.fill_quantiles
     for i in range(len(rows)):
         key = keys[i]
         b = rows[i]
@@ -149,37 +145,23 @@ def _draw(keys: Array, rows: Array, cars: Array, prices: Floats, source: _Distri
             car.arrival_step = 0
             car.desired_departure_step = departure_steps[int(_uniform(key, 4 * n + 1) * len(departure_steps))]
             car.delay_weight = delay_weights[int(_uniform(key, 4 * n + 2) * len(delay_weights))]
-            initial = _quantile(initial_quantiles, levels[i, n, 0])
-            desired = initial + (1 - initial) * _quantile(fill_quantiles, levels[i, n, 1])
+            first, second = _correlated_normals(_uniform(key, 4 * n + 3), _uniform(key, 4 * n + 4), source.correlation)
+            initial = _quantile(source.initial_quantiles, first)
+            desired = initial + (1 - initial) * _quantile(source.fill_quantiles, second)
             car.initial_soc_kwh = np.rint(initial * car.capacity_kwh * 100) / 100
             car.desired_soc_kwh = np.rint(desired * car.capacity_kwh * 100) / 100
 
 
-@borrowing
-def _draw_levels(keys: Array, correlation: float, out: Floats) -> None:
-    """(days, cars, 2): each car's point in the Gaussian copula, from normal values by the method of Box and Muller.
-
-    It takes three passes, because the processor overlaps the slow functions only where none waits for another.
-    """
-    days, cars, _ = out.shape
-    for i in range(days):
-        for n in range(cars):
-            out[i, n, 0] = math.sqrt(-2 * math.log(1 - _uniform(keys[i], 4 * n + 3)))
-    for i in range(days):
-        for n in range(cars):
-            radius = out[i, n, 0]
-            angle = 2 * math.pi * _uniform(keys[i], 4 * n + 4)
-            first = radius * math.cos(angle)
-            second = correlation * first + math.sqrt(1 - correlation**2) * radius * math.sin(angle)
-            out[i, n, 0] = first / math.sqrt(2)
-            out[i, n, 1] = second / math.sqrt(2)
-    for i in range(days):
-        for n in range(cars):
-            for k in range(2):
-                out[i, n, k] = 0.5 * (1 + math.erf(out[i, n, k]))
+@inline
+def _correlated_normals(for_radius: float, for_angle: float, correlation: float) -> tuple[float, float]:
+    """Two normal values from two uniform ones, by the method of Box and Muller."""
+    radius = math.sqrt(-2 * math.log(1 - for_radius))
+    angle = 2 * math.pi * for_angle
+    first = radius * math.cos(angle)
+    return first, correlation * first + math.sqrt(1 - correlation**2) * radius * math.sin(angle)
 
 
-@borrowing
+@inline
 def _uniform(key: Any, index: int) -> float:
     """Number `index` of the SplitMix64 stream that starts at `key`, in [0, 1)."""
     z = key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -188,8 +170,8 @@ def _uniform(key: Any, index: int) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
 
 
-@borrowing
-def _quantile(table: Floats, level: float) -> float:
-    position = level * (len(table) - 1)
+@inline
+def _quantile(table: Floats, normal: float) -> float:
+    position = 0.5 * (1 + math.erf(normal / math.sqrt(2))) * (len(table) - 1)
     k = min(int(position), len(table) - 2)
     return float(table[k] + (position - k) * (table[k + 1] - table[k]))

@@ -80,6 +80,8 @@ class Source:
 
     def packed_for(self, keys: Array) -> list[bytes]:
         """`day` for many keys, where the days are listed, and in the form that a batch loads."""
+        if len(self.days) == 1:  # as in every rollout, which so needs no generator compiled
+            return [pack(self.days[0])] * len(keys)
         indices = RandomNumbers(keys).integers(len(self.days), 1).ravel().tolist()
         packed = self._packed
         return [packed[index] or self._pack(index) for index in indices]

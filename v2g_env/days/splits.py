@@ -30,14 +30,11 @@ def episode_keys(streams: Array, episodes: Array, split: str) -> Array:
 
 
 @kernel
-def take_keys(streams: Array, episodes: Ints, rows: Ints, split_index: int, latest: Array) -> Array:
-    """The key of the next episode in each of the given streams. It counts that episode, and notes it in `latest`."""
-    keys = np.empty(len(rows), np.uint64)
-    for i in range(len(rows)):
-        row = rows[i]
-        keys[i] = latest[row] = _key(streams[row], np.uint64(episodes[row]), np.uint64(split_index))
+def take_keys(streams: Array, episodes: Ints, rows: Ints, split_index: int, keys: Array) -> None:
+    """In the given rows, write the key of the stream's next episode, and count that episode."""
+    for row in rows:
+        keys[row] = _key(streams[row], np.uint64(episodes[row]), np.uint64(split_index))
         episodes[row] += 1
-    return keys
 
 
 @formula

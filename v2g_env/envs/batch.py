@@ -100,7 +100,8 @@ class Batch:
         if preset is None and not source.days:
             self._generate(rows)
             return
-        keys = take_keys(self.streams, self.episodes, rows, SPLITS.index(self.split), self._keys)
+        take_keys(self.streams, self.episodes, rows, SPLITS.index(self.split), self._keys)
+        keys = self._keys[rows]
         if preset is None:
             packing.load(source.packed_for(keys), rows, self.days, self.places, self.prices)
         else:

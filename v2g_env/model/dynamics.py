@@ -177,7 +177,8 @@ def _take_requests(
             continue
         late = now - car.desired_departure_step
         hold = action[np.uint64(len(cars) + n)]
-        if (late >= 0 and hold <= 0) or (early and hold < 0):
+        may_leave = late >= 0 or early  # Seldom true, so the hold's sign is seldom there to be mispredicted.
+        if may_leave and (hold < 0 or (hold == 0 and late >= 0)):
             car.driver_cost = car.delay_weight * (min(late, 0) * dt) ** 2  # A late car has paid step by step.
             delay += car.driver_cost
             shortfall += _leave(car, now)
