@@ -49,10 +49,10 @@ def peak_bytes(**arguments):
 
 def beside_cartpole():
     for name, make, steps in (
-        ("gymnasium.make", gymnasium.make, 9600),
-        (f"{COPIES:,} copies", lambda env_id: gymnasium.make_vec(env_id, COPIES), 490),
+        ("gymnasium.make", gymnasium.make, 2400),
+        (f"{COPIES:,} copies", lambda env_id: gymnasium.make_vec(env_id, COPIES), 98),
     ):
-        ours, cartpole = best_rates(runner(make(STATION), steps), runner(make("CartPole-v1"), steps), rounds=40)
+        ours, cartpole = best_rates(runner(make(STATION), steps), runner(make("CartPole-v1"), steps), rounds=200)
         print(f"{name}: {ours:,.0f} steps/s, CartPole {cartpole:,.0f}, ratio {ours / cartpole:.2f}")
 
 

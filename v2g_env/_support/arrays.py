@@ -30,11 +30,23 @@ def kernel(function: _Function) -> _Function:
 
     A kernel calls only formulas and kernels of its own file, because numba does not notice changes in other files.
     """
+    return _cached(function, _OPTIONS)
+
+
+def borrowing_kernel(function: _Function) -> _Function:
+    """A `kernel` that, like a `borrowing` part, can neither allocate an array nor return one.
+
+    It compiles faster than a kernel that allocates and then calls such a part, which LLVM optimises twice.
+    """
+    return _cached(function, {**_OPTIONS, "_nrt": False})
+
+
+def _cached(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
         _NOTICE.watch(dispatcher, cached=True)
     except RuntimeError:
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher = numba.njit(**options)(function)
         _NOTICE.watch(dispatcher, cached=False)
     return cast(_Function, dispatcher)
 

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, kernel
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel
 from v2g_env._support.exports import exported
 from v2g_env._support.simd import BLOCK, copy_block, prefetch, store_products
 from v2g_env.model.dynamics import COPIES_AHEAD, FORECAST, NOT_LEFT, TRUE
@@ -194,14 +194,9 @@ def _unscaled(entries: dict[str, Entry], values: Floats) -> dict[str, Any]:
     return {name: values[..., k] * entry.scale for k, (name, entry) in enumerate(entries.items())}
 
 
-@kernel
+@borrowing_kernel
 def observe(days: Array, places: Array, prices: Floats, out: Array) -> None:
     """Write every copy's observation into `out`, which is (copies, size)."""
-    _observe_all(days, places, prices, out)
-
-
-@borrowing
-def _observe_all(days: Array, places: Array, prices: Floats, out: Array) -> None:
     count = places.shape[1]
     station = count * ROW
     first_price = station + STATION
