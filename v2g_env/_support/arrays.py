@@ -9,6 +9,7 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from v2g_env._support.collector_pause import CollectorPause
 from v2g_env._support.compile_notice import CompileNotice
 
 Floats = NDArray[np.float64]
@@ -22,7 +23,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # No kernel is passed as a value, so none needs the C entry point that numba would compile for that.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _NOTICE = CompileNotice()
+_PAUSE = CollectorPause()
 event.register("numba:compile", _NOTICE)
+event.register("numba:compile", _PAUSE)
 
 
 def kernel(function: _Function) -> _Function:
@@ -48,6 +51,7 @@ def _cached(function: _Function, options: dict[str, Any]) -> _Function:
     except RuntimeError:
         dispatcher = numba.njit(**options)(function)
         _NOTICE.watch(dispatcher, cached=False)
+    _PAUSE.watch(dispatcher)
     return cast(_Function, dispatcher)
 
 

@@ -7,7 +7,7 @@ terms, which it lowers to whatever the processor has. As with a formula, a kerne
 from collections.abc import Callable
 from typing import Any, cast
 
-from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic

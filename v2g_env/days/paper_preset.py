@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, inline, kernel
+from v2g_env._support.arrays import Array, Floats, borrowing_kernel, inline
 from v2g_env._support.checks import number, whole
 from v2g_env.days import study_data
 from v2g_env.model.dynamics import FORECAST, PLACE, TRUE, day_record
@@ -122,7 +122,7 @@ class PaperPreset(StationOptions):
         )
 
 
-@kernel
+@borrowing_kernel
 def _draw(keys: Array, rows: Array, cars: Array, prices: Floats, source: _Distribution) -> None:
     """A day's random number 0 chooses its prices, and each car takes the next four."""
     price_days = source.price_days

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Space
 
-from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 from v2g_env.dispatch import bids, layout, view
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
@@ -60,7 +60,7 @@ class DispatchBatch(Batch):
         return bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early)
 
 
-@kernel
+@borrowing_kernel
 def _write_money_units(days: Array, places: Array, prices: Floats, rows: Ints, units: Floats) -> None:
     """What one step is worth to all of a day's cars: its delay, its energy bought, and its energy missing."""
     for b in rows:

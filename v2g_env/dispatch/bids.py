@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, inline, kernel
+from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline
 from v2g_env.model.dynamics import NOT_LEFT
 
 _LEVEL_OF_ZERO = 3.0
@@ -35,7 +35,6 @@ _ASK = np.dtype(
 )
 
 
-@kernel
 def to_station_actions(days: Array, places: Array, ranks: Array, actions: Array, early: bool) -> Floats:
     """(copies, 2 places): powers and holds by place, for bids and holds by row."""
     out = np.zeros(actions.shape)
@@ -43,7 +42,7 @@ def to_station_actions(days: Array, places: Array, ranks: Array, actions: Array,
     return out
 
 
-@borrowing
+@borrowing_kernel
 def _translate_all(days: Array, places: Array, ranks: Array, actions: Array, early: bool, scratch: Any) -> None:
     asks, out = scratch
     count = places.shape[1]

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, inline, kernel
+from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline
 from v2g_env.dispatch.bids import HIGHEST_MARGIN, LOWEST_MARGIN
 from v2g_env.dispatch.layout import CAR_ENTRIES, ROW, STATION_ENTRIES
 from v2g_env.model import formulas
@@ -35,7 +35,6 @@ _CROWD = np.dtype(
 )
 
 
-@kernel
 def observe(days: Array, places: Array, prices: Floats, ranks: Array, out: Array) -> Floats:
     """Write every copy's observation into `out`, which is zero, and each row's place and margin into `ranks`.
 
@@ -49,7 +48,7 @@ def observe(days: Array, places: Array, prices: Floats, ranks: Array, out: Array
     return costs_ahead
 
 
-@borrowing
+@borrowing_kernel
 def _observe_all(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, scratch: Any) -> None:
     cars, outlook, crowds, costs_ahead = scratch
     crowd = crowds[0]

@@ -1,9 +1,14 @@
+import gc
 import os
 import shutil
 import subprocess
 import sys
 
+import numba
+import pytest
+
 from shared_files import ROOT
+from v2g_env._support.arrays import kernel
 
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
@@ -19,3 +24,17 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         text=True,
     )
     assert output.split() == ["5", str(tmp_path / "v2g_env/__init__.py")]
+
+
+@pytest.mark.parametrize("was_on", [True, False])
+def test_compiling_leaves_the_cycle_collector_as_it_was_even_after_a_failure(was_on):
+    def untypable():
+        return object()
+
+    (gc.enable if was_on else gc.disable)()
+    try:
+        with pytest.raises(numba.TypingError):
+            kernel(untypable)()
+        assert gc.isenabled() == was_on
+    finally:
+        gc.enable()

@@ -11,7 +11,7 @@ from v2g_env._support.arrays import Floats, inline, kernel
 
 _STAIRS = (-3.0, -1.5, 0.0, 1.5)  # the bid at which each of a car's four ranges begins; each is 1 wide
 _DISCHARGING_STAIRS = 2  # the first two
-_PAST_THE_STAIRS = 4  # A bid this far from zero is below the first stair or above the last.
+_PAST_THE_STAIRS = 4.0  # A bid this far from zero is below the first stair or above the last.
 _BISECTIONS = 32
 
 
@@ -25,7 +25,9 @@ def allocate(bids: Floats, ranges: Floats, bus: Floats) -> Floats:
             # Bisect for the least shift that fits: bids go down if the station draws too much, and else up.
             side = np.sign(load)
             too_little = 0.0
-            enough = np.abs(bids[b]).max() + _PAST_THE_STAIRS
+            enough = _PAST_THE_STAIRS
+            for bid in bids[b]:
+                enough = max(enough, abs(bid) + _PAST_THE_STAIRS)
             for _ in range(_BISECTIONS):
                 middle = (too_little + enough) / 2
                 if side * _climb(bids, ranges, b, side * middle, energy) > bus[b]:

@@ -133,7 +133,10 @@ def make_inputs(observations: Array) -> Inputs:
     seen = parse_observation(observations)
     cars = _cars(seen)
     bus = seen.bus_kw * seen.step_hours
-    descriptions = _describe(cars, seen.present, seen.price_per_kwh, seen.steps_left, bus, seen.clock_hour)
+    price_order = seen.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
+    descriptions = np.empty(np.count_nonzero(seen.present), _DESCRIPTION)
+    stations = (seen.price_per_kwh, price_order, seen.steps_left, bus, seen.clock_hour)
+    _describe(cars, seen.present, stations, descriptions)
     limits = np.empty((*cars.shape, 2))
     limits[..., 0] = cars["max_charge"]
     limits[..., 1] = cars["max_discharge"]
@@ -200,9 +203,9 @@ def _squash(values: Floats) -> Floats32:
 
 
 @kernel
-def _describe(cars: Array, present: Bools, prices: Floats, steps_left: Ints, bus: Floats, clock: Floats) -> Array:
-    """(M,) `_DESCRIPTION` records, one for each car that is present. Each feature is set by one of the steps."""
-    descriptions = np.empty(present.sum(), _DESCRIPTION)
+def _describe(cars: Array, present: Bools, stations: tuple[Array, ...], descriptions: Array) -> None:
+    """Write a `_DESCRIPTION` record for each car that is present. Each feature is set by one of the steps."""
+    prices, price_order, steps_left, bus, clock = stations
     outlook = np.empty(prices.shape[1] + 1, _OUTLOOK)
     row = 0
     for b in range(len(cars)):
@@ -211,17 +214,15 @@ def _describe(cars: Array, present: Bools, prices: Floats, steps_left: Ints, bus
         station = _station(here, bus[b], price[0], steps_left[b], clock[b])
         _fill_overloads(outlook, here, station)
         _count_cheaper_steps(outlook, price, station)
-        cheapest_first = np.argsort(price[: max(station.steps_left, 1)], kind="mergesort")
         for car in here:
             out = descriptions[row]
             goal = _Goal(max(car.max_charge, _LEAST_KWH), max(car.need, 0.0), _deadline(car, station))
             _describe_car(out, car, goal)
             _describe_station(out, car, goal, station)
             _describe_overloads(out, goal, here, outlook, station)
-            _describe_prices(out, car, goal, price, cheapest_first, outlook[goal.deadline])
+            _describe_prices(out, car, goal, price, price_order[b], outlook[goal.deadline])
             _describe_lateness(out, car, goal, station)
             row += 1
-    return descriptions
 
 
 @kernel
