@@ -175,7 +175,11 @@ def test_pickled_policies_and_mechanisms_decide_as_they_did():
     for name, policy in stored["policies"].items():
         assert costs_of(policy) == pytest.approx(RESULTS["policies"][name], rel=1e-4), name
     for name, mechanism in stored["mechanisms"].items():
-        assert mechanism.pay(day, mechanism.allocate(day), 0) == pytest.approx(RESULTS["mechanisms"][name]), name
+        schedule = mechanism.allocate(day)
+        if name == "energy":  # Optima tie in which car gets the cheaper step, so this one pays for the release's.
+            assert v2g_env.evaluate(day, schedule).total == pytest.approx(RESULTS["values"]["optimum"])
+            schedule = stored["values"]["solution"].schedule
+        assert mechanism.pay(day, schedule, 0) == pytest.approx(RESULTS["mechanisms"][name]), name
 
 
 def test_pickled_results_keep_their_values():

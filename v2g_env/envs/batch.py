@@ -203,6 +203,11 @@ class Batch:
         past = self.powers[:now, row, : len(cars)].T
         return State(now, cars["soc_kwh"].copy(), cars["departure_step"].copy(), past.copy())
 
+    def last_step_cost(self, row: int) -> float:
+        """What a copy's last step cost."""
+        cars = self.places[row, : self.days["n_evs"][row]]
+        return float(sum(cars["driver_cost"].tolist()) + sum(cars["energy_cost"].tolist()))
+
     def schedule(self, row: int) -> Schedule:
         """What a copy has done, completed by idling and leaving on time if its day has not ended."""
         day = self.scenario(row)

@@ -69,7 +69,7 @@ class Admm(Planner):
         if not (here.any() and steps):
             return np.zeros(2 * places)
         facts = _facts(known, here, np.zeros(places), 0)
-        if facts.shape != self._expected.shape or not np.allclose(facts, self._expected, rtol=1e-5, atol=1e-5):
+        if facts.shape != self._expected.shape or not np.allclose(facts, self._expected, rtol=1e-5, atol=0):
             problem = problem_from_known(known)
             search = admm.repair(problem, admm.iterate(problem, float(known.step_hours), admm.AdmmOptions()))
             self._energy = np.zeros((places, steps))
@@ -85,10 +85,13 @@ class Admm(Planner):
 
 
 def _facts(known: Observation, here: Bools, added_kwh: Floats, later: int) -> Floats:
-    """What a plan rests on, as it should be some steps later."""
+    """What a plan rests on, as it should be some steps later.
+
+    They are compared by their ratio, so each energy is counted from a battery's size below zero.
+    """
     cars = (
-        known.needed_kwh - added_kwh,
-        known.soc_kwh + added_kwh,
+        2 * known.capacity_kwh + known.needed_kwh - added_kwh,
+        known.capacity_kwh + known.soc_kwh + added_kwh,
         known.steps_to_departure - later,
         known.delay_weight,
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.shaping.shapers import make_shaper
+from v2g_baselines.shaping.shapers import TIME_LIMIT, make_shaper
 from v2g_baselines.shaping.wrappers import ShapesBatch, of_first_copy
 from v2g_env import Schedule, StationEnv, StationVectorEnv
 from v2g_env._support.arrays import Bools, Floats, Floats32
@@ -22,15 +22,18 @@ class DispatchEnv(StationEnv):
     Args:
         shaping: ``"cheap"``, ``"none"``, ``"oracle"``, ``"admm"`` or ``"vcg"``.
         gamma: The discount of the three potentials. With the learner's, they leave its best policy as it is.
+        time_limit: Seconds for each solve of ``"oracle"`` and ``"vcg"``. ``info["proved"]`` says whether it sufficed.
         **arguments: The arguments of ``V2GStation-v0``.
     """
 
     env_id = "V2GDispatch-v0"
     _batch_class = DispatchBatch
 
-    def __init__(self, *, shaping: str = "cheap", gamma: float = 1.0, **arguments: Any) -> None:
+    def __init__(
+        self, *, shaping: str = "cheap", gamma: float = 1.0, time_limit: float | None = TIME_LIMIT, **arguments: Any
+    ) -> None:
         super().__init__(**arguments)
-        self._shaper = make_shaper(self._batch, shaping, gamma)
+        self._shaper = make_shaper(self._batch, shaping, gamma, time_limit)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -76,9 +79,17 @@ class DispatchVectorEnv(StationVectorEnv, ShapesBatch):
     env_id = "V2GDispatch-v0"
     _batch_class = DispatchBatch
 
-    def __init__(self, num_envs: int = 1, *, shaping: str = "cheap", gamma: float = 1.0, **arguments: Any) -> None:
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        shaping: str = "cheap",
+        gamma: float = 1.0,
+        time_limit: float | None = TIME_LIMIT,
+        **arguments: Any,
+    ) -> None:
         super().__init__(num_envs, **arguments)
-        self._start_shaping(make_shaper(self._batch, shaping, gamma), self)
+        self._start_shaping(make_shaper(self._batch, shaping, gamma, time_limit), self)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Floats32, dict[str, Any]]:
         """As for the station's."""

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
-from v2g_baselines.solvers.exact.search import Search
-from v2g_baselines.solvers.problem import Problem, make_problem
+from v2g_baselines.solvers.problem import problem_of_batch
+from v2g_baselines.solvers.replanning import Replanner
+from v2g_baselines.solvers.unproved import warn_of_unproved
 from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
@@ -17,25 +18,44 @@ from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
 Potential = Callable[[Batch, Ints], Floats]
 
 
-def _by_solver(cost: Callable[[Problem, float], float]) -> Potential:
-    def potential(batch: Batch, rows: Ints) -> Floats:
+class OraclePotential:
+    """The optimal cost-to-go. Each copy keeps its plan, so a step that follows it needs no solve."""
+
+    def __init__(self, copies: int, time_limit: float) -> None:
+        self.proved = np.ones(copies, np.bool_)  # of each copy's last value
+        self._time_limit = time_limit
+        self._planners: dict[int, Replanner] = {}
+
+    def forget(self, rows: Ints) -> None:
+        """These copies have begun another day."""
+        for row in rows.tolist():
+            self._planners.pop(row, None)
+
+    def __call__(self, batch: Batch, rows: Ints) -> Floats:
         values = np.zeros(len(rows))
-        for k, row in enumerate(rows):
-            day = batch.scenario(row)
-            state = batch.state(row)
-            if (state.departure_step < 0).any():
-                values[k] = cost(make_problem(day, state), day.step_hours)
+        for k, row in enumerate(rows.tolist()):
+            problem, cars = problem_of_batch(batch, row)
+            self.proved[row] = True
+            if len(cars) == 0:
+                continue
+            if row not in self._planners:
+                self._planners[row] = Replanner(gap=0.0, seconds=self._time_limit, polish=False)
+            planner = self._planners[row]
+            values[k] = planner.replan(problem, cars, batch.last_step_cost(row)).cost
+            if not planner.proved:
+                self.proved[row] = False
+                warn_of_unproved("the oracle's cost-to-go", self._time_limit)
         return values
 
-    return potential
 
-
-def _optimal_cost(problem: Problem, _: float) -> float:
-    return Search(problem, gap=0.0).run().cost
-
-
-def _admm_cost(problem: Problem, step_hours: float) -> float:
-    return admm.repair(problem, admm.iterate(problem, step_hours, admm.AdmmOptions())).cost
+def _admm_cost(batch: Batch, rows: Ints) -> Floats:
+    values = np.zeros(len(rows))
+    for k, row in enumerate(rows.tolist()):
+        problem, cars = problem_of_batch(batch, row)
+        if len(cars):
+            iterates = admm.iterate(problem, float(batch.days["step_hours"][row]), admm.AdmmOptions())
+            values[k] = admm.repair(problem, iterates).cost
+    return values
 
 
 def _unavoidable_cost(batch: Batch, rows: Ints) -> Floats:
@@ -44,11 +64,8 @@ def _unavoidable_cost(batch: Batch, rows: Ints) -> Floats:
     return _alone(batch.days, batch.places, batch.prices, rows)
 
 
-POTENTIALS: dict[str, Potential] = {
-    "oracle": _by_solver(_optimal_cost),
-    "admm": _by_solver(_admm_cost),
-    "cheap": _unavoidable_cost,
-}
+POTENTIALS: dict[str, Potential] = {"admm": _admm_cost, "cheap": _unavoidable_cost}
+"""Those that keep nothing between steps."""
 
 
 @kernel

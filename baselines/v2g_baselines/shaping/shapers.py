@@ -1,42 +1,65 @@
 """The shapings themselves, for all copies of a batch at once. `wrappers` tells them when a day begins and ends."""
 
+from typing import Any
+
 import numpy as np
 
 from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, vcg_payments
-from v2g_baselines.shaping.potentials import POTENTIALS
+from v2g_baselines.shaping.potentials import POTENTIALS, OraclePotential
+from v2g_baselines.solvers.limit import limit_of
 from v2g_baselines.solvers.methods import solve
-from v2g_env import evaluate
+from v2g_baselines.solvers.unproved import warn_of_unproved
+from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, number
 from v2g_env.envs.batch import Batch
 from v2g_env.model.costs import step_costs
 
-SHAPINGS = (*POTENTIALS, "vcg")
+SHAPINGS = ("oracle", *POTENTIALS, "vcg")
+TIME_LIMIT = 10.0
+"""Seconds for each solve, unless the user gives another."""
 
 
 class PotentialShaper:
     """reward + V(state) - gamma V(next state), where V estimates the cost still to come."""
 
-    def __init__(self, batch: Batch, name: str, gamma: float) -> None:
+    def __init__(self, batch: Batch, name: str, gamma: float, time_limit: float) -> None:
         self.batch = batch
         self.name = name
         self.gamma = gamma
         self.values = np.zeros(batch.copies)
+        self.oracle = OraclePotential(batch.copies, time_limit)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may lack the oracle."""
+        vars(self).update({"oracle": OraclePotential(len(state["values"]), TIME_LIMIT)} | state)
 
     def begin(self, rows: Ints) -> dict[str, Array]:
         """The additions to ``info``, once these copies have begun a day."""
-        self.values[rows] = POTENTIALS[self.name](self.batch, rows)
-        return {"cost_to_go": self.values.copy()}
+        if self.name == "oracle":
+            self.oracle.forget(rows)
+        self.values[rows] = self._potential(rows)
+        return self._additions(self.oracle.proved)
 
     def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
         """The shaped rewards and the additions to ``info``, once these copies have stepped."""
         before = self.values[rows]
+        proved_before = self.oracle.proved.copy()
         going = rows[~ended[rows]]
         self.values[rows] = 0.0
-        self.values[going] = POTENTIALS[self.name](self.batch, going)
+        self.values[going] = self._potential(going)
         shaped = rewards.copy()
         shaped[rows] += before - self.gamma * self.values[rows]
-        return shaped, {"cost_to_go": self.values.copy()}
+        return shaped, self._additions(proved_before)
+
+    def _potential(self, rows: Ints) -> Floats:
+        potential = self.oracle if self.name == "oracle" else POTENTIALS[self.name]
+        return potential(self.batch, rows)
+
+    def _additions(self, proved_before: Array) -> dict[str, Array]:
+        """A reward rests on the values before and after its step."""
+        proved = {"proved": proved_before & self.oracle.proved} if self.name == "oracle" else {}
+        return {"cost_to_go": self.values.copy(), **proved}
 
 
 class VcgShaper:
@@ -45,13 +68,22 @@ class VcgShaper:
     Over a day that is minus the car's own cost and minus its VCG payment for the schedule that was played.
     """
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, time_limit: float) -> None:
         self.batch = batch
+        self.time_limit = time_limit
         horizon, copies, places = batch.powers.shape
         self.baseline = np.zeros((copies, horizon, places))
         self.now = np.zeros(copies, np.int64)
         self.has_car = np.zeros((copies, places), np.bool_)
-        self.reference = {name: np.zeros((copies, places)) for name in ("vcg_payments", "vcg_utilities")}
+        self.reference: dict[str, Array] = {
+            name: np.zeros((copies, places)) for name in ("vcg_payments", "vcg_utilities")
+        }
+        self.reference["proved"] = np.ones(copies, np.bool_)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may lack the limit, and then its solves had none."""
+        vars(self).update({"time_limit": TIME_LIMIT} | state)
+        self.reference.setdefault("proved", np.ones(len(self.now), np.bool_))
 
     def begin(self, rows: Ints) -> dict[str, Array]:
         """The additions to ``info``, once these copies have begun a day."""
@@ -71,13 +103,21 @@ class VcgShaper:
         self.now[row] = 0
         self.has_car[row] = np.arange(self.has_car.shape[1]) < day.n_evs
         self.baseline[row] = 0.0
+        self.reference["proved"][row] = True
         for car, rest in enumerate(days_without_each(day)):
-            self.baseline[row, : day.n_steps, car] = step_costs(rest, solve(rest, gap=TIGHT_GAP).schedule)
-        costs = evaluate(day, solve(day, gap=TIGHT_GAP).schedule)
+            self.baseline[row, : day.n_steps, car] = step_costs(rest, self._optimum(row, rest))
+        costs = evaluate(day, self._optimum(row, day))
         payments = vcg_payments(costs, self.baseline[row, :, : day.n_evs].sum(axis=0))
         empty_places = (0, self.has_car.shape[1] - day.n_evs)
         self.reference["vcg_payments"][row] = np.pad(payments, empty_places)
         self.reference["vcg_utilities"][row] = np.pad(-costs.driver - payments, empty_places)
+
+    def _optimum(self, row: int, day: Scenario) -> Schedule:
+        solution = solve(day, time_limit=self.time_limit, gap=TIGHT_GAP)
+        if solution.status != "optimal":
+            self.reference["proved"][row] = False
+            warn_of_unproved("an optimum behind the VCG rewards", self.time_limit)
+        return solution.schedule
 
     def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
         """The mean of the cars' rewards and the additions to ``info``, once these copies have stepped."""
@@ -103,12 +143,13 @@ class NoShaper:
 Shaper = PotentialShaper | VcgShaper | NoShaper
 
 
-def make_shaper(batch: Batch, shaping: str, gamma: float) -> Shaper:
+def make_shaper(batch: Batch, shaping: str, gamma: float, time_limit: float | None) -> Shaper:
     """One of `SHAPINGS`, or ``"none"``."""
     gamma = number("gamma", gamma, 0, 1)
+    time_limit = limit_of(time_limit).seconds
     match choice("shaping", shaping, ("none", *SHAPINGS)):
         case "none":
             return NoShaper()
         case "vcg":
-            return VcgShaper(batch)
-    return PotentialShaper(batch, shaping, gamma)
+            return VcgShaper(batch, time_limit)
+    return PotentialShaper(batch, shaping, gamma, time_limit)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from v2g_baselines.shaping.shapers import Shaper, make_shaper
+from v2g_baselines.shaping.shapers import TIME_LIMIT, Shaper, make_shaper
 from v2g_env._support.arrays import Array
 from v2g_env._support.exports import exported
 from v2g_env.dispatch.batch import DispatchBatch
@@ -23,11 +23,18 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         env: The station.
         shaping: ``"oracle"``, ``"admm"``, ``"cheap"`` or ``"vcg"``.
         gamma: The learner's discount, for the three potentials.
+        time_limit: Seconds for each solve of ``"oracle"`` and ``"vcg"``. ``info["proved"]`` says whether it sufficed.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], shaping: str = "oracle", gamma: float = 1.0) -> None:
-        RecordConstructorArgs.__init__(self, shaping=shaping, gamma=gamma)
-        self._shaper = make_shaper(_unshaped_batch(env), shaping, gamma)
+    def __init__(
+        self,
+        env: gymnasium.Env[Any, Any],
+        shaping: str = "oracle",
+        gamma: float = 1.0,
+        time_limit: float | None = TIME_LIMIT,
+    ) -> None:
+        RecordConstructorArgs.__init__(self, shaping=shaping, gamma=gamma, time_limit=time_limit)
+        self._shaper = make_shaper(_unshaped_batch(env), shaping, gamma, time_limit)
         self._rows = np.zeros(1, np.int64)
         gymnasium.Wrapper.__init__(self, env)
 
@@ -75,9 +82,15 @@ class ShapesBatch:
 class ShapeVectorReward(VectorWrapper, ShapesBatch):
     """`ShapeReward` for the native vector environment, in any autoreset mode."""
 
-    def __init__(self, env: VectorEnv[Any, Any, Any], shaping: str = "oracle", gamma: float = 1.0) -> None:
+    def __init__(
+        self,
+        env: VectorEnv[Any, Any, Any],
+        shaping: str = "oracle",
+        gamma: float = 1.0,
+        time_limit: float | None = TIME_LIMIT,
+    ) -> None:
         super().__init__(env)
-        self._start_shaping(make_shaper(_unshaped_batch(env), shaping, gamma), env)
+        self._start_shaping(make_shaper(_unshaped_batch(env), shaping, gamma, time_limit), env)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Reset, and add the days' reference values to ``info``."""
@@ -100,7 +113,7 @@ def _unshaped_batch(env: Any) -> Batch:
 
 def of_first_copy(extra: dict[str, Array]) -> dict[str, Any]:
     """A shaper's additions to ``info``, for a single environment."""
-    return {name: values[0] if values.ndim > 1 else float(values[0]) for name, values in extra.items()}
+    return {name: values[0] if values.ndim > 1 else values[0].item() for name, values in extra.items()}
 
 
 def _masked(extra: dict[str, Array], mask: Array) -> dict[str, Array]:

@@ -1,23 +1,18 @@
 """``solve``: one entrance to the three solvers."""
 
 import dataclasses
-import math
-import time
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
-from v2g_baselines.solvers.exact.graph import build, idle_flow
-from v2g_baselines.solvers.exact.interior import balance_roughly
 from v2g_baselines.solvers.exact.search import Search
+from v2g_baselines.solvers.limit import Limit, limit_of
 from v2g_baselines.solvers.problem import make_problem, to_schedule
-from v2g_baselines.solvers.solution import AdmmSolution, Solution, status_of
+from v2g_baselines.solvers.solution import AdmmSolution, Solution
 from v2g_env import Scenario, State
 from v2g_env._support.checks import choice, listing, number
 from v2g_env._support.exports import exported
-from v2g_env.days.january import january_day
 from v2g_env.model.scenario import require_scenario
 
 _OPTIONS = {
@@ -26,7 +21,6 @@ _OPTIONS = {
     "admm": [field.name for field in dataclasses.fields(admm.AdmmOptions)],
 }
 METHODS = tuple(_OPTIONS)
-_SHARE_FOR_ROUNDS = 0.8  # of ADMM's time; the rest is left for the repair
 
 
 @exported
@@ -54,31 +48,47 @@ def solve(
         **options: For the MIQP, ``solver``. For ADMM, ``penalty``, ``penalty_growth``, ``max_rounds`` and
             ``tolerance``.
     """
+    return solve_within(
+        limit_of(time_limit), day, method, gap, start=start, discharge=discharge, delays=delays, **options
+    )
+
+
+def solve_within(
+    limit: Limit,
+    day: Scenario,
+    method: str,
+    gap: float,
+    *,
+    start: State | None = None,
+    discharge: bool = True,
+    delays: bool = True,
+    **options: Any,
+) -> Solution:
+    """`solve`, for a caller that watches or interrupts it through the limit."""
     require_scenario(day)
     _check_method(method, options)
     gap = number("gap", gap, 0, 1)
-    seconds = math.inf if time_limit is None else number("time_limit", time_limit, 0, math.inf)
     if method == "miqp":
-        from v2g_baselines.solvers.miqp import Miqp
-
         if start is not None:
             raise ValueError("the MIQP always starts at step 0; use method='exact' or 'admm' with start")
-        return Miqp(day, discharge=discharge, delays=delays).solve(time_limit=seconds, gap=gap, **options)
-    compile_kernels(method, time_limit is not None)
-    began = time.perf_counter()
+        from v2g_baselines.solvers.miqp import Miqp, solve_program
+
+        program = Miqp(day, discharge=discharge, delays=delays)
+        limit.restart()
+        return solve_program(program, limit, gap, **options)
     problem = make_problem(day, start, discharge, delays)
     if method == "exact":
-        search = Search(problem, gap, began + seconds).run()
-        return Solution(**_outcome(day, start, search, gap), method=method, seconds=time.perf_counter() - began)
-    iterates = admm.iterate(problem, day.step_hours, admm.AdmmOptions(**options), began + _SHARE_FOR_ROUNDS * seconds)
-    search = admm.repair(problem, iterates, began + seconds)
+        search = Search(problem, gap, limit).run()
+        return Solution(**_outcome(day, start, search), method=method, seconds=limit.seconds_used())
+    iterates = admm.iterate(problem, day.step_hours, admm.AdmmOptions(**options), limit)
+    search = admm.repair(problem, iterates, gap, limit)
     return AdmmSolution(
-        **_outcome(day, start, search, gap),
+        **_outcome(day, start, search),
         round_costs=iterates.costs,
         round_overloads_kw=iterates.overloads_kw,
         raw_schedule=to_schedule(day, start, iterates.energy, iterates.departures),
         method=method,
-        seconds=time.perf_counter() - began,
+        seconds=limit.seconds_used(),
     )
 
 
@@ -89,26 +99,13 @@ def _check_method(method: str, options: dict[str, Any]) -> None:
             raise ValueError(f"{method} has no option {option!r}; it has: {listing(_OPTIONS[method]) or 'none'}")
 
 
-def _outcome(day: Scenario, start: State | None, search: Search, gap: float) -> dict[str, Any]:
+def _outcome(day: Scenario, start: State | None, search: Search) -> dict[str, Any]:
     """The fields of a `Solution` that a finished search decides."""
     steps_past = day.n_steps - len(search.problem.price)
     return {
         "schedule": to_schedule(day, start, search.flow.energy, search.departures),
         "cost": float(search.cost),
         "lower_bound": float(search.lower_bound),
-        "status": status_of(search.cost, search.lower_bound, gap, search.timed_out()),
+        "status": search.status,
         "shadow_price_per_kwh": np.concatenate([np.zeros(steps_past), search.flow.mu]),
     }
-
-
-@cache
-def compile_kernels(method: str, timed: bool) -> None:
-    """Compile or load a method's kernels, so that no clock runs meanwhile."""
-    problem = make_problem(january_day("jan17-congested"))
-    Search(problem, 0.0, time.perf_counter() + 1e6 if timed else math.inf).run()
-    if timed:
-        cold = idle_flow(len(problem.cars), len(problem.price))
-        nodes, arcs, boundaries, _ = build(problem.cars, problem.price, problem.bus, problem.windows, tuple(cold))
-        balance_roughly(nodes, arcs, len(boundaries) - 1, math.inf)
-    if method == "admm":
-        admm.iterate(problem, 0.25, admm.AdmmOptions(max_rounds=1))

@@ -5,15 +5,17 @@ the step's power, and it makes the squared delay linear: staying for step t >= d
 """
 
 import math
-import time
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from v2g_baselines.solvers.problem import last_needed, make_feasible, make_problem, to_schedule
+from v2g_baselines.solvers.cvxpy_runs import NoSolutionError, run
+from v2g_baselines.solvers.limit import Limit, limit_of
+from v2g_baselines.solvers.plans import feasible_plan
+from v2g_baselines.solvers.problem import Problem, make_problem, to_schedule
+from v2g_baselines.solvers.scales import price_with_wear, scales_of
 from v2g_baselines.solvers.solution import Solution, relative_gap, status_of
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.checks import choice
@@ -26,14 +28,6 @@ _MOST_REFINEMENTS = 60
 _AROUND = (0.9, 0.96, 0.99, 1, 1.01, 1.04, 1.1)
 
 
-class _NoSolutionError(Exception):
-    """A solver returned no values. One that is merely out of time does that too, but it does not crash."""
-
-    def __init__(self, reason: str, is_crash: bool = False) -> None:
-        super().__init__(reason)
-        self.is_crash = is_crash
-
-
 @exported
 class Miqp:
     """A day's program. Append to `constraints` or add to `linear_cost`, then call `solve`.
@@ -42,16 +36,22 @@ class Miqp:
         power_kw: (cars, steps) expression.
         soc_kwh: (cars, steps) expression: the charge after each step.
         present: (cars, steps) binaries.
-        shortfall_kwh: (cars,) variable, whose weighted square is the objective's quadratic part.
+        shortfall_kwh: (cars,) expression, whose weighted square is the objective's quadratic part.
         linear_cost: Energy, wear and delay.
         constraints: The model's constraints.
     """
+
+    # Solvers have absolute tolerances, so they get the program in these units. A pickle may lack them.
+    _kw = 1.0
+    _money = 1.0
 
     def __init__(self, day: Scenario, *, discharge: bool = True, delays: bool = True) -> None:
         self.day = require_scenario(day)
         cars = day.table
         dt = day.step_hours
         self._problem = make_problem(day, None, discharge, delays)
+        self._kw, self._money = _units(self._problem, dt)
+        kw = self._kw
         shape = (day.n_evs, day.n_steps)
         steps = np.arange(day.n_steps)
         arrived = steps >= cars["arrival_step"][:, None]
@@ -61,23 +61,26 @@ class Miqp:
             return np.broadcast_to(cars[name][:, None], shape)
 
         self.present = cp.Variable(shape, boolean=True)
-        into = cp.Variable(shape, nonneg=True)
-        out = cp.Variable(shape, nonneg=True)
-        self.shortfall_kwh = cp.Variable(day.n_evs, nonneg=True)
+        into = _times(kw, cp.Variable(shape, nonneg=True))
+        out = _times(kw, cp.Variable(shape, nonneg=True))
+        self.shortfall_kwh = _times(kw, cp.Variable(day.n_evs, nonneg=True))
         self.power_kw = into - out
         stored = cp.multiply(by_step("efficiency") * dt, cp.cumsum(self.power_kw, axis=1))
         self.soc_kwh = by_step("initial_soc_kwh") + stored
         load = cp.sum(self.power_kw, axis=0)
+        at_most = [
+            (into, cp.multiply(by_step("max_charge_kw"), self.present)),
+            (out, cp.multiply(by_step("max_discharge_kw") * bool(discharge), self.present)),
+            (0, self.soc_kwh),
+            (self.soc_kwh, by_step("capacity_kwh")),
+            (load, day.bus_kw),
+            (-day.bus_kw, load),
+            (cars["desired_soc_kwh"] - self.soc_kwh[:, -1], self.shortfall_kwh),
+        ]
         self.constraints = [
             self.present >= (arrived & (late < 0)).astype(float),
             self.present <= (arrived & ((late < 0) | bool(delays))).astype(float),
-            into <= cp.multiply(by_step("max_charge_kw"), self.present),
-            out <= cp.multiply(by_step("max_discharge_kw") * bool(discharge), self.present),
-            self.soc_kwh >= 0,
-            self.soc_kwh <= by_step("capacity_kwh"),
-            load <= day.bus_kw,
-            load >= -day.bus_kw,
-            self.shortfall_kwh >= cars["desired_soc_kwh"] - self.soc_kwh[:, -1],
+            *(_times(1 / kw, less) <= _times(1 / kw, more) for less, more in at_most),
         ]
         if day.n_steps > 1:
             self.constraints.append(self.present[:, 1:] <= self.present[:, :-1] + ~arrived[:, :-1] * 1.0)
@@ -96,9 +99,11 @@ class Miqp:
         bound closes. Where SCIP fails on a day, HiGHS takes over, and the result's ``method`` says so.
         A solver that fails, other than by running out of time, raises ``ValueError`` with its reason.
         """
+        return solve_program(self, limit_of(time_limit), gap, solver)
+
+    def _solve(self, solver: str, limit: Limit, gap: float) -> Solution:
         solver = choice("installed cvxpy solver", str(solver).upper(), cp.installed_solvers())
-        began = time.perf_counter()
-        deadline = began + (math.inf if time_limit is None else time_limit)
+        small_cost = scales_of(self._problem).small_cost
         extended = len(self.constraints) > self._own_constraints or self.linear_cost is not self._own_linear_cost
         best = None if extended else self._idle()
         bound = -math.inf
@@ -106,7 +111,7 @@ class Miqp:
         failure = None
         attempts = [solver, "HIGHS"] if solver == "SCIP" else [solver]
         for solver in attempts:
-            runs = self._by_tangents(deadline, gap) if solver == "HIGHS" else self._directly(solver, deadline, gap)
+            runs = self._by_tangents(limit, gap) if solver == "HIGHS" else self._directly(solver, limit, gap)
             try:
                 for run_bound in runs:
                     found = True
@@ -114,13 +119,14 @@ class Miqp:
                     candidate = self._read(extended)
                     if best is None or candidate[0] <= best[0]:
                         best = candidate
-                    if relative_gap(best[0], bound) <= gap:
+                    limit.report(best[0], bound)
+                    if relative_gap(best[0], bound, small_cost) <= gap:
                         break
-            except _NoSolutionError as error:
+            except NoSolutionError as error:
                 failure = error
-            if found or time.perf_counter() > deadline:
+            if found or limit.is_up():
                 break
-        out_of_time = time.perf_counter() > deadline and not (failure and failure.is_crash)
+        out_of_time = limit.is_up() and not (failure and failure.is_crash)
         if best is None or not (found or out_of_time):
             advice = "check the added constraints, or raise time_limit" if extended else _ADVICE
             raise ValueError(f"{solver} found no schedule ({failure}); {advice}")
@@ -130,45 +136,48 @@ class Miqp:
             schedule=best[1],
             cost=cost,
             lower_bound=bound,
-            status=status_of(cost, bound, gap, time.perf_counter() > deadline),
+            status=status_of(cost, bound, small_cost, gap, limit),
             method=f"miqp ({solver})",
-            seconds=time.perf_counter() - began,
+            seconds=limit.seconds_used(),
         )
 
-    def _directly(self, solver: str, deadline: float, gap: float) -> Iterable[float]:
+    def _directly(self, solver: str, limit: Limit, gap: float) -> Iterable[float]:
         program = cp.Problem(self._objective(), self.constraints)
-        seconds = min(max(deadline - time.perf_counter(), 0.01), 1e9)
-        settings = {
+        seconds = min(max(limit.seconds_left(), 0.01), 1e9)
+        settings: dict[str, dict[str, Any]] = {
             "SCIP": {"scip_params": {"limits/time": seconds, "limits/gap": gap / 2, "numerics/feastol": 1e-7}},
             "GUROBI": {"TimeLimit": seconds, "MIPGap": gap / 2},
             "CPLEX": {"cplex_params": {"timelimit": seconds, "mip.tolerances.mipgap": gap / 2}},
         }
-        _run(program, solver, settings.get(solver, {}))
+        run(program, solver, settings.get(solver, {}), limit)
         stats = program.solver_stats.extra_stats
         if solver == "SCIP":  # Its bounds leave out the objective's constant, so only their distance counts.
-            yield program.solution.opt_val - (stats["model"].getPrimalbound() - stats["model"].getDualbound())
+            bound = program.solution.opt_val - (stats["model"].getPrimalbound() - stats["model"].getDualbound())
         elif solver == "GUROBI":
-            yield program.solution.opt_val - (stats.ObjVal - stats.ObjBound)
+            bound = program.solution.opt_val - (stats.ObjVal - stats.ObjBound)
         else:  # Only a solver whose gap was set here is known to have reached it.
             proved = solver in settings and program.status == cp.OPTIMAL
-            yield program.value - gap / 2 * abs(program.value) if proved else -math.inf
+            bound = program.value - gap / 2 * abs(program.value) if proved else -math.inf
+        yield self._money * bound
 
-    def _by_tangents(self, deadline: float, gap: float) -> Iterable[float]:
+    def _by_tangents(self, limit: Limit, gap: float) -> Iterable[float]:
         cars = self.day.table
-        weights = cars["shortfall_weight"]
+        weights = cars["shortfall_weight"] / self._money
+        absolute_gap = gap * scales_of(self._problem).small_cost / self._money
         square = cp.Variable(self.day.n_evs, nonneg=True)
         points = [share * cars["desired_soc_kwh"] for share in np.geomspace(1e-4, 1, 60)]
         for _ in range(_MOST_REFINEMENTS):
             tangents = [square >= cp.multiply(2 * weights * p, self.shortfall_kwh) - weights * p**2 for p in points]
-            program = cp.Problem(cp.Minimize(self.linear_cost + cp.sum(square)), self.constraints + tangents)
-            seconds = min(max(deadline - time.perf_counter(), 0.01), 1e9)
-            limits = {"time_limit": seconds, "mip_rel_gap": gap / 4, "mip_abs_gap": gap / 4}
-            _run(program, "HIGHS", {**limits, "mip_feasibility_tolerance": 1e-8})
+            objective = cp.Minimize(_times(1 / self._money, self.linear_cost) + cp.sum(square))
+            program = cp.Problem(objective, self.constraints + tangents)
+            seconds = min(max(limit.seconds_left(), 0.01), 1e9)
+            limits = {"time_limit": seconds, "mip_rel_gap": gap / 4, "mip_abs_gap": absolute_gap / 4}
+            run(program, "HIGHS", {**limits, "mip_feasibility_tolerance": 1e-8}, limit, self._money)
             info = program.solver_stats.extra_stats
             if info.primal_solution_status != 2:  # At a limit without a solution, HiGHS returns zeros.
-                raise _NoSolutionError(f"its status is {program.status}")
-            yield program.solution.opt_val - (info.objective_function_value - info.mip_dual_bound)
-            if time.perf_counter() > deadline:
+                raise NoSolutionError(f"its status is {program.status}")
+            yield self._money * (program.solution.opt_val - (info.objective_function_value - info.mip_dual_bound))
+            if limit.is_up():
                 return
             # A tangent at the best shortfall for these departures makes the next run exact for them.
             points.append(np.maximum(self.shortfall_kwh.value, 0))
@@ -181,13 +190,15 @@ class Miqp:
         swap = {id(self.present): present}
         program = cp.Problem(self._objective().tree_copy(swap), [c.tree_copy(swap) for c in self.constraints])
         try:
-            _run(program, "CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10})
-        except _NoSolutionError:
+            run(program, "CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}, Limit())
+        except NoSolutionError:
             return False
         return True
 
     def _objective(self) -> Any:
-        return cp.Minimize(self.linear_cost + self.day.table["shortfall_weight"] @ cp.square(self.shortfall_kwh))
+        weights = self.day.table["shortfall_weight"] * self._kw**2 / self._money
+        shortfalls = weights @ cp.square(_times(1 / self._kw, self.shortfall_kwh))
+        return cp.Minimize(_times(1 / self._money, self.linear_cost) + shortfalls)
 
     def _read(self, extended: bool) -> tuple[float, Schedule]:
         """The solver's values as a schedule, rid of its tolerances, and that schedule's true cost."""
@@ -195,11 +206,10 @@ class Miqp:
         problem = self._problem
         present = np.asarray(self.present.value) > 0.5
         energy = np.ascontiguousarray(self.power_kw.value * present * day.step_hours)
-        make_feasible(problem.cars, problem.bus, energy)
         departures = problem.cars["first"] + present.sum(axis=1)
-        if not extended:
-            departures = last_needed(energy, np.column_stack([problem.windows[:, 0], departures]))
-        schedule = to_schedule(day, None, energy, departures)
+        earliest = departures if extended else problem.windows[:, 0]
+        plan = feasible_plan(problem, energy, np.column_stack([earliest, departures]))
+        schedule = to_schedule(day, None, plan.energy, plan.departures)
         added = float(self.linear_cost.value - self._own_linear_cost.value)
         return evaluate(day, schedule).total + added, schedule
 
@@ -208,14 +218,30 @@ class Miqp:
         return evaluate(self.day, idle).total, idle
 
 
-def _run(program: Any, solver: str, settings: Any) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # cvxpy says so of any limit.
-        try:
-            program.solve(solver=solver, canon_backend=cp.SCIPY_CANON_BACKEND, **settings)
-        except Exception as error:  # Each solver has errors of its own, as for its licence.
-            # cvxpy raises one of these two when a limit is reached before the first solution.
-            is_crash = not isinstance(error, cp.SolverError | KeyError)
-            raise _NoSolutionError(f"{type(error).__name__}: {error}", is_crash) from error
-    if program.status not in cp.settings.SOLUTION_PRESENT:
-        raise _NoSolutionError(f"its status is {program.status}")
+def solve_program(program: Miqp, limit: Limit, gap: float, solver: str = "HIGHS") -> Solution:
+    """`Miqp.solve`, for a caller that watches or interrupts it through the limit."""
+    return program._solve(solver, limit, gap)
+
+
+def _units(problem: Problem, step_hours: float) -> tuple[float, float]:
+    """Units of power and money in which the day has about the sizes of the case study. For that they are 1."""
+    cars = problem.cars
+    kw = _round_unit(scales_of(problem).kwh / step_hours / 6.6)
+    # Any one kind of cost may be zero, or stand for a hard limit, so the middle one decides.
+    beside_the_study = [
+        price_with_wear(problem) * kw / 0.25,
+        cars["shortfall"].mean() * kw**2 / 7.5,
+        cars["delay"].mean() / step_hours**2 / 30,
+    ]
+    logarithms = [math.log(ratio) for ratio in beside_the_study if ratio > 1e-100]
+    return kw, _round_unit(math.exp(np.median(logarithms))) if logarithms else 1.0
+
+
+def _round_unit(size: float) -> float:
+    """The nearest power of 16, which rescales without rounding."""
+    return float(16.0 ** round(math.log(size, 16)))
+
+
+def _times(factor: float, expression: Any) -> Any:
+    """A factor of 1 is left out, since cvxpy takes time for each operation."""
+    return expression if factor == 1 else factor * expression

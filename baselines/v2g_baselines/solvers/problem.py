@@ -9,13 +9,15 @@ and all cars together keep |sum x[t]| <= bus. The last term of the delay is what
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_env import Observation, Scenario, Schedule, State
-from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 from v2g_env._support.checks import whole
+from v2g_env.envs.batch import Batch
+from v2g_env.model.dynamics import NOT_LEFT, TRUE
 from v2g_env.model.scenario import EV_DTYPE, EV_RANGES
 
 CAR = np.dtype(
@@ -57,6 +59,16 @@ def make_problem(day: Scenario, start: State | None = None, discharge: bool = Tr
     clock = _Clock(now, day.n_steps, day.step_hours)
     cars, windows = _convert(table, soc, clock, bool(discharge), bool(delays))
     return Problem(cars, np.array(day.price_per_kwh[now:]), day.bus_kw * day.step_hours, windows)
+
+
+def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
+    """What is left of a copy's day, with hindsight, and the index in the day of each of its cars."""
+    day = batch.days[row]
+    now, n_steps, step_hours = clock = _Clock(int(day["now"]), int(day["n_steps"]), float(day["step_hours"]))
+    places = batch.places[row, : day["n_evs"]]
+    (here,) = (places["departure_step"] == NOT_LEFT).nonzero()
+    cars, windows = _convert(places.take(here), places["soc_kwh"][here], clock, discharge=True, delays=True)
+    return Problem(cars, batch.prices[row, TRUE, now:n_steps].copy(), float(day["bus_kw"]) * step_hours, windows), here
 
 
 def problem_from_known(known: Observation) -> Problem:
@@ -106,12 +118,20 @@ def _check_state(day: Scenario, table: Array, start: State) -> None:
         raise ValueError(f"car {n}: the state's soc_kwh is {start.soc_kwh[n]}; it must be within 0..capacity")
 
 
-@kernel
 def _convert(table: Array, soc: Floats, clock: _Clock, discharge: bool, delays: bool) -> tuple[Array, Ints]:
     """A table of EVs as a problem's cars and windows."""
-    now, n_steps, dt = clock
     cars = np.empty(len(table), CAR)
     windows = np.empty((len(table), 2), np.int64)
+    _fill(table, soc, tuple(clock), discharge, delays, (cars, windows))
+    return cars, windows
+
+
+@borrowing_kernel
+def _fill(
+    table: Array, soc: Floats, clock: tuple[Any, ...], discharge: bool, delays: bool, out: tuple[Array, Ints]
+) -> None:
+    now, n_steps, dt = clock
+    cars, windows = out
     for n in range(len(cars)):
         ev = table[n]
         car = cars[n]
@@ -127,59 +147,3 @@ def _convert(table: Array, soc: Floats, clock: _Clock, discharge: bool, delays: 
         car.delay = ev.delay_weight * dt * dt
         windows[n, 0] = max(car.due, 0)
         windows[n, 1] = n_steps - now if delays else windows[n, 0]
-    return cars, windows
-
-
-@kernel
-def plan_costs(cars: Array, price: Floats, energy: Floats, departures: Ints) -> Floats:
-    """Each car's cost, energy included."""
-    costs = np.empty(len(cars))
-    for n in range(len(cars)):
-        car = cars[n]
-        cost = received = 0.0
-        for t in range(car.first, departures[n]):
-            cost += price[t] * energy[n, t] + car.wear * abs(energy[n, t])
-            received += energy[n, t]
-        cost += car.delay * ((departures[n] - car.due) ** 2 - min(car.due, 0) ** 2)
-        costs[n] = cost + car.shortfall * max(0.0, car.need - received) ** 2
-    return costs
-
-
-@kernel
-def make_feasible(cars: Array, bus: float, energy: Floats) -> None:
-    """Shrink powers, step by step, until every limit holds. A feasible plan does not change."""
-    received = np.zeros(len(cars))
-    for t in range(energy.shape[1]):
-        into = out = 0.0
-        for n in range(len(cars)):
-            car = cars[n]
-            low = min(0.0, max(-car.discharge, car.floor - received[n]))
-            high = max(0.0, min(car.charge, car.ceiling - received[n]))
-            x = min(max(energy[n, t], low), high)
-            energy[n, t] = x if abs(x) > 1e-11 * (car.charge + car.discharge) else 0.0
-            into += max(energy[n, t], 0.0)
-            out -= min(energy[n, t], 0.0)
-        for n in range(len(cars)):
-            if energy[n, t] > 0 and into > bus + out:
-                energy[n, t] *= (bus + out) / into
-            elif energy[n, t] < 0 and out > bus + into:
-                energy[n, t] *= (bus + into) / out
-            received[n] += energy[n, t]
-
-
-@kernel
-def as_plan(cars: Array, price: Floats, bus: float, windows: Ints, energy: Floats) -> tuple[float, Ints]:
-    """Make the energies feasible, and return their cost with the earliest departures that they allow."""
-    make_feasible(cars, bus, energy)
-    departures = last_needed(energy, windows)
-    return plan_costs(cars, price, energy, departures).sum(), departures
-
-
-@kernel
-def last_needed(energy: Floats, windows: Ints) -> Ints:
-    """Each car's earliest departure in its window that leaves its powers as they are."""
-    departures = windows[:, 1].copy()
-    for n in range(len(departures)):
-        while departures[n] > windows[n, 0] and energy[n, departures[n] - 1] == 0:
-            departures[n] -= 1
-    return departures

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from v2g_baselines.solvers.limit import Limit
 from v2g_env import Schedule
 from v2g_env._support.arrays import Floats
 from v2g_env._support.exports import exported
@@ -20,6 +21,7 @@ class Solution:
         lower_bound: No schedule costs less.
         status: ``"optimal"`` if `gap` is proved to be at most 1e-6. Otherwise why the solver stopped:
             ``"gap_limit"``, ``"time_limit"``, or ``"feasible"`` for a method that proves nothing more.
+            ``v2g solve`` gives ``"interrupted"`` after Ctrl-C.
         method: The solver's name.
         seconds: Time taken, without compilation.
         shadow_price_per_kwh: (steps,), what one more kWh through the bus would save with these departures;
@@ -72,16 +74,18 @@ class AdmmSolution(Solution):
         return float(self.round_overloads_kw[-1])
 
 
-def relative_gap(cost: float, lower_bound: float) -> float:
-    """The gap as every solver measures it."""
-    return (cost - lower_bound) / max(1.0, abs(cost))
+def relative_gap(cost: float, lower_bound: float, small_cost: float = 1.0) -> float:
+    """The gap, as a share of the cost or of `small_cost`."""
+    return (cost - lower_bound) / max(small_cost, abs(cost))
 
 
-def status_of(cost: float, lower_bound: float, gap: float, timed_out: bool) -> str:
-    """See `Solution.status`."""
-    reached = relative_gap(cost, lower_bound) - 1e-12
+def status_of(cost: float, lower_bound: float, small_cost: float, gap: float, limit: Limit) -> str:
+    """See `Solution.status`, and `Scales.small_cost`."""
+    reached = relative_gap(cost, lower_bound, small_cost) - 1e-12
     if reached <= PROOF_GAP:
         return "optimal"
     if reached <= gap:
         return "gap_limit"
-    return "time_limit" if timed_out else "feasible"
+    if limit.interrupted:
+        return "interrupted"
+    return "time_limit" if limit.is_up() else "feasible"

@@ -83,3 +83,28 @@ def test_agents_can_get_vcg_rewards():
         totals += np.array(list(env.step(dict.fromkeys(env.agents, (1, 0)))[1].values()))
     regret = evaluate(day, env.env.unwrapped.schedule()).total - solve(day).cost
     assert totals == pytest.approx(vcg(day).utilities - regret)
+
+
+@pytest.mark.parametrize("shaping", ["oracle", "vcg"])
+@pytest.mark.parametrize("env_id", ["V2GStation-v0", "V2GDispatch-v0"])
+def test_a_solve_that_runs_out_of_time_is_told_of(shaping, env_id):
+    def proved(time_limit):
+        if env_id == "V2GDispatch-v0":
+            env = gymnasium.make(env_id, scenarios=DAYS[-1:], shaping=shaping, time_limit=time_limit)
+        else:
+            env = ShapeReward(gymnasium.make(env_id, scenarios=DAYS[-1:]), shaping, time_limit=time_limit)
+        return [env.reset(seed=0)[1]["proved"], env.step(np.zeros(10, np.float32))[4]["proved"]]
+
+    assert proved(None) == proved(60) == [True, True]
+    with pytest.warns(RuntimeWarning, match="not proved within time_limit=0 s"):
+        assert proved(0) == [False, False]
+    with pytest.raises(ValueError, match="time_limit is -1"):
+        proved(-1)
+
+
+def test_each_copy_says_whether_its_own_solve_was_proved():
+    lone_car = DAYS[-1].replace(evs=DAYS[-1].evs[:1])  # Its best reply is a proof, which takes no time.
+    envs = ShapeVectorReward(StationVectorEnv(2, scenarios=[lone_car, DAYS[-1]]), time_limit=0)
+    with pytest.warns(RuntimeWarning):
+        _, info = envs.reset(options={"scenario": [lone_car, DAYS[-1]]})
+    assert info["proved"].tolist() == [True, False]

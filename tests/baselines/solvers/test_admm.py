@@ -44,7 +44,7 @@ def test_each_round_solves_the_papers_subproblems(seed):
     multipliers = np.zeros(day.n_steps)
     nu = 0.1
     for rounds in range(1, 4):
-        solution = solve(day, "admm", max_rounds=rounds, tolerance=0)
+        solution = solve(day, "admm", penalty=0.1, max_rounds=rounds, tolerance=0)
         for n, ev in enumerate(day.evs):
             power[n] = solution.raw_schedule.power_kw[n]
             others = power.sum(axis=0) - power[n]

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.search import Search
-from v2g_baselines.solvers.problem import make_problem
-from v2g_env import Scenario, State, StationVectorEnv
+from v2g_baselines.solvers.problem import problem_of_batch
+from v2g_baselines.solvers.replanning import Replanner
+from v2g_env import StationVectorEnv
 from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
 from v2g_env.envs.actions import to_action
+from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.curriculum import DayGroup
@@ -63,7 +64,7 @@ def demonstrate(
         present = (cars["departure_step"] < 0) & (cars["arrival_step"] <= t) & running[:, None]
         busy = present.any(axis=1)
         for b in np.flatnonzero(plans.stale & busy).tolist():
-            plans.renew(b, days[b], envs.state(b))
+            plans.renew(batch, b)
 
         energy = plans.energy[..., t] * present
         stays = present & (plans.departures > t)
@@ -100,17 +101,18 @@ class _Plans:
         self.values: Floats = np.zeros_like(self.energy)  # (B, N, T): the marginal value of a kWh
         self.departures = np.zeros((copies, group.places), np.int64)  # (B, N)
         self.stale = np.ones(copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
+        self._planners = [Replanner(_GAP, most_relaxations=_MOST_RELAXATIONS) for _ in range(copies)]
 
-    def renew(self, b: int, day: Scenario, state: State) -> None:
-        """Plan the rest of day b from its state."""
-        problem = make_problem(day, state)
-        problem.price[:] += self.haste * day.step_hours * np.arange(len(problem.price))
-        search = Search(problem, _GAP).run(_MOST_RELAXATIONS)
-        cars = np.flatnonzero(state.departure_step < 0)
-        rest = slice(state.step, day.n_steps)
-        self.energy[b, cars, rest] = search.flow.energy
-        self.values[b, cars, rest] = search.flow.value[:, :-1]
-        self.departures[b, cars] = search.departures + state.step
+    def renew(self, batch: Batch, b: int) -> None:
+        """Plan the rest of day b from its state, starting from its last plan."""
+        day = batch.days[b]
+        problem, cars = problem_of_batch(batch, b)
+        problem.price[:] += self.haste * day["step_hours"] * np.arange(len(problem.price))
+        plan = self._planners[b].replan(problem, cars)
+        rest = slice(day["now"], day["n_steps"])
+        self.energy[b, cars, rest] = plan.flow.energy
+        self.values[b, cars, rest] = plan.flow.value[:, :-1]
+        self.departures[b, cars] = plan.departures + day["now"]
         self.stale[b] = False
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from v2g_baselines import AdmmSolution, Estimate, make_policy, solve, vcg
+from v2g_baselines.solvers.admm.rounds import STUDY_PENALTY, STUDY_TOLERANCE
 from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
@@ -179,7 +180,7 @@ def _admm_gaps(day: Scenario) -> list[list[float]]:
     for bus_kw in _ADMM_BUSES:
         changed = varied(day, bus_kw=bus_kw)
         optimum = solve(changed).cost
-        found = solve(changed, "admm")
+        found = solve(changed, "admm", penalty=STUDY_PENALTY, tolerance=STUDY_TOLERANCE)
         assert isinstance(found, AdmmSolution)
         raw_excess = -saving_percent(optimum, found.raw_cost)
         repaired_excess = -saving_percent(optimum, found.cost)

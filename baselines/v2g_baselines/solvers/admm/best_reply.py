@@ -21,6 +21,7 @@ class Terms(NamedTuple):
     price: Floats  # (T,)
     room: Floats  # (T,): the load from which the penalty applies
     penalty: float
+    small_cost: float  # beside which rounding is measured
 
 
 class Plans(NamedTuple):
@@ -65,7 +66,7 @@ def reply_in_turn(cars: Array, windows: Ints, terms: Terms, plans: Plans, first:
 @borrowing
 def _best_departure(car: Any, window: Ints, terms: Terms, others: Floats, lines: _Polylines) -> tuple[int, float]:
     """Add step after step to V, and return the cheapest departure with the y that the car then has."""
-    price, room, penalty = terms
+    price, room, penalty, small_cost = terms
     step, curve, history, sizes = lines
     earliest = window[0]
     latest = window[1]
@@ -79,7 +80,7 @@ def _best_departure(car: Any, window: Ints, terms: Terms, others: Floats, lines:
         if t >= earliest:
             cost, y = _finish(car, curve, size, value)
             cost += car.delay * (t - car.due) ** 2
-            if cost < best_cost - 1e-12 * (1 + abs(cost)):  # Rounding alone must not keep a car longer.
+            if cost < best_cost - 1e-12 * (small_cost + abs(cost)):  # Rounding alone must not keep a car longer.
                 best_cost = cost
                 best_departure = t
                 best_y = y

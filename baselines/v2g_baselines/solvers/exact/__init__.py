@@ -1,1 +1,1 @@
-"""The dedicated solver: branch and bound over departures. It imports `solvers.problem`. See docs/solvers.md."""
+"""The exact solver: `search` runs the trees of `flows` and `mixes`. It imports the modules of `solvers`."""

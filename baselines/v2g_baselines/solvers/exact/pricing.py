@@ -11,11 +11,12 @@ slope. A step adds one segment for discharging and one for charging, and the bat
 One forward pass thus gives g_n for every tau.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
+from v2g_baselines.solvers.problem import Problem
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, kernel
 
 _SEGMENT = np.dtype([("slope", np.float64), ("length", np.float64)])
 # V is defined on left..left + width, has V(left) = value, and consists of segments[head:tail].
@@ -24,17 +25,52 @@ _CURVE = np.dtype(
 )
 
 
-@kernel
-def price_cars(cars: Array, price: Floats, mu: Floats, bus: float, windows: Ints) -> tuple[float, Floats]:
-    """The bound over the windows, and by how much each departure raises it: (N, T + 1), inf outside."""
-    table = np.full((len(cars), len(price) + 1), np.inf)
-    curves = np.zeros(len(cars), _CURVE)
-    segments = np.empty(4 * len(price) + 2, _SEGMENT)
-    total = price + mu
-    bound = -bus * np.abs(mu).sum()
+class Priced(NamedTuple):
+    """What some bus prices prove: a plan costs at least `offset` plus each car's entry for its departure."""
+
+    offset: float
+    table: Floats  # (N, T + 1): g_n(tau), and inf outside the windows
+
+    @property
+    def bound(self) -> float:
+        """On every plan within the windows."""
+        return self.offset + float(self.table.min(axis=1).sum())
+
+
+def price_cars(problem: Problem, mu: Floats, windows: Ints) -> Priced:
+    """Price every departure in the windows."""
+    table = np.full((len(problem.cars), len(mu) + 1), np.inf)
+    offset = fill_table(problem.cars, problem.price, problem.bus, mu, windows, table, curve_space(len(mu)))
+    return Priced(offset, table)
+
+
+def with_free_bus(problem: Problem) -> Priced:
+    """What each car would cost if it had the bus to itself."""
+    return price_cars(problem, np.zeros(len(problem.price)), problem.windows)
+
+
+def best_responses(problem: Problem, departures: Ints) -> Floats:
+    """(N, T): the energies with which each car would do best if it had the bus to itself."""
+    energy = np.zeros((len(problem.cars), len(problem.price)))
+    _respond(problem.cars, problem.price, departures, energy, curve_space(len(problem.price)))
+    return energy
+
+
+def curve_space(n_steps: int) -> tuple[Array, Array]:
+    """Room for one curve and its segments."""
+    return np.empty(1, _CURVE), np.empty(4 * n_steps + 2, _SEGMENT)
+
+
+@borrowing_kernel
+def fill_table(
+    cars: Array, price: Floats, bus: float, mu: Floats, windows: Ints, table: Floats, space: tuple[Array, Array]
+) -> float:
+    """Write the entries of a `Priced` that lie in the windows, and return its offset."""
+    curves, segments = space
+    curve = curves[0]
     for n in range(len(cars)):
         car = cars[n]
-        curve = curves[n]
+        _clear(curve)
         earliest = windows[n, 0]
         latest = windows[n, 1]
         t = car.first
@@ -44,33 +80,32 @@ def price_cars(cars: Array, price: Floats, mu: Floats, bus: float, windows: Ints
                 table[n, t] = cost + car.delay * ((t - car.due) ** 2 - min(car.due, 0) ** 2)
             if t >= latest:
                 break
+            total = price[t] + mu[t]
             steps = 1  # Steps at one price are taken together, as long as the car cannot leave between them.
-            while t + steps < earliest and total[t + steps] == total[t]:
+            while t + steps < earliest and price[t + steps] + mu[t + steps] == total:
                 steps += 1
-            _widen(curve, car, total[t], steps)
-            _insert(curve, segments, total[t] - car.wear, steps * car.discharge)
-            _insert(curve, segments, total[t] + car.wear, steps * car.charge)
+            _widen(curve, car, total, steps)
+            _insert(curve, segments, total - car.wear, steps * car.discharge)
+            _insert(curve, segments, total + car.wear, steps * car.charge)
             _cut_to_battery(curve, segments, car)
             t += steps
-        least = table[n, earliest : latest + 1].min()
-        for tau in range(earliest, latest + 1):
-            table[n, tau] -= least
-        bound += least
-    return bound, table
+    offset = 0.0
+    for t in range(len(mu)):
+        offset -= bus * abs(mu[t])
+    return offset
 
 
 @kernel
-def best_responses(cars: Array, total: Floats, departures: Ints) -> Floats:
-    """(N, T): the energies that attain g_n at the given departures, for prices `total`."""
-    energy = np.zeros((len(cars), len(total)))
-    curves = np.zeros(len(cars), _CURVE)
-    segments = np.empty(4 * len(total) + 2, _SEGMENT)
+def _respond(cars: Array, total: Floats, departures: Ints, energy: Floats, space: tuple[Array, Array]) -> None:
+    """Write the energies that attain g_n at the given departures, for prices `total`."""
+    curves, segments = space
+    curve = curves[0]
     # The y at which each step's two segments begin, which is enough to walk back.
     undoing_from = np.empty(len(total))
     charging_from = np.empty(len(total))
     for n in range(len(cars)):
         car = cars[n]
-        curve = curves[n]
+        _clear(curve)
         for t in range(car.first, departures[n]):
             _widen(curve, car, total[t], 1)
             _insert(curve, segments, total[t] - car.wear, car.discharge)
@@ -85,10 +120,16 @@ def best_responses(cars: Array, total: Floats, departures: Ints) -> Floats:
             charged = min(max(y - charging_from[t], 0.0), car.charge)
             energy[n, t] = undone - car.discharge + charged
             y -= energy[n, t]
-    return energy
 
 
-@inline
+@borrowing
+def _clear(curve: Any) -> None:
+    """Before its first step, a car has received nothing and paid nothing."""
+    curve.head = curve.tail = 0
+    curve.left = curve.width = curve.value = 0.0
+
+
+@borrowing
 def _widen(curve: Any, car: Any, price: float, steps: int) -> None:
     """Make room for the segments of some more steps. At the new left end the car discharges in all of them."""
     curve.left -= steps * car.discharge
@@ -96,7 +137,7 @@ def _widen(curve: Any, car: Any, price: float, steps: int) -> None:
     curve.width += steps * (car.discharge + car.charge)
 
 
-@inline
+@borrowing
 def _insert(curve: Any, segments: Array, slope: float, length: float) -> None:
     """Add a segment where its slope belongs, or lengthen the one that has this slope."""
     if length == 0:
@@ -114,7 +155,7 @@ def _insert(curve: Any, segments: Array, slope: float, length: float) -> None:
     curve.tail += 1
 
 
-@inline
+@borrowing
 def _cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
     """Cut off what lies below the battery's floor, and then what lies above its ceiling."""
     while curve.left < car.floor and curve.head < curve.tail:
@@ -139,7 +180,7 @@ def _cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
             curve.tail -= 1
 
 
-@inline
+@borrowing
 def _length_below(curve: Any, segments: Array, slope: float, inclusive: bool) -> float:
     length = 0.0
     for k in range(curve.head, curve.tail):
@@ -149,7 +190,7 @@ def _length_below(curve: Any, segments: Array, slope: float, inclusive: bool) ->
     return length
 
 
-@inline
+@borrowing
 def _finish(curve: Any, segments: Array, car: Any) -> tuple[float, float]:
     """The least V(y) + shortfall max(0, need - y)^2, and its y."""
     y = curve.left

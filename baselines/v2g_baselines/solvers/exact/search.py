@@ -1,266 +1,236 @@
-"""Best-first branch and bound over windows of departures.
+"""One solve: a first plan, two trees that search in turn, and the choice among equal optima.
 
-A subproblem's flow relaxation gives three things: a feasible plan, bus prices whose bound (see `pricing`)
-narrows the windows, and a car whose delay is underpaid, whose window is split.
+The flows' tree settles most small days within a few flows. Where it does not, the mixes' tree joins it, whose
+relaxation is far slower and far stronger. They share the best plan, and either can prove it. Their turns are measured
+in work and not by a clock, so that a solve without a time limit repeats exactly.
 """
 
-import heapq
+import dataclasses
 import itertools
 import math
-import time
-from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.branching import most_underpaid, narrow
-from v2g_baselines.solvers.exact.flow import balance
-from v2g_baselines.solvers.exact.graph import Flow, block_boundaries, build, idle_flow, read
-from v2g_baselines.solvers.exact.interior import balance_roughly
-from v2g_baselines.solvers.exact.pricing import best_responses, price_cars
-from v2g_baselines.solvers.problem import Problem, as_plan, fixed_windows
+from v2g_baselines.solvers.exact.best import Best, Candidate, Flow, as_candidate, idle_flow
+from v2g_baselines.solvers.exact.first_plan import departures_in_turn
+from v2g_baselines.solvers.exact.flows.tree import FlowTree
+from v2g_baselines.solvers.exact.mixes.relaxation import best_flow
+from v2g_baselines.solvers.exact.mixes.tree import MixTree
+from v2g_baselines.solvers.exact.pricing import Priced, best_responses, price_cars, with_free_bus
+from v2g_baselines.solvers.exact.ties import THRIFT, release_early, without_waste
+from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.problem import Problem, fixed_windows
+from v2g_baselines.solvers.scales import scales_of
+from v2g_baselines.solvers.solution import status_of
 from v2g_env._support.arrays import Floats, Ints
 
-LARGE = 160  # cars from which graphs go to the interior-point method
-_VISITS_BETWEEN_CLOCK_READINGS = 300_000
-_DIVE_FROM = 30  # cars from which rounding finds good plans sooner than branching does
-_FIRST_LOOK = 4  # steps of delay in the first relaxation, whose plan narrows the windows for the second
-_MOST_BYTES = 400e6  # of warm starts and tables in the queue; further subproblems go without
-_ROUNDING = 1e-11  # the smallest gap that the tree searches can close
-_INTERIOR_ROUNDING = 1e-7  # and the smallest that the interior-point method can
-
-# What some bus prices prove about some windows: a bound, and a table of how much each departure raises it.
-_Priced = tuple[float, Floats]
-
-
-class _Subproblem(NamedTuple):
-    """An entry of the queue, which compares by its first two fields."""
-
-    bound: float
-    serial: int  # 0 for the root. It breaks ties, so that arrays are never compared.
-    windows: Ints
-    priced: _Priced | None  # its parent's, as is `warm`; both are None if memory was short
-    warm: Flow | None
+LARGE = 160  # cars from which flows are too slow, and every graph goes to the interior-point method
+FIRST_VISITS = 3_000_000  # of the flows' tree, before the mixes' joins it
+_VISITS_A_SECOND = 1.5e8
+_SHARE_WHEN_BEHIND = 0.15  # of the mixes' work, which the flows get while their bound is the weaker
+_FLOWS_A_MIX = 20  # what a mix counts for among the relaxations
+_MIX_GAP = 1e-9  # the smallest gap that the mixes try to close
+_MIX_ROUNDING = 1e-7  # and one that they may leave without the flows' going on alone
 
 
 class Search:
-    """One solve, by `run` or by `repair`. `cost`, `flow` and `departures` describe the best plan so far."""
+    """One solve, by `run` or by `repair`. `plan` is the best so far, with its `cost`, `flow` and `departures`."""
 
-    def __init__(self, problem: Problem, gap: float, deadline: float = math.inf) -> None:
+    _best: Best
+
+    def __init__(self, problem: Problem, gap: float, limit: Limit | None = None) -> None:
         self.problem = problem
-        self.flow = idle_flow(len(problem.cars), len(problem.price))
-        self.departures = problem.windows[:, 0]
-        self.cost = math.inf
         self.lower_bound = -math.inf
-        self.relaxations = 0
-        self._large = len(problem.cars) >= LARGE
-        self._gap = max(gap, _INTERIOR_ROUNDING if self._large else _ROUNDING)
-        self._deadline = deadline
-        self._cutoff = math.inf  # a bound from which windows cannot beat the best plan by more than the gap
-        self._least_closed = math.inf  # the least bound among all that was set aside
-        self._polished = False  # whether `flow` is optimal for `departures`, with its prices
-        self._out_of_time = False
-        self._last_serial = 0
+        self._gap = gap
+        self._limit = limit or Limit()
+        self.scales = scales_of(problem)
+        self._flows: FlowTree | None = None
 
-    def run(self, most_relaxations: float = math.inf) -> "Search":
-        """Search until the gap closes or a limit is reached."""
+    @property
+    def plan(self) -> Candidate:
+        return self._best.plan
+
+    @property
+    def cost(self) -> float:
+        return self._best.plan.cost
+
+    @property
+    def flow(self) -> Flow:
+        return self._best.plan.flow
+
+    @property
+    def departures(self) -> Ints:
+        return self._best.plan.departures
+
+    @property
+    def status(self) -> str:
+        """See `Solution.status`."""
+        return status_of(self.cost, self.lower_bound, self.scales.small_cost, self._gap, self._limit)
+
+    def run(
+        self,
+        most_relaxations: float = math.inf,
+        near: Candidate | None = None,
+        prices: Floats | None = None,
+        polish: bool = True,
+    ) -> "Search":
+        """Search until the gap closes or a limit is reached.
+
+        Args:
+            most_relaxations: A limit that, unlike a clock, repeats.
+            near: A plan of the problem to start from.
+            prices: The `useful_prices` of a similar problem.
+            polish: Whether to choose among equal optima, and find their shadow prices. The cost needs neither.
+        """
         # A car whose delay is free loses nothing by staying, so it needs no branching; it is released afterwards.
-        windows = self.problem.windows.copy()
-        patient = self.problem.cars["delay"] == 0
-        windows[patient, 0] = windows[patient, 1]
-        bound, priced, flow = self._start(windows)
-        if bound < self._cutoff and not self.timed_out():
-            bound = max(bound, self._branch(windows, priced, flow, most_relaxations))
-        if not self._polished and not self.timed_out():
-            self._fix(self.departures, self.flow)
-        if patient.any():
-            self._release_early(np.flatnonzero(patient))
-        self.lower_bound = min(bound, self.cost)
+        has_patient_cars = 0.0 in self.problem.cars["delay"].tolist()
+        problem = _keeping_patient_cars(self.problem) if has_patient_cars else self.problem
+        self._begin(problem, near, prices)
+        trial = near.departures if near and not has_patient_cars else departures_in_turn(problem)
+        self._search(problem, trial, most_relaxations)
+        if self.lower_bound < self._best.cutoff and self._limit.is_up():
+            self._do_without_time()
+        if polish:
+            self._polish()
+        if polish and has_patient_cars:
+            release_early(self.problem, self._best, self._fix_without_waste if self._flows else None, self._limit)
+        self.lower_bound = min(self.lower_bound, self.cost)
         return self
+
+    def useful_prices(self) -> Floats | None:
+        """(K, T): the bus prices that went into the proof, if the flows gave it."""
+        return self._flows.useful_prices() if self._flows else None
 
     def repair(self, energy: Floats, departures: Ints) -> "Search":
         """Give a plan's departures their best feasible powers, then let each car try one step either way.
 
         The plan may overload the bus. It is not changed.
         """
-        cold = idle_flow(*energy.shape)
+        problem = self.problem
         # The plan itself, shrunk until it fits, is the answer if there is no time for more.
-        self._offer(cold._replace(energy=energy.copy()), fixed_windows(departures))
-        flow = self._fix(departures, cold)
-        bound, table = self._price(flow.mu, self.problem.windows)
-        bound_with_free_bus, _ = self._price(cold.mu, self.problem.windows)
-        if not self._large:  # A large station cannot afford a solve a car.
-            self._try_neighbours(bound, table)
-        self.lower_bound = min(max(bound, bound_with_free_bus), self.cost)
+        shrunk = idle_flow(*energy.shape)._replace(energy=energy.copy())
+        self._begin(problem, as_candidate(problem, shrunk, fixed_windows(departures)))
+        self._try(departures)
+        priced = price_cars(problem, self.flow.mu, problem.windows)
+        if self._flows:  # A large station cannot afford a solve a car.
+            self._try_neighbours(priced)
+            self._polish()
+        self.lower_bound = min(max(priced.bound, with_free_bus(problem).bound), self.cost)
         return self
 
-    def timed_out(self) -> bool:
-        """Whether the time is up, or too short for the next relaxation."""
-        return self._out_of_time or time.perf_counter() > self._deadline
+    def _begin(self, problem: Problem, near: Candidate | None, prices: Floats | None = None) -> None:
+        """Take a plan to start from, if there is one, and plant the flows' tree."""
+        flow = near.flow if near else idle_flow(len(problem.cars), len(problem.price))
+        self._best = Best(flow, self._gap, self.scales.small_cost)
+        self._offer(near)
+        if len(problem.cars) < LARGE:
+            self._flows = FlowTree(problem, self.scales, self._best, prices)
 
-    def _start(self, windows: Ints) -> tuple[float, _Priced, Flow]:
-        """Cheap plans and bounds, which settle most easy days. Returns the best bound and the last step's."""
-        flow = self.flow
-        priced = self._price(flow.mu, windows)
-        bound, table = priced
-        alone = table.argmin(axis=1)  # when each car would leave if it had the bus to itself
-        if self._deadline < math.inf:  # There must be a plan, however short the time.
-            for energy in (flow.energy.copy(), best_responses(self.problem.cars, self.problem.price, alone)):
-                self._offer(flow._replace(energy=energy), windows)
-        near = fixed_windows(alone)
-        for fixed in (True, False):
-            flow, _ = self._relax(near, flow, fixed)
-            if bound >= self._cutoff or self.timed_out():
-                break
-            priced = self._price(flow.mu, windows)
-            bound = max(bound, priced[0])
-            if bound >= self._cutoff:
-                break
-            near = np.minimum(windows, alone[:, None] + _FIRST_LOOK)
-        return bound, priced, flow
+    def _search(self, problem: Problem, trial: Ints, most_relaxations: float) -> None:
+        flows = self._flows
+        if flows:
+            # A mix's work grows far faster with the steps than a flow's.
+            visits = FIRST_VISITS * max(1.0, (len(problem.price) / 96) ** 2)
+            flows.grow(visits, most_relaxations, self._limit, trial)
+            self.lower_bound = flows.bound
+        else:
+            self._try(trial)
+        if self.lower_bound < self._best.cutoff:
+            self._raise_bound(with_free_bus(problem).bound)
+        if self._is_open() and (flows is None or flows.is_open):
+            self._search_both(problem, most_relaxations)
 
-    def _branch(self, windows: Ints, priced: _Priced, flow: Flow, most_relaxations: float) -> float:
-        """Take the subproblem of least bound until none can beat the best plan. Returns a bound on all `windows`."""
-        queue = [_Subproblem(priced[0], 0, windows, priced, flow)]
-        while queue and queue[0].bound < self._cutoff and self.relaxations < most_relaxations:
-            inherited_bound, serial, windows, parent_priced, warm = heapq.heappop(queue)
-            # The cutoff may have fallen while it waited, and narrowing is far cheaper than a relaxation.
-            if parent_priced is not None and self._narrow(windows, parent_priced) >= self._cutoff:
-                continue
-            flow, departures = self._relax(windows, warm or flow)
-            priced = self._price(flow.mu, windows)
-            bound = max(inherited_bound, priced[0])
-            if serial == 0 and len(windows) >= _DIVE_FROM:
-                self._dive(windows, flow, priced)
-            if self.timed_out():
-                queue.append(_Subproblem(bound, serial, windows, None, None))  # It is still open, so its bound counts.
-                break
-            car, step = most_underpaid(self.problem.cars, windows, flow.energy, departures)
-            if car < 0 or bound >= self._cutoff:
-                self._least_closed = min(self._least_closed, bound)
-            else:
-                self._enqueue(queue, _halves(windows, car, step), bound, priced, flow)
-        return min([self._least_closed, *(waiting.bound for waiting in queue)])
+    def _search_both(self, problem: Problem, most_relaxations: float) -> None:
+        flows = self._flows
+        self._best.loosen(_MIX_GAP if flows else _MIX_ROUNDING)
+        mixes = MixTree(problem, self.scales, self._best, self._limit, self._try)
 
-    def _enqueue(
-        self, queue: list[_Subproblem], halves: tuple[Ints, Ints], bound: float, priced: _Priced, flow: Flow
-    ) -> None:
-        """Queue the halves that can beat the best plan. The bound, prices and flow are those of their parent."""
-        bytes_each = 3 * flow.value.nbytes  # energies, values and a table
-        roomy = len(queue) * bytes_each < _MOST_BYTES
-        kept_priced = priced if roomy else None
-        warm = flow if roomy else None
-        for half in halves:
-            half_bound = self._narrow(half, priced)
-            if half_bound < self._cutoff:
-                self._last_serial += 1
-                heapq.heappush(queue, _Subproblem(max(bound, half_bound), self._last_serial, half, kept_priced, warm))
+        def relaxations_left() -> float:
+            return most_relaxations - _FLOWS_A_MIX * mixes.solved - (flows.solved if flows else 0)
 
-    def _narrow(self, windows: Ints, priced: _Priced) -> float:
-        """Cut from the windows, in place, what cannot beat the best plan. Returns their bound."""
-        bound, table = priced
-        bound, least_cut = narrow(windows, bound, table, self._cutoff)
-        # What was cut may hold a plan that is better within the gap, so its bound still counts.
-        if least_cut < self._least_closed:
-            self._least_closed = least_cut
-        return bound
+        # The first mix is always solved, since it gives a good plan at every size.
+        owed_visits = 0.0
+        while self._is_open() and mixes.is_open and (mixes.solved == 0 or relaxations_left() > 0):
+            seconds = mixes.grow()
+            self._raise_bound(mixes.bound)
+            if flows and flows.is_open and self._is_open():
+                owed_visits += seconds * _VISITS_A_SECOND * (1 if flows.bound > mixes.bound else _SHARE_WHEN_BEHIND)
+                owed_visits -= flows.grow(owed_visits, relaxations_left(), self._limit)
+                self._raise_bound(flows.bound)
+        if flows and not mixes.is_open and self._is_open():  # Rounding has kept the mixes from a proof.
+            self._best.loosen(_MIX_ROUNDING)
+            flows.grow(math.inf, relaxations_left(), self._limit)
+            self._raise_bound(flows.bound)
 
-    def _dive(self, windows: Ints, flow: Flow, root: _Priced) -> None:
-        """Look for a good plan: fix the half of the cars whose best departure is clearest, and repeat."""
-        windows = windows.copy()
-        root_bound, table = root
-        bound = root_bound
-        self._fix(table.argmin(axis=1), flow)
-        while root_bound < self._cutoff and bound < self._cutoff and not self.timed_out():
-            undecided = np.flatnonzero(windows[:, 0] < windows[:, 1])
-            if not len(undecided):
-                break
-            margin = np.partition(table[undecided], 1, axis=1)[:, 1]  # of the best departure over the second best
-            half = (len(undecided) + 1) // 2
-            clearest = undecided[np.argsort(-margin, kind="stable")[:half]]
-            windows[clearest] = table[clearest].argmin(axis=1)[:, None]
-            flow, _ = self._relax(windows, flow)
-            bound, table = self._price(flow.mu, windows)
+    def _is_open(self) -> bool:
+        return self.lower_bound < self._best.cutoff and not self._limit.is_up()
 
-    def _release_early(self, patient: Ints) -> None:
-        """Let cars whose delay is free leave at the earliest step that costs nothing more, by bisection."""
-        earliest = self.problem.windows[:, 0]
-        self._offer(self.flow, np.column_stack([earliest, self.departures]), polished=True)
-        if self._large:  # A large station cannot afford a solve a car.
-            return
-        for car in patient:
-            low = earliest[car]
-            while low < self.departures[car] and not self.timed_out():
-                middle = (low + self.departures[car]) // 2
-                trial = self.departures.copy()
-                trial[car] = middle
-                self._fix(trial, self.flow)
-                if self.departures[car] > middle:
-                    low = middle + 1
+    def _raise_bound(self, bound: float) -> None:
+        self.lower_bound = max(self.lower_bound, bound)
+        self._limit.report(self.cost, self.lower_bound)
 
-    def _try_neighbours(self, bound: float, table: Floats) -> None:
+    def _do_without_time(self) -> None:
+        """There must be a plan, however short the time: the cars' own wishes, shrunk until they fit, or idling."""
+        problem = self.problem
+        wishes = best_responses(problem, with_free_bus(problem).table.argmin(axis=1))
+        for energy in (wishes, np.zeros_like(wishes)):
+            self._best.offer(as_candidate(problem, self.flow._replace(energy=energy), problem.windows))
+
+    def _polish(self) -> None:
+        """Give the best departures their best powers, and among those the ones that move the least energy."""
+        if not self.plan.polished:
+            self._try(self.departures)
+        if self._flows:
+            self._best.take(without_waste(self.problem, self._best, self.plan, self._fix_with_thrift))
+        elif not self.plan.polished:  # Thrift has cost more than rounding.
+            self._offer(self._fix(self.departures))
+
+    def _try_neighbours(self, priced: Priced) -> None:
         """Let each car in turn leave a step earlier or later, where the bound leaves hope of a better plan."""
-        windows = self.problem.windows
-        everyone = np.arange(len(windows))
+        everyone = range(len(self.departures))
         for car, move in itertools.product(everyone, (-1, 1)):
             trial = self.departures.copy()
             trial[car] += move
-            if not windows[car, 0] <= trial[car] <= windows[car, 1]:
-                continue
-            trial_bound = bound + table[everyone, trial].sum()
-            if trial_bound < self._cutoff and not self.timed_out():
-                self._fix(trial, self.flow)
+            earliest, latest = self.problem.windows[car]
+            if (
+                earliest <= trial[car] <= latest
+                and priced.offset + priced.table[everyone, trial].sum() < self._best.cutoff
+            ):
+                self._try(trial)
 
-    def _fix(self, departures: Ints, warm: Flow) -> Flow:
-        """Solve for the powers with the departures fixed."""
-        flow, _ = self._relax(fixed_windows(departures), warm, fixed=True)
-        return flow
+    def _try(self, departures: Ints) -> None:
+        # The interior-point method ends in the middle of a tie, and is too slow to be run again for the choice.
+        self._offer(self._fix(departures) if self._flows else self._fix_with_thrift(departures))
 
-    def _relax(self, windows: Ints, warm: Flow, fixed: bool = False) -> tuple[Flow, Ints]:
-        """Solve the windows' graph, and offer its flow as a plan. Returns the flow and its departures."""
-        if self._deadline < math.inf and not self._has_time_for(windows):
-            return warm, self.departures
-        problem = self.problem
-        nodes, arcs, boundaries, tiny = build(problem.cars, problem.price, problem.bus, windows, tuple(warm))
-        if self._large and len(nodes) > len(boundaries):  # It needs a node beyond those of the grid and the bus.
-            balance_roughly(nodes, arcs, len(boundaries) - 1, self._deadline)
-        else:
-            while not balance(nodes, arcs, tiny, _VISITS_BETWEEN_CLOCK_READINGS):
-                if self.timed_out():
-                    break
-        self.relaxations += 1
-        flow = Flow._make(read(problem.cars, problem.price, windows, nodes, arcs, boundaries))
-        return flow, self._offer(flow, windows, polished=fixed)
+    def _offer(self, candidate: Candidate | None) -> None:
+        if candidate is not None:
+            self._best.offer(candidate)
 
-    def _has_time_for(self, windows: Ints) -> bool:
-        """A graph cannot be interrupted while it is built or factored, so a hopeless one is not begun."""
-        seconds = 0.0
-        if self._large:
-            blocks = len(block_boundaries(self.problem.cars, self.problem.price, windows))
-            seconds = len(windows) * blocks * (2e-6 + 1e-8 * blocks)
-        if time.perf_counter() + seconds > self._deadline:
-            self._out_of_time = True
-        return not self._out_of_time
+    def _fix_without_waste(self, departures: Ints) -> Candidate | None:
+        plan = self._fix(departures)
+        return plan and without_waste(self.problem, self._best, plan, self._fix_with_thrift)
 
-    def _offer(self, flow: Flow, windows: Ints, polished: bool = False) -> Ints:
-        """Make a flow feasible, and keep it if it is the best so far. Returns its departures."""
-        cost, departures = as_plan(self.problem.cars, self.problem.price, self.problem.bus, windows, flow.energy)
-        # A polished flow wins a tie, because its bus prices are those of its departures.
-        if cost < self.cost or (polished and cost <= self.cost + _ROUNDING * (1 + abs(cost))):
-            self.cost = cost
-            self.flow = flow
-            self.departures = departures
-            self._polished = polished
-            self._cutoff = cost - self._gap * max(1.0, abs(cost))
-        return departures
+    def _fix_with_thrift(self, departures: Ints) -> Candidate | None:
+        return self._fix(departures, THRIFT * self.scales.price)
 
-    def _price(self, mu: Floats, windows: Ints) -> _Priced:
-        return price_cars(self.problem.cars, self.problem.price, mu, self.problem.bus, windows)
+    def _fix(self, departures: Ints, thrift: float = 0.0) -> Candidate | None:
+        """The best powers for these departures if a kWh wore `thrift` more, or ``None`` if there is no time."""
+        if self._limit.is_up():
+            return None
+        if self._flows:
+            return self._flows.fix(departures, self._limit, thrift)
+        cars = self.problem.cars.copy()
+        cars["wear"] += thrift
+        worn = dataclasses.replace(self.problem, cars=cars)
+        flow = best_flow(worn, self.scales, departures, self._best.plan, self._limit)
+        if flow is None:
+            return None
+        return as_candidate(self.problem, flow, fixed_windows(departures), polished=not self._limit.is_up())
 
 
-def _halves(windows: Ints, car: int, step: int) -> tuple[Ints, Ints]:
-    """The windows in which the car leaves by `step`, and those in which it leaves later."""
-    early = windows.copy()
-    early[car, 1] = step
-    late = windows.copy()
-    late[car, 0] = step + 1
-    return early, late
+def _keeping_patient_cars(problem: Problem) -> Problem:
+    """The problem in which cars whose delay is free stay as long as they may."""
+    windows = problem.windows.copy()
+    patient = problem.cars["delay"] == 0
+    windows[patient, 0] = windows[patient, 1]
+    return dataclasses.replace(problem, windows=windows)

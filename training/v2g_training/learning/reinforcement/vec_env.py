@@ -52,7 +52,7 @@ class StationVecEnv(VecEnv):
         self._station: StationVectorEnv
         self._envs: Any
         if known_env_id(env_id) == DISPATCH:
-            chosen = {} if shaping is None else {"shaping": shaping}
+            chosen: dict[str, Any] = {} if shaping is None else {"shaping": shaping}
             self._envs = self._station = DispatchVectorEnv(num_envs, gamma=gamma, **chosen, **arguments)
         else:
             self._station = StationVectorEnv(num_envs, **arguments)

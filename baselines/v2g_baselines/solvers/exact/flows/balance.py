@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, borrowing, inline, kernel
+from v2g_env._support.arrays import Array, borrowing, inline
 
 ARC = np.dtype(
     [(name, np.int64) for name in ("tail", "head")] + [(name, np.float64) for name in ("cost", "low", "high", "flow")]
@@ -35,7 +35,7 @@ _BRANCH = np.dtype(
         ("rate", np.float64),  # what the node and its descendants give for each unit of radius
     ]
 )
-_HEAP_ENTRY = np.dtype([("distance", np.float64), ("node", np.uint64)])
+_HEAP_ENTRY = np.dtype([("distance", np.float64), ("node", np.uint32)], align=True)
 # How far a round has come. It is a record, because a kernel cannot change a tuple's numbers.
 _PROGRESS = np.dtype(
     [
@@ -44,10 +44,14 @@ _PROGRESS = np.dtype(
         ("end", np.int64),  # the node that takes up the imbalance, or _NO_END
         ("settled", np.uint32),  # how many nodes have their final distance
         ("scanned", np.uint32),  # how many of those have had their arcs followed
+        ("visits", np.uint32),  # how many arcs that was
+        ("rated", np.uint32),  # how many of them have a `rate`
         ("waiting", np.uint32),  # how many entries the heap has
         ("sign", np.float64),  # +1 draws flow in and raises potentials, and -1 does the opposite
         ("radius", np.float64),
-        ("give", np.float64),  # of all scanned nodes together
+        ("new_giver", np.bool_),  # whether a node that gives has been scanned since the rates were summed
+        ("grown", np.float64),  # the growth of the radius whose gifts are not carried along the tree yet
+        ("most_growth", np.float64),  # the growth at which those would fill an arc or balance the source
         ("done", np.bool_),
     ],
     align=True,
@@ -74,61 +78,71 @@ class _Tree(NamedTuple):
     heap: Array  # of _HEAP_ENTRY: the nodes that are seen, nearest first
 
 
-@kernel
-def balance(nodes: Array, arcs: Array, tiny: float, budget: int) -> bool:
-    """Balance every node to within `tiny`. Returns False, and can go on later, after `budget` node visits."""
-    links, starts = _adjacency(len(nodes), arcs)
-    graph = _LinkedGraph(nodes, arcs, links, starts, tiny)
-    tree = _Tree(
-        branches=np.zeros(len(nodes), _BRANCH),
-        order=np.empty(len(nodes), np.uint32),
-        heap=np.empty(len(links) + 1, _HEAP_ENTRY),
-    )
-    return _run_rounds(graph, tree, np.zeros(1, _PROGRESS), budget)
+def balancing_space(most_nodes: int, most_arcs: int) -> tuple[Array, ...]:
+    """What `balance` works in, for any graph up to this size."""
+    links = np.empty(2 * most_arcs, _LINK)
+    starts = np.empty(most_nodes + 2, np.uint32)
+    branches = np.empty(most_nodes, _BRANCH)
+    order = np.empty(most_nodes, np.uint32)
+    heap = np.empty(2 * most_arcs + 1, _HEAP_ENTRY)
+    return links, starts, branches, order, heap, np.empty(1, _PROGRESS)
 
 
 @borrowing
-def _run_rounds(graph: _LinkedGraph, tree: _Tree, progress: Array, budget: int) -> bool:
-    """`progress` comes as an array of one, because a record alone would not keep its memory alive."""
+def balance(nodes: Array, arcs: Array, tiny: float, space: tuple[Array, ...], budget: int) -> tuple[bool, int]:
+    """Balance every node to within `tiny`, in about `budget` arc visits. Returns whether it did, and what is left."""
+    links, starts, branches, order, heap, progress = space
+    graph = _LinkedGraph(nodes, arcs, links, starts, tiny)
+    tree = _Tree(branches, order, heap)
+    _link(graph)
+    progress[0].stamp = 0
+    for node in range(len(nodes)):
+        branches[node].seen = branches[node].settled = 0
+
     unbalanced = True
     while unbalanced:
         unbalanced = False
         for source in range(1, len(graph.nodes)):
             while abs(graph.nodes[source].excess) > graph.tiny:
                 if budget <= 0:
-                    return False
+                    return False, budget
                 unbalanced = True
                 budget -= _round(graph, tree, progress[0], source)
-    return True
+    return True, budget
 
 
 @inline
 def _round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> int:
-    """Grow one tree from `source`, and move flow along it. Returns the number of nodes that it settled."""
+    """Grow one tree from `source`, and move flow along it. Returns the number of arcs that it visited."""
     _start_round(graph, tree, progress, source)
     while not progress.done:
         if progress.scanned < progress.settled:
             _scan_next(graph, tree, progress)
         else:
             _settle_nearest(graph, tree, progress)
+    if progress.grown > 0:
+        _carry_gifts(graph, tree, progress)
     if progress.end != _NO_END:
         _push_flow(graph, tree, progress)
     if progress.radius > 0:
         _move_potentials(graph, tree, progress)
-    return int(progress.settled)
+    return int(progress.visits)
 
 
-@inline
+@borrowing
 def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> None:
     progress.stamp += 1
     progress.source = source
     progress.end = _NO_END
     progress.settled = 1
     progress.scanned = 0
+    progress.visits = 1
     progress.waiting = 0
     progress.sign = 1.0 if graph.nodes[source].excess < 0 else -1.0
     progress.radius = 0.0
-    progress.give = 0.0
+    progress.new_giver = False
+    progress.grown = 0.0
+    progress.most_growth = np.inf
     progress.done = False
 
     root = tree.branches[source]
@@ -137,12 +151,13 @@ def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -
     tree.order[0] = source
 
 
-@inline
+@borrowing
 def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     """Follow the arcs of the next settled node, and note each neighbour to which they are a shorter way."""
     node = tree.order[progress.scanned]
     progress.scanned += 1
-    progress.give += graph.nodes[node].give
+    progress.visits += graph.starts[node + 1] - graph.starts[node]
+    progress.new_giver |= graph.nodes[node].give > 0
     potential = graph.nodes[node].potential
     # These are read once, since the compiler cannot tell that writing to the tree leaves them alone.
     stamp = progress.stamp
@@ -174,20 +189,25 @@ def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
             progress.waiting = _heap_push(tree.heap, progress.waiting, distance, link.other)
 
 
-@inline
+@borrowing
 def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     """Grow the radius to the nearest node outside the tree, unless the round ends on the way."""
     # A node is pushed anew when a shorter way is found, so its older entries are dropped here.
     while progress.waiting and tree.branches[tree.heap[0].node].settled == progress.stamp:
         progress.waiting = _heap_pop(tree.heap, progress.waiting)
     reach = tree.heap[0].distance if progress.waiting else np.inf
-    if progress.give > 0 and reach > progress.radius:
-        wanted = reach - progress.radius
-        grown = _draw_from_givers(graph, tree, progress, wanted)
-        if grown < wanted:  # The source is balanced, or an arc of the tree is full.
-            progress.radius += grown
+    if progress.new_giver and reach > progress.radius:
+        if progress.grown > 0:
+            _carry_gifts(graph, tree, progress)
+        _sum_rates(graph, tree, progress)
+    if progress.most_growth < np.inf and reach > progress.radius:
+        room = progress.most_growth - progress.grown
+        if room < reach - progress.radius:  # The source is balanced, or an arc of the tree is full.
+            progress.radius += room
+            progress.grown = progress.most_growth
             progress.done = True
             return
+        progress.grown += reach - progress.radius
     if progress.waiting:
         progress.radius = max(progress.radius, reach)
         _settle(graph, tree, progress, tree.heap[0].node)
@@ -196,7 +216,7 @@ def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         progress.done = True
 
 
-@inline
+@borrowing
 def _settle(graph: _LinkedGraph, tree: _Tree, progress: Any, node: int) -> None:
     """Take a node into the tree. The round ends there if it can take up some of the imbalance."""
     tree.branches[node].settled = progress.stamp
@@ -207,32 +227,38 @@ def _settle(graph: _LinkedGraph, tree: _Tree, progress: Any, node: int) -> None:
         progress.done = True
 
 
-@inline
-def _draw_from_givers(graph: _LinkedGraph, tree: _Tree, progress: Any, growth: float) -> float:
-    """Carry along the tree what the givers release as the radius grows by up to `growth`. Returns the growth."""
+@borrowing
+def _sum_rates(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Work out what each arc of the tree carries as the radius grows, and how far it can grow."""
     for rank in range(progress.settled):
         node = tree.order[rank]
         tree.branches[node].rate = graph.nodes[node].give
     # An arc carries what all nodes beyond it give, so the rates are summed from the leaves inwards.
+    growth = np.inf
     for rank in range(progress.settled - 1, 0, -1):
         branch = tree.branches[tree.order[rank]]
         if branch.rate > 0:
             tree.branches[branch.parent].rate += branch.rate
             room = max(0.0, _room(graph.arcs[branch.arc], branch.way))
             growth = min(growth, room / branch.rate)
-    source = graph.nodes[progress.source]
-    total_rate = tree.branches[progress.source].rate
-    growth = min(growth, max(0.0, -progress.sign * source.excess) / total_rate)
+    lack = max(0.0, -progress.sign * graph.nodes[progress.source].excess)
+    progress.most_growth = min(growth, lack / tree.branches[progress.source].rate)
+    progress.rated = progress.settled
+    progress.new_giver = False
 
-    for rank in range(1, progress.settled):
+
+@borrowing
+def _carry_gifts(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Carry to the source what the givers have released while the radius grew."""
+    for rank in range(1, progress.rated):
         branch = tree.branches[tree.order[rank]]
         if branch.rate > 0:
-            graph.arcs[branch.arc].flow += branch.way * branch.rate * growth
-    source.excess += progress.sign * total_rate * growth
-    return growth
+            graph.arcs[branch.arc].flow += branch.way * branch.rate * progress.grown
+    graph.nodes[progress.source].excess += progress.sign * tree.branches[progress.source].rate * progress.grown
+    progress.grown = 0.0
 
 
-@inline
+@borrowing
 def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     """Move as much between the source and the end as they, and the path between them, allow."""
     source = graph.nodes[progress.source]
@@ -255,7 +281,7 @@ def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     end.excess -= progress.sign * amount
 
 
-@inline
+@borrowing
 def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     """Move each node by what the radius grew after it joined. Once a round is cheaper than at every growth."""
     for rank in range(progress.settled):
@@ -263,24 +289,25 @@ def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         graph.nodes[node].potential += progress.sign * (progress.radius - tree.branches[node].distance)
 
 
-@inline
+@borrowing
 def _room(arc: Any, way: float) -> float:
     """How far an arc's flow can rise, if `way` is positive, or else fall."""
     room: float = arc.high - arc.flow if way > 0 else arc.flow - arc.low
     return room
 
 
-@inline
-def _adjacency(n_nodes: int, arcs: Array) -> tuple[Array, Array]:
-    """The `links` and `starts` of a `_LinkedGraph`, by a counting sort."""
+@borrowing
+def _link(graph: _LinkedGraph) -> None:
+    """Fill in the graph's `links` and `starts`, by a counting sort."""
+    nodes, arcs, links, starts, _ = graph
     # The counts lie two places late. Summing makes starts[node + 1] the node's start, and filling makes it its end.
-    starts = np.zeros(n_nodes + 2, np.uint32)
+    for node in range(len(nodes) + 2):
+        starts[node] = 0
     for index in range(len(arcs)):
         starts[arcs[index].tail + 2] += 1
         starts[arcs[index].head + 2] += 1
-    for node in range(n_nodes):
+    for node in range(len(nodes)):
         starts[node + 2] += starts[node + 1]
-    links = np.empty(2 * len(arcs), _LINK)
     for index in range(len(arcs)):
         arc = arcs[index]
         for here, there, way in ((arc.head, arc.tail, 1), (arc.tail, arc.head, -1)):
@@ -289,10 +316,9 @@ def _adjacency(n_nodes: int, arcs: Array) -> tuple[Array, Array]:
             link.other = there
             link.way = way
             starts[here + 1] += 1
-    return links, starts
 
 
-@inline
+@borrowing
 def _heap_push(heap: Array, size: int, distance: float, node: int) -> int:
     """Add to a binary heap, and return its new size. numba's heapq would allocate in every round."""
     at = size
@@ -307,7 +333,7 @@ def _heap_push(heap: Array, size: int, distance: float, node: int) -> int:
     return size + 1
 
 
-@inline
+@borrowing
 def _heap_pop(heap: Array, size: int) -> int:
     """Drop the nearest entry, and return the new size."""
     last = size - 1

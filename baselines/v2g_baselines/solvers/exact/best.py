@@ -1,0 +1,76 @@
+"""The best plan so far, which both trees improve and prune against."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_baselines.solvers.plans import feasible_plan
+from v2g_baselines.solvers.problem import Problem
+from v2g_env._support.arrays import Floats, Ints, formula
+
+ROUNDING = 1e-11  # Costs that differ by this share are equal, so it is also the smallest gap that can be closed.
+_MARGIN = 0.999  # The choice among ties may add some rounding to the cost, and must not reopen the gap.
+
+
+class Flow(NamedTuple):
+    """A solution by step, which also warm-starts the graph of any other windows."""
+
+    energy: Floats  # (N, T)
+    value: Floats  # (N, T + 1): marginal value of energy in the battery, in each step and on leaving
+    mu: Floats  # (T,): the bus's shadow prices
+
+
+class Candidate(NamedTuple):
+    """A feasible flow, as a plan."""
+
+    flow: Flow
+    departures: Ints
+    cost: float
+    polished: bool  # whether the flow is optimal for the departures, with its prices
+
+
+def idle_flow(n_cars: int, n_steps: int) -> Flow:
+    """A cold start."""
+    return Flow(energy=np.zeros((n_cars, n_steps)), value=np.zeros((n_cars, n_steps + 1)), mu=np.zeros(n_steps))
+
+
+def as_candidate(problem: Problem, flow: Flow, windows: Ints, polished: bool = False) -> Candidate:
+    """Make a flow feasible in place, and give it the earliest departures that it allows."""
+    plan = feasible_plan(problem, flow.energy, windows)
+    return Candidate(flow, plan.departures, plan.cost, polished)
+
+
+@formula
+def cutoff_for(cost: float, gap: float, small_cost: float) -> float:
+    """The bound from which windows cannot beat a plan of this cost by more than the gap."""
+    return cost - gap * max(small_cost, abs(cost))
+
+
+class Best:
+    """Until it is offered a plan, its cost is infinite and its flow is the one to start from."""
+
+    def __init__(self, start: Flow, gap: float, small_cost: float) -> None:
+        self.gap = max(_MARGIN * gap, ROUNDING)
+        self.small_cost = small_cost
+        self.plan = Candidate(start, np.zeros(0, np.int64), math.inf, polished=False)
+        self.cutoff = math.inf
+
+    def offer(self, candidate: Candidate) -> None:
+        """Keep the better plan. A polished one wins a tie, because its bus prices are those of its departures."""
+        if candidate.cost < self.plan.cost or (candidate.polished and self.is_matched_by(candidate.cost)):
+            self.take(candidate)
+
+    def take(self, candidate: Candidate) -> None:
+        """Keep this plan."""
+        self.plan = candidate
+        self.cutoff = cutoff_for(candidate.cost, self.gap, self.small_cost)
+
+    def loosen(self, gap: float) -> None:
+        """Be content with this gap, if it is the larger."""
+        self.gap = max(self.gap, gap)
+        self.take(self.plan)
+
+    def is_matched_by(self, cost: float) -> bool:
+        """Whether a cost is as low as the best, but for rounding."""
+        return cutoff_for(cost, ROUNDING, self.small_cost) <= self.plan.cost

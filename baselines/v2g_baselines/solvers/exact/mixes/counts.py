@@ -1,0 +1,125 @@
+"""Branching on how many cars stay beyond a step.
+
+Among similar cars, deciding one car's departure proves nothing, since another takes its place in the mix. A limit on
+their number rules the mix out.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_env._support.arrays import Array, Bools, Floats, Ints
+
+NEARLY_WHOLE = 0.01  # A number this near a whole one is not worth a branch while another is further.
+WHOLE = 1e-7
+_SAME_NUMBER = 0.03
+# A count of many cars raises the bound far more than its stake says, when set beside one car's.
+_PREFERENCE_FOR_SAME_DUE = 100
+_PREFERENCE_FOR_ALIKE = 10
+_ALIKE = 2.0  # Cars are alike if their delay weights and their powers are within this factor.
+_MOST_TRIED = 16  # kinds, around which sets are formed
+
+
+class Count(NamedTuple):
+    """Of the cars of these kinds, low..high leave after `step`. The limit that is not meant lies out of reach."""
+
+    kinds: Bools
+    step: int
+    low: float
+    high: float
+
+    def repeats(self, other: "Count") -> bool:
+        """Whether the two are the same."""
+        return self[1:] == other[1:] and bool((self.kinds == other.kinds).all())
+
+
+class Split(NamedTuple):
+    """In a mix, `number` cars of these kinds leave after `step`."""
+
+    kinds: Bools
+    step: int
+    number: float
+    stake: float  # a guess of what it gains: the delay cost that it decides
+
+    def move(self, half: int) -> float:
+        """How far the number must fall for the first half, or rise for the second."""
+        return abs(half - self.number % 1)
+
+    def halves(self, copies: Ints) -> tuple[Count, Count]:
+        """The counts on either side of the number."""
+        fewer = int(self.number)
+        everyone = int(copies[self.kinds].sum())
+        return Count(self.kinds, self.step, -1, fewer), Count(self.kinds, self.step, fewer + 1, everyone + 1)
+
+
+class Lessons:
+    """What branches have raised the bound by. The same splits come up all over a tree, and stakes are a poor guide."""
+
+    def __init__(self) -> None:
+        self._gains: dict[tuple[bytes, int, int], list[float]] = {}  # by kinds, step and half; for each car moved
+        self._all_gains = 0.0
+        self._all_stakes = 0.0
+
+    def learn(self, split: Split, half: int, gain: float) -> None:
+        """Note what one half of a split gained."""
+        self._gains.setdefault((split.kinds.tobytes(), split.step, half), []).append(gain / split.move(half))
+        self._all_gains += gain
+        self._all_stakes += split.stake
+
+    def promise(self, split: Split) -> float:
+        """The product of the gains to expect in the two halves."""
+        by_stake = split.stake * (self._all_gains / self._all_stakes if self._all_gains else 1.0)
+        product = 1.0
+        for half in range(2):
+            gains = self._gains.get((split.kinds.tobytes(), split.step, half))
+            product *= split.move(half) * sum(gains) / len(gains) + 1e-3 * by_stake if gains else by_stake
+        return product
+
+
+def splits_of(cars: Array, staying: Floats, whole: float) -> Iterator[Split]:
+    """The splits worth a thought, among numbers that are further than `whole` from a whole one.
+
+    `staying` is (kinds, T + 1): how many cars leave after each step.
+    """
+    steps = np.arange(staying.shape[1])
+    step_cost = cars["delay"][:, None] * np.maximum(2 * (steps - cars["due"][:, None]) + 1, 0)
+    undecided = _distance_from_whole(staying)
+    stakes = (step_cost * undecided * (undecided > whole)).sum(axis=1)
+    mixed = np.argsort(-stakes, kind="stable")[: min(_MOST_TRIED, np.count_nonzero(stakes))]
+    for kinds, preference in _groups(cars, mixed):
+        number = staying[kinds].sum(axis=0)
+        distance = _distance_from_whole(number)
+        mean_cost = (step_cost[kinds] * undecided[kinds]).sum(axis=0) / (undecided[kinds].sum(axis=0) + 1e-30)
+        # Steps in a row that have the same number are decided by one branch, so their stakes add up.
+        run = np.cumsum(np.abs(np.diff(number, prepend=number[0])) > _SAME_NUMBER)
+        run_stakes = preference * np.bincount(run, mean_cost * distance * (1 - distance) * (distance > whole))
+        for chosen in np.flatnonzero(run_stakes):
+            in_run = np.flatnonzero((run == chosen) & (distance > whole))
+            # The part of a car that stays is worth about a whole car for that share of the run.
+            step = int(in_run[int(len(in_run) * (number[in_run[0]] % 1))])
+            yield Split(kinds, step, float(number[step]), float(run_stakes[chosen]))
+
+
+def _groups(cars: Array, mixed: Ints) -> Iterable[tuple[Bools, float]]:
+    """Sets of kinds that could be counted, and how much each is preferred.
+
+    A set holds only cars that are alike, since one that waits far more cheaply would meet the count for all.
+    """
+    groups = {}
+    for preference, same_due in ((_PREFERENCE_FOR_ALIKE, False), (_PREFERENCE_FOR_SAME_DUE, True)):
+        for car in cars[mixed]:
+            alike = _are_near(cars["delay"], car["delay"]) & _are_near(cars["charge"], car["charge"])
+            kinds = alike & (cars["due"] == car["due"]) if same_due else alike
+            groups[kinds.tobytes()] = (kinds, preference)
+    singles = [(np.arange(len(cars)) == kind, 1.0) for kind in mixed]
+    return [*groups.values(), *singles]
+
+
+def _are_near(values: Floats, value: float) -> Bools:
+    return (values <= _ALIKE * value) & (value <= _ALIKE * values)
+
+
+def _distance_from_whole(numbers: Floats) -> Floats:
+    distance: Floats = np.abs(numbers - np.rint(numbers))
+    return distance
