@@ -8,7 +8,7 @@ import numpy as np
 
 from v2g_baselines.incentives.driver_types import report_of, reported_day, reported_type, type_of
 from v2g_baselines.incentives.lie_search import Lie, best_lie, least_gain
-from v2g_baselines.incentives.mechanisms import Mechanism, TimedOptimum, settle
+from v2g_baselines.incentives.mechanisms import Mechanism, settle, unproved_solves
 from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.sweeps.packing import pack_schedule
@@ -39,7 +39,7 @@ def audit_day(mechanism: Mechanism, effort: Effort, task: tuple[int, Scenario]) 
 
 def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> dict[str, Any]:
     rng = np.random.default_rng([effort.seed, index])
-    unproved_before = _unproved_solves(mechanism)
+    unproved_before = unproved_solves(mechanism)
     everyone = np.arange(day.n_evs)
     truthful = settle(mechanism, day, day, everyone)
     solution = solve(day, time_limit=effort.time_limit, gap=TIGHT_GAP)
@@ -66,7 +66,7 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
         "cars": day.n_evs,
         "optimum": optimum,
         "lower_bound": min(solution.lower_bound, optimum),
-        "proved": solution.status == "optimal" and _unproved_solves(mechanism) == unproved_before,
+        "proved": solution.status == "optimal" and unproved_solves(mechanism) == unproved_before,
         "truthful_cost": truthful.social_cost,
         "strategic_cost": strategic_cost,
         "balance": float(truthful.payments.sum() - truthful.energy_cost),
@@ -77,10 +77,6 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
         "utility_map": np.where(np.abs(mapped) > least, mapped, 0.0).tolist(),
         "schedules": {"truthful": pack_schedule(truthful.schedule), "best_lie": pack_schedule(under_the_lie)},
     }
-
-
-def _unproved_solves(mechanism: Mechanism) -> int:
-    return mechanism.allocate.unproved if isinstance(mechanism.allocate, TimedOptimum) else 0
 
 
 def _best_responses(

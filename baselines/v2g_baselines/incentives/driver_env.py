@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 
 from v2g_baselines.incentives.driver_types import checked_report
-from v2g_baselines.incentives.game import GameDays, driver_info, report_space
+from v2g_baselines.incentives.game import TIME_LIMIT, GameDays, driver_info, report_space
 from v2g_baselines.incentives.mechanisms import make_mechanism
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, show, whole
@@ -27,6 +27,8 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         driver: The car that learns. By default each episode picks one at random.
         others: The other drivers' strategy, a callable from observation to report, or a list with one a
             place (``None`` for the truth). By default all tell the truth.
+        time_limit: Seconds for each solve of a mechanism that is given by name. ``info["proved"]`` is false if a
+            solve of the episode ran out of time.
         scenarios: As for the station, like ``preset``, ``split`` and the preset's options.
     """
 
@@ -39,13 +41,14 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         reward: str = "utility",
         driver: int | None = None,
         others: Strategy | Sequence[Strategy | None] | None = None,
+        time_limit: float | None = TIME_LIMIT,
         scenarios: Scenarios | None = None,
         render_mode: None = None,
         **options: Any,
     ) -> None:
         if render_mode is not None:
             raise ValueError(f"render_mode is {show(render_mode)}; a reporting episode has nothing to draw")
-        self._mechanism = make_mechanism(mechanism)
+        self._mechanism = make_mechanism(mechanism, time_limit=time_limit)
         self._reward = choice("reward", reward, ("utility", "gain"))
         self._days = GameDays(scenarios=scenarios, **options)
         places = self._days.places

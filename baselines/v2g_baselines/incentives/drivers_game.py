@@ -6,7 +6,7 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from v2g_baselines.incentives.driver_types import checked_report
-from v2g_baselines.incentives.game import GameDays, driver_info, report_space
+from v2g_baselines.incentives.game import TIME_LIMIT, GameDays, driver_info, report_space
 from v2g_baselines.incentives.mechanisms import make_mechanism
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
@@ -26,8 +26,10 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
     metadata = {"name": "v2g_reporting_v0", "render_modes": []}  # noqa: RUF012 - PettingZoo declares it so
     render_mode = None
 
-    def __init__(self, mechanism: Any = "vcg", *, reward: str = "utility", **options: Any) -> None:
-        self._mechanism = make_mechanism(mechanism)
+    def __init__(
+        self, mechanism: Any = "vcg", *, reward: str = "utility", time_limit: float | None = TIME_LIMIT, **options: Any
+    ) -> None:
+        self._mechanism = make_mechanism(mechanism, time_limit=time_limit)
         self._reward = choice("reward", reward, ("utility", "gain"))
         self._days = GameDays(**options)
         self.possible_agents = [f"driver_{n}" for n in range(self._days.places)]

@@ -8,12 +8,16 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from v2g_baselines.incentives.driver_types import reported_day
-from v2g_baselines.incentives.mechanisms import settle
+from v2g_baselines.incentives.mechanisms import settle, unproved_solves
+from v2g_baselines.solvers.unproved import warn_of_unproved
 from v2g_env import Scenario, StationEnv
 from v2g_env._support.arrays import Floats, Floats32
 from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
 from v2g_env.envs.station import batch_of
 from v2g_env.model.scenario import MAX_BUS_KW
+
+TIME_LIMIT = 60.0
+"""Seconds for each solve, unless the user gives another."""
 
 _OWN = 11  # values about the driver and its car
 _PUBLIC = 6  # values about the day and the other cars
@@ -71,8 +75,9 @@ def report_space() -> gymnasium.Space[Any]:
 
 def driver_info(
     mechanism: Any, day: Scenario, reports: Mapping[int, Floats], cars: Sequence[int]
-) -> list[dict[str, float]]:
+) -> list[dict[str, Any]]:
     """Each given driver's utility, payment, and gain over telling the truth while the others report as they do."""
+    unproved_before = unproved_solves(mechanism)
     reported = reported_day(day, reports)
     outcome = settle(mechanism, day, reported, cars)
     infos = []
@@ -82,4 +87,7 @@ def driver_info(
             truthful = reported.replace(evs=[*reported.evs[:car], day.evs[car], *reported.evs[car + 1 :]])
             honest = float(settle(mechanism, day, truthful, [car]).utilities[0])
         infos.append({"utility": utility, "payment": payment, "gain": utility - honest})
-    return infos
+    proved = unproved_solves(mechanism) == unproved_before
+    if not proved:
+        warn_of_unproved("an optimum of the mechanism", mechanism.allocate.time_limit)
+    return [info | {"proved": proved} for info in infos]

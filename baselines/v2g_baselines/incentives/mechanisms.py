@@ -48,11 +48,15 @@ class VcgOver:
     def pay(self, reported: Scenario, schedule: Schedule, car: int) -> float:
         """The others' cost and all energy, less the cost without the car, which its report cannot affect."""
         costs = evaluate(reported, schedule)
-        alone = self._cost_of_others(without(reported, car)) if reported.n_evs > 1 else 0.0
+        alone, proved = self._cost_of_others(without(reported, car)) if reported.n_evs > 1 else (0.0, True)
+        if not proved and isinstance(self.allocate, TimedOptimum):  # A remembered cost counts each time.
+            self.allocate.unproved += 1
         return float(vcg_payments(costs, alone)[car])
 
-    def _cost(self, day: Scenario) -> float:
-        return evaluate(day, self.allocate(day)).total
+    def _cost(self, day: Scenario) -> tuple[float, bool]:
+        """With whether no solve ran out of time."""
+        before = unproved_solves(self)
+        return evaluate(day, self.allocate(day)).total, unproved_solves(self) == before
 
     def __reduce__(self) -> tuple[Any, ...]:
         return VcgOver, (self.allocate,)
@@ -82,6 +86,11 @@ class TimedOptimum:
         return solution.schedule
 
 
+def unproved_solves(rules: Any) -> int:
+    """A count that rises whenever a mechanism uses a solve that ran out of time."""
+    return rules.allocate.unproved if isinstance(rules.allocate, TimedOptimum) else 0
+
+
 def _optimum(day: Scenario) -> Schedule:
     return solve(day, gap=TIGHT_GAP).schedule
 
@@ -104,7 +113,7 @@ def make_mechanism(mechanism: Any = "vcg", *, policy: Any = None, time_limit: fl
 
     The names are ``vcg``, ``none``, ``energy``, ``naive``, ``vcg-admm``, and ``vcg-`` before another baseline
     policy's name. ``make_mechanism("vcg", policy=p)`` puts VCG payments over any policy. ``time_limit`` is in seconds,
-    for each optimum that the first three solve.
+    for each optimum of ``vcg``, ``vcg-oracle``, ``none`` and ``energy``.
     """
     if policy is not None:
         if mechanism != "vcg":
@@ -143,7 +152,7 @@ def _with_identity(rules: Any, identity: str | None) -> Mechanism:
 
 def _built_in(name: str, optimum: Callable[[Scenario], Schedule]) -> Any:
     match choice("mechanism", name, MECHANISMS):
-        case "vcg":
+        case "vcg" | "vcg-oracle":
             return VcgOver(optimum)
         case "none":
             return Mechanism(optimum, _nothing)

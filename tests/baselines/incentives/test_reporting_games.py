@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from days import TIGHT, random_day
-from v2g_baselines import ReportingEnv, ReportingParallelEnv, make_mechanism, make_policy, vcg
+from v2g_baselines import ReportingEnv, ReportingParallelEnv, make_mechanism, make_policy, solve, vcg
 from v2g_baselines.incentives import mechanisms
 from v2g_baselines.incentives.driver_types import reported_type
 from v2g_env import load_scenarios
@@ -31,7 +31,8 @@ def test_the_truth_earns_the_vcg_utility_in_three_solves_or_fewer(monkeypatch):
     truth = vcg(CONGESTED)
     env.reset(seed=0)
     _, reward, ended, _, info = env.step(np.zeros(4, np.float32))
-    assert ended and info == pytest.approx({"utility": reward, "payment": truth.payments[2], "gain": 0})
+    assert ended and info.pop("proved") is True
+    assert info == pytest.approx({"utility": reward, "payment": truth.payments[2], "gain": 0})
     assert reward == pytest.approx(truth.utilities[2]) and len(solves) == 2
     env.reset()
     assert env.step(np.full(4, -0.5, np.float32))[4]["gain"] < 0 and len(solves) == 4
@@ -68,3 +69,20 @@ def test_vcg_over_an_optimal_policy_is_vcg():
     env = ReportingEnv(mechanism, scenarios=[TIGHT], driver=0)
     env.reset(seed=0)
     assert env.step(np.zeros(4))[1] == pytest.approx(vcg(TIGHT).utilities[0])
+
+
+@pytest.mark.parametrize("mechanism", ["vcg", "vcg-oracle", "none", "energy"])
+def test_both_games_tell_of_a_solve_that_ran_out_of_time(mechanism):
+    env = ReportingEnv(mechanism, scenarios=[CONGESTED], time_limit=0)
+    env.reset(seed=0)
+    game = ReportingParallelEnv(mechanism, scenarios=[CONGESTED], time_limit=0)
+    game.reset(seed=0)
+    with pytest.warns(RuntimeWarning, match="not proved within time_limit=0 s"):
+        assert env.step(np.zeros(4))[4]["proved"] is False
+        assert not any(info["proved"] for info in game.step(dict.fromkeys(game.agents, np.zeros(4)))[4].values())
+
+
+def test_one_drivers_report_does_not_move_admms_penalty():
+    lying = CONGESTED.replace_ev(0, shortfall_weight=109)
+    usual, published = solve(lying, "admm"), solve(lying, "admm", penalty=0.1, tolerance=1e-3)
+    assert usual.round_costs == pytest.approx(published.round_costs)
