@@ -28,11 +28,14 @@ class Work:
             fields = self.function(day, **self.arguments)
         except ValueError as error:
             raise UserCodeError(str(error)) from error
-        # An MIQP that ran out of time may have no bound, and JSON has no infinity.
-        finite = {
-            name: None if value in (math.inf, -math.inf) else value for name, value in as_plain_json(fields).items()
-        }
-        return {"name": day.name, **finite}
+        return record_of(day, fields)
+
+
+def record_of(day: "Scenario", fields: dict[str, Any]) -> dict[str, Any]:
+    """A day's record, as JSON can hold it."""
+    # An MIQP that ran out of time may have no bound, and JSON has no infinity.
+    finite = {name: None if value in (math.inf, -math.inf) else value for name, value in as_plain_json(fields).items()}
+    return {"name": day.name, **finite}
 
 
 @dataclass(frozen=True)

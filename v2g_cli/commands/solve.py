@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from v2g_cli.day_choice import DayChoice
-from v2g_cli.each_day import Work, work_through
+from v2g_cli.each_day import Work, Worked, record_of, work_through
 from v2g_cli.flags import (
     Count,
     Day,
@@ -28,6 +29,7 @@ from v2g_cli.flags import (
 )
 from v2g_cli.targets import Claim, new_file, results_folder
 from v2g_cli.terminal import end_with, say, show_grids
+from v2g_cli.watching import watching
 
 if TYPE_CHECKING:
     from v2g_env import Scenario
@@ -64,6 +66,8 @@ def solve(
 ) -> None:
     """Find the optimal schedule of each day of a file, or of a named day.
 
+    A long solve shows its cost and bound as it works. Ctrl-C stops it, and prints the best schedule so far.
+
     \b
     Examples:
       v2g solve jan17-congested --plot schedule.png
@@ -77,7 +81,8 @@ def solve(
         scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=1
     ).named(day, index)
     arguments = {"method": method, "time_limit": time_limit, "gap": gap, "discharge": discharge, "delays": delays}
-    work = Work("solving", _solve_day, arguments | ({"solver": solver} if solver else {}))
+    is_watched = workers.ray is None and (workers.jobs == 1 or len(days) == 1)  # Then it solves in this process.
+    work = Work("solving", partial(_solve_day, is_watched), arguments | ({"solver": solver} if solver else {}))
     folder = out if out and not out.suffix else None
     pictures = {path if path.suffix else path / _PICTURE for path in (plot, out) if path and path != folder}
     with ExitStack() as claims:
@@ -87,7 +92,13 @@ def solve(
             claims.enter_context(new_file(animate, force, [".gif"]))
         claim = Claim("solve", folder, resume, force, ("solutions.json", _PICTURE))
         results = claims.enter_context(results_folder(claim)) if folder or resume else None
-        worked = work_through(days, work, workers, results.journal if results else None)
+        try:
+            worked = work_through(days, work, workers, results.journal if results else None)
+        except _Interrupted as stopped:
+            worked = Worked([(stopped.day, record_of(stopped.day, stopped.fields))], [])
+            if len(days) > 1:  # The other days are missing, so nothing is written.
+                _show(worked, as_json, as_table=True)
+                raise
         first_day, first_record = worked.done[0]
         schedule = Schedule(**first_record["schedule"])
         for picture in [*pictures, results.staging / _PICTURE] if results else pictures:
@@ -96,26 +107,47 @@ def solve(
             save_animation(first_day, schedule, animate)
         if results:
             results.publish(worked.summary, days)
-    if as_json:
-        worked.show_json()
-    else:
-        if len(days) > 1:
-            _show_days([record for _, record in worked.done])
-        else:
-            _show_cars(first_day, first_record)
+    _show(worked, as_json, as_table=len(days) > 1)
+    if not as_json:
         say(*(f"Wrote {path}" for path in (*sorted(pictures), animate, folder) if path))
+    if first_record["status"] == "interrupted":
+        raise KeyboardInterrupt
     end_with(worked.failures)
 
 
-def _solve_day(day: "Scenario", **arguments: Any) -> dict[str, Any]:
-    import v2g_baselines
+class _Interrupted(KeyboardInterrupt):
+    """Carries a day's best schedule so far past the sweep, whose journal must not take it as finished."""
+
+    def __init__(self, day: "Scenario", fields: dict[str, Any]) -> None:
+        super().__init__()
+        self.day = day
+        self.fields = fields
+
+
+def _solve_day(is_watched: bool, day: "Scenario", time_limit: float | None, **arguments: Any) -> dict[str, Any]:
+    from v2g_baselines import AdmmSolution
+    from v2g_baselines.solvers.limit import limit_of
+    from v2g_baselines.solvers.methods import solve_within
     from v2g_training.evaluation.measures import measure
 
-    solution = v2g_baselines.solve(day, **arguments)
+    limit = limit_of(time_limit)
+    with watching(limit, day.name) if is_watched else nullcontext():
+        solution = solve_within(limit, day, **arguments)
     record = dataclasses.asdict(solution) | measure(day, solution.schedule) | {"gap": solution.gap}
-    if isinstance(solution, v2g_baselines.AdmmSolution):
+    if isinstance(solution, AdmmSolution):
         record |= {"raw_cost": solution.raw_cost, "raw_overload_kw": solution.raw_overload_kw}
+    if limit.interrupted:
+        raise _Interrupted(day, record)
     return record
+
+
+def _show(worked: Worked, as_json: bool, as_table: bool) -> None:
+    if as_json:
+        worked.show_json()
+    elif as_table:
+        _show_days([record for _, record in worked.done])
+    else:
+        _show_cars(*worked.done[0])
 
 
 def _bound_and_gap(record: dict[str, Any]) -> list[str]:

@@ -1,10 +1,13 @@
 import json
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from v2g_baselines import solve
-from v2g_env import load_scenarios, sample_days
+from v2g_env import Schedule, evaluate, load_scenarios, sample_days, save_scenarios
 
 
 def test_sampled_days_are_solved_and_priced_as_in_python(v2g):
@@ -29,3 +32,22 @@ def test_the_shared_flags_choose_days_workers_and_a_folder(v2g, command, file):
     assert [
         record["cost"] for record in json.loads(Path("out", file).read_text(encoding="utf-8"))["days"]
     ] == pytest.approx(costs, rel=1e-5)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
+@pytest.mark.parametrize("method", ["exact", "miqp"])
+def test_a_long_solve_shows_its_progress_and_ctrl_c_prints_the_best_so_far(method, tmp_path):
+    (day,) = sample_days(1, n_evs=400 if method == "exact" else 30, bus_kw=500 if method == "exact" else 40)
+    save_scenarios([day], tmp_path / "day.json")
+    line = [sys.executable, "-m", "v2g_cli", "solve", tmp_path / "day.json", "--method", method, "--gap", "0", "--json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            progress = next(text for text in process.stderr if ", lower bound" in text)
+            process.send_signal(signal.SIGINT)
+            out, err = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    best = json.loads(out)
+    assert day.name in progress and "Traceback" not in err
+    assert (process.returncode, best["status"]) == (130, "interrupted")
+    assert evaluate(day, Schedule(**best["schedule"])).total == pytest.approx(best["cost"])
