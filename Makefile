@@ -38,4 +38,4 @@ docs: $(VENV)/installed
 	$(BIN)/mkdocs build --strict --quiet
 
 bench: $(VENV)/installed
-	set -e; for script in benchmarks/*.py; do echo "== $$script"; OMP_NUM_THREADS=1 $(BIN)/python $$script; done
+	set -e; for script in benchmarks/[a-z]*.py; do echo "== $$script"; OMP_NUM_THREADS=1 $(BIN)/python $$script; done

@@ -1,26 +1,24 @@
-"""CPU-seconds that the README's example spends compiling, by package: with an empty cache, and then with a warm one.
+"""CPU-seconds that the README's example spends compiling, by package, with an empty cache and then with a warm one.
 
-Each run is a process of its own. With ``--kernels`` it also lists every kernel that was compiled; one that appears
-twice was compiled for two signatures.
+The baseline is the first release's example, with that release's code and with today's. With ``--kernels`` it also
+lists every kernel that was compiled; one that appears twice was compiled for two signatures.
 """
 
-import argparse
 import collections
-import contextlib
-import io
-import multiprocessing
-import os
+import json
 import re
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-README = Path(__file__).parents[1] / "README.md"
+from numba.core import event
+
+from _release import ROOT, first_release, run_in
 
 
-def run_example():
+def run_example(readme):
     """The example's CPU-seconds, and the name and CPU-seconds of each kernel that it compiled."""
-    from numba.core import event  # only here, because numba reads the cache's place on import
 
     class Stopwatch(event.Listener):
         """What a kernel calls is compiled within it, and counts as its time."""
@@ -38,31 +36,34 @@ def run_example():
             if not self.starts:
                 self.kernels.append((f"{function.__module__}.{function.__name__}", seconds))
 
-    example = re.search(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[1]
+    example = re.search(r"```python\n(.*?)```", Path(readme).read_text(encoding="utf-8"), re.DOTALL)[1]
     stopwatch = Stopwatch()
     began = time.process_time()
-    with event.install_listener("numba:compile", stopwatch), contextlib.redirect_stdout(io.StringIO()):
+    with event.install_listener("numba:compile", stopwatch):
         exec(example, {"__name__": "example"})
     return time.process_time() - began, stopwatch.kernels
 
 
+def measure(title, code, readme, cache):
+    total, kernels = run_in(code, __file__, readme / "README.md", NUMBA_CACHE_DIR=cache)
+    by_package = collections.Counter()
+    for name, seconds in kernels:
+        by_package[name.partition(".")[0]] += seconds
+    print(f"{title}: {by_package.total():.1f} CPU-seconds of compilation, of {total:.1f} in all")
+    for name, seconds in [*by_package.most_common(), *(kernels if "--kernels" in sys.argv else [])]:
+        print(f"  {seconds:5.1f}  {name}", flush=True)
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kernels", action="store_true", help="list the kernels")
-    arguments = parser.parse_args()
-    os.environ.setdefault("OMP_NUM_THREADS", "1")
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache
-        for state in ("empty", "warm"):
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                total, kernels = pool.apply(run_example)
-            by_package = collections.Counter()
-            for name, seconds in kernels:
-                by_package[name.partition(".")[0]] += seconds
-            print(f"{state} cache: {by_package.total():.1f} CPU-seconds of compilation, of {total:.1f} in all")
-            for name, seconds in [*by_package.most_common(), *(kernels if arguments.kernels else [])]:
-                print(f"  {seconds:5.1f}  {name}", flush=True)
+    with tempfile.TemporaryDirectory() as caches, first_release() as release:
+        measure("empty cache", ROOT, ROOT, f"{caches}/today")
+        measure("warm cache", ROOT, ROOT, f"{caches}/today")
+        measure("the first release's example, today", ROOT, release, f"{caches}/example")
+        measure("the first release's example, then", release, release, f"{caches}/release")
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:2] == ["--work"]:
+        print(json.dumps(run_example(sys.argv[2])))
+    else:
+        main()

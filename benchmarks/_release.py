@@ -1,0 +1,33 @@
+"""Running a benchmark's work with the first release's code, as its baseline. It needs the repository's history."""
+
+import contextlib
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+FIRST_RELEASE = "3b5b3cf"
+ROOT = Path(__file__).parents[1]
+
+
+@contextlib.contextmanager
+def first_release():
+    """A folder that holds its tree."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def run_in(tree, script, *arguments, **variables):
+    """Run ``script --work`` on one core with the packages of a tree, and return the JSON of its last line."""
+    path = os.pathsep.join(str(tree / folder) for folder in (".", "baselines", "training"))
+    variables = os.environ | {"PYTHONPATH": path, "OMP_NUM_THREADS": "1"} | variables
+    line = [sys.executable, script, "--work", *map(str, arguments)]
+    printed = subprocess.run(line, env=variables, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return json.loads(printed.splitlines()[-1])
