@@ -24,10 +24,15 @@ def first_release():
         yield Path(folder)
 
 
-def run_in(tree, script, *arguments, **variables):
-    """Run ``script --work`` on one core with the packages of a tree, and return the JSON of its last line."""
+def start_in(tree, script, *arguments, **variables):
+    """Start ``script --work`` on one core with the packages of a tree, and with pipes to and from it."""
     path = os.pathsep.join(str(tree / folder) for folder in (".", "baselines", "training"))
     variables = os.environ | {"PYTHONPATH": path, "OMP_NUM_THREADS": "1"} | variables
     line = [sys.executable, script, "--work", *map(str, arguments)]
-    printed = subprocess.run(line, env=variables, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.Popen(line, env=variables, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def run_in(tree, script, *arguments, **variables):
+    """The JSON of the last line that such a process prints."""
+    printed, _ = start_in(tree, script, *arguments, **variables).communicate()
     return json.loads(printed.splitlines()[-1])

@@ -1,6 +1,8 @@
 """Array types, and the decorators that compile the kernels."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,7 +33,7 @@ event.register("numba:compile", _PAUSE)
 def kernel(function: _Function) -> _Function:
     """Compile with numba, and cache the result where a folder is writable. The first compilation says so on stderr.
 
-    A kernel calls only formulas and kernels of its own file, because numba does not notice changes in other files.
+    Unless it is `linked`, it calls only formulas and its own file, because numba does not notice changes in others.
     """
     return _cached(function, _OPTIONS)
 
@@ -42,6 +44,23 @@ def borrowing_kernel(function: _Function) -> _Function:
     It compiles faster than a kernel that allocates and then calls such a part, which LLVM optimises twice.
     """
     return _cached(function, {**_OPTIONS, "_nrt": False})
+
+
+def linked(folder: Path) -> Callable[[_Function], _Function]:
+    """Goes beneath a kernel's decorator, and lets it call any file of a folder.
+
+    numba renews a cached kernel only when its own file changes. The cache is found by the kernel's name, so that name
+    gets a checksum of the other files.
+    """
+    checksum = 0
+    for path in sorted(folder.rglob("*.py")):
+        checksum = zlib.crc32(path.read_bytes(), checksum)
+
+    def rename(function: _Function) -> _Function:
+        function.__qualname__ += f"_{checksum:08x}"
+        return function
+
+    return rename
 
 
 def _cached(function: _Function, options: dict[str, Any]) -> _Function:

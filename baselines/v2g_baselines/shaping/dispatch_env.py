@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.shaping.shapers import TIME_LIMIT, make_shaper
-from v2g_baselines.shaping.wrappers import ShapesBatch, of_first_copy
+from v2g_baselines.shaping.shapers import ONLY_ROW, TIME_LIMIT, make_shaper, of_first_copy, shape_single
+from v2g_baselines.shaping.wrappers import ShapesBatch
 from v2g_env import Schedule, StationEnv, StationVectorEnv
 from v2g_env._support.arrays import Bools, Floats, Floats32
 from v2g_env._support.exports import exported
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.dispatch.layout import observation_names
-
-_ONLY_ROW = np.zeros(1, np.int64)
 
 
 @exported
@@ -40,17 +38,17 @@ class DispatchEnv(StationEnv):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start the next day, or ``options["scenario"]``."""
         observation, _ = super().reset(seed=seed, options=options)
-        return observation, of_first_copy(self._shaper.begin(_ONLY_ROW))
+        return observation, of_first_copy(self._shaper.begin(ONLY_ROW))
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Share the bus by the bids. ``info["cost"]`` is the step's true cost."""
         observation, reward, ended, truncated, info = super().step(action)
-        shaped, extra = self._shaper.shape(np.array([reward]), _ONLY_ROW, np.array([ended]))
-        info |= of_first_copy(extra)
+        shaped, extra = shape_single(self._shaper, reward, ended)
+        info |= extra
         unit = self.money_unit
         if "car_rewards" in info:
             info["car_rewards"] = info["car_rewards"] / unit
-        return observation, float(shaped[0]) / unit, ended, truncated, info
+        return observation, shaped / unit, ended, truncated, info
 
     @property
     def money_unit(self) -> float:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
+from v2g_baselines.solvers.exact.flows.rolling import MOST_SECONDS, RollingTree
+from v2g_baselines.solvers.exact.search import LARGE
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.replanning import Replanner
 from v2g_baselines.solvers.unproved import warn_of_unproved
@@ -24,7 +26,7 @@ class OraclePotential:
     def __init__(self, copies: int, time_limit: float) -> None:
         self.proved = np.ones(copies, np.bool_)  # of each copy's last value
         self._time_limit = time_limit
-        self._planners: dict[int, Replanner] = {}
+        self._planners: dict[int, RollingTree | Replanner] = {}
 
     def forget(self, rows: Ints) -> None:
         """These copies have begun another day."""
@@ -32,20 +34,29 @@ class OraclePotential:
             self._planners.pop(row, None)
 
     def __call__(self, batch: Batch, rows: Ints) -> Floats:
-        values = np.zeros(len(rows))
-        for k, row in enumerate(rows.tolist()):
-            problem, cars = problem_of_batch(batch, row)
-            self.proved[row] = True
-            if len(cars) == 0:
-                continue
-            if row not in self._planners:
-                self._planners[row] = Replanner(gap=0.0, seconds=self._time_limit, polish=False)
-            planner = self._planners[row]
-            values[k] = planner.replan(problem, cars, batch.last_step_cost(row)).cost
-            if not planner.proved:
-                self.proved[row] = False
-                warn_of_unproved("the oracle's cost-to-go", self._time_limit)
-        return values
+        return np.array([self._cost_to_go(batch, row) for row in rows.tolist()])
+
+    def _cost_to_go(self, batch: Batch, row: int) -> float:
+        """A day gets the quick tree, until that once fails to give a proof."""
+        now, _, n_evs, step_hours, *_ = batch.days.item(row)
+        self.proved[row] = True
+        if now == 0 and n_evs < LARGE and self._time_limit >= MOST_SECONDS:
+            self._planners[row] = RollingTree(problem_of_batch(batch, row)[0], step_hours)
+        planner = self._planners.get(row)
+        if isinstance(planner, RollingTree):
+            cost = planner.cost_to_go(batch.places[row, :n_evs], now)
+            if cost is not None:
+                return cost
+        if not isinstance(planner, Replanner):
+            planner = self._planners[row] = Replanner(gap=0.0, seconds=self._time_limit, polish=False)
+        problem, cars = problem_of_batch(batch, row)
+        if len(cars) == 0:
+            return 0.0
+        cost = planner.replan(problem, cars, batch.last_step_cost(row)).cost
+        if not planner.proved:
+            self.proved[row] = False
+            warn_of_unproved("the oracle's cost-to-go", self._time_limit)
+        return cost
 
 
 def _admm_cost(batch: Batch, rows: Ints) -> Floats:

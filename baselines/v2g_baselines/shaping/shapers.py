@@ -18,6 +18,7 @@ from v2g_env.model.costs import step_costs
 SHAPINGS = ("oracle", *POTENTIALS, "vcg")
 TIME_LIMIT = 10.0
 """Seconds for each solve, unless the user gives another."""
+ONLY_ROW = np.zeros(1, np.int64)
 
 
 class PotentialShaper:
@@ -51,6 +52,16 @@ class PotentialShaper:
         shaped = rewards.copy()
         shaped[rows] += before - self.gamma * self.values[rows]
         return shaped, self._additions(proved_before)
+
+    def shape_one(self, reward: float, ended: bool) -> tuple[float, dict[str, Any]]:
+        """`shape` for a single environment, in plain numbers, which are several times quicker."""
+        before = self.values.item(0)
+        proved_before = self.oracle.proved.item(0)
+        self.values[0] = after = 0.0 if ended else self._potential(ONLY_ROW).item(0)
+        additions: dict[str, Any] = {"cost_to_go": after}
+        if self.name == "oracle":
+            additions["proved"] = proved_before and self.oracle.proved.item(0)
+        return reward + (before - self.gamma * after), additions
 
     def _potential(self, rows: Ints) -> Floats:
         potential = self.oracle if self.name == "oracle" else POTENTIALS[self.name]
@@ -141,6 +152,19 @@ class NoShaper:
 
 
 Shaper = PotentialShaper | VcgShaper | NoShaper
+
+
+def shape_single(shaper: Shaper, reward: float, ended: bool) -> tuple[float, dict[str, Any]]:
+    """A single environment's shaped reward, and the additions to its ``info``."""
+    if isinstance(shaper, PotentialShaper):
+        return shaper.shape_one(reward, ended)
+    shaped, extra = shaper.shape(np.array([reward]), ONLY_ROW, np.array([ended]))
+    return float(shaped[0]), of_first_copy(extra)
+
+
+def of_first_copy(extra: dict[str, Array]) -> dict[str, Any]:
+    """A shaper's additions to ``info``, for a single environment."""
+    return {name: values[0] if values.ndim > 1 else values[0].item() for name, values in extra.items()}
 
 
 def make_shaper(batch: Batch, shaping: str, gamma: float, time_limit: float | None) -> Shaper:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from v2g_baselines.shaping.shapers import TIME_LIMIT, Shaper, make_shaper
+from v2g_baselines.shaping.shapers import ONLY_ROW, TIME_LIMIT, Shaper, make_shaper, of_first_copy, shape_single
 from v2g_env._support.arrays import Array
 from v2g_env._support.exports import exported
 from v2g_env.dispatch.batch import DispatchBatch
@@ -35,19 +35,18 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     ) -> None:
         RecordConstructorArgs.__init__(self, shaping=shaping, gamma=gamma, time_limit=time_limit)
         self._shaper = make_shaper(_unshaped_batch(env), shaping, gamma, time_limit)
-        self._rows = np.zeros(1, np.int64)
         gymnasium.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         """Reset, and add the day's reference values to ``info``."""
         observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | of_first_copy(self._shaper.begin(self._rows))
+        return observation, info | of_first_copy(self._shaper.begin(ONLY_ROW))
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Step, with the reward shaped."""
         observation, reward, ended, truncated, info = self.env.step(action)
-        shaped, extra = self._shaper.shape(np.array([float(reward)]), self._rows, np.array([ended]))
-        return observation, float(shaped[0]), ended, truncated, info | of_first_copy(extra)
+        shaped, extra = shape_single(self._shaper, float(reward), ended)
+        return observation, shaped, ended, truncated, info | extra
 
 
 class ShapesBatch:
@@ -109,11 +108,6 @@ def _unshaped_batch(env: Any) -> Batch:
     if isinstance(batch, DispatchBatch):
         raise ValueError("V2GDispatch-v0 shapes and scales its own rewards; give it shaping= in place of this wrapper")
     return batch
-
-
-def of_first_copy(extra: dict[str, Array]) -> dict[str, Any]:
-    """A shaper's additions to ``info``, for a single environment."""
-    return {name: values[0] if values.ndim > 1 else values[0].item() for name, values in extra.items()}
 
 
 def _masked(extra: dict[str, Array], mask: Array) -> dict[str, Array]:

@@ -69,6 +69,6 @@ def plan_cost(cars: Array, price: Floats, energy: Floats, departures: Ints) -> f
         for t in range(car.first, departures[n]):
             cost += price[t] * energy[n, t] + car.wear * abs(energy[n, t])
             received += energy[n, t]
-        cost += car.delay * ((departures[n] - car.due) ** 2 - min(car.due, 0) ** 2)
+        cost += car.delay * ((departures[n] - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
         total += cost + car.shortfall * max(0.0, car.need - received) ** 2
     return total

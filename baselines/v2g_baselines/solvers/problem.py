@@ -2,7 +2,7 @@
 
 With x[t] the energy into a car in step t, and y its running sum, the car's part of the problem is
 
-    minimise    sum (price x + wear |x|) + shortfall max(0, need - y)^2 + delay ((tau - due)^2 - min(due, 0)^2)
+    minimise    sum (price x + wear |x|) + shortfall max(0, need - y)^2 + delay ((tau - due)^2 - max(first - due, 0)^2)
     subject to  -discharge <= x <= charge,  floor <= y <= ceiling,  x = 0 outside first..tau
 
 and all cars together keep |sum x[t]| <= bus. The last term of the delay is what a late car has paid already.
@@ -63,12 +63,14 @@ def make_problem(day: Scenario, start: State | None = None, discharge: bool = Tr
 
 def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
     """What is left of a copy's day, with hindsight, and the index in the day of each of its cars."""
-    day = batch.days[row]
-    now, n_steps, step_hours = clock = _Clock(int(day["now"]), int(day["n_steps"]), float(day["step_hours"]))
-    places = batch.places[row, : day["n_evs"]]
+    now, n_steps, n_evs, step_hours, bus_kw, _ = batch.days.item(row)
+    places = batch.places[row, :n_evs]
     (here,) = (places["departure_step"] == NOT_LEFT).nonzero()
-    cars, windows = _convert(places.take(here), places["soc_kwh"][here], clock, discharge=True, delays=True)
-    return Problem(cars, batch.prices[row, TRUE, now:n_steps].copy(), float(day["bus_kw"]) * step_hours, windows), here
+    if len(here) < n_evs:
+        places = places.take(here)
+    clock = _Clock(now, n_steps, step_hours)
+    cars, windows = _convert(places, places["soc_kwh"].copy(), clock, discharge=True, delays=True)
+    return Problem(cars, batch.prices[row, TRUE, now:n_steps].copy(), bus_kw * step_hours, windows), here
 
 
 def problem_from_known(known: Observation) -> Problem:
@@ -122,14 +124,15 @@ def _convert(table: Array, soc: Floats, clock: _Clock, discharge: bool, delays: 
     """A table of EVs as a problem's cars and windows."""
     cars = np.empty(len(table), CAR)
     windows = np.empty((len(table), 2), np.int64)
-    _fill(table, soc, tuple(clock), discharge, delays, (cars, windows))
+    fill_cars(table, soc, tuple(clock), discharge, delays, (cars, windows))
     return cars, windows
 
 
 @borrowing_kernel
-def _fill(
+def fill_cars(
     table: Array, soc: Floats, clock: tuple[Any, ...], discharge: bool, delays: bool, out: tuple[Array, Ints]
 ) -> None:
+    """Write the cars and the windows of a problem, from a table of EVs and the fields of a `_Clock`."""
     now, n_steps, dt = clock
     cars, windows = out
     for n in range(len(cars)):

@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.best import Candidate, Flow, as_candidate, cutoff_for
+from v2g_baselines.solvers.exact.best import FOLLOWED, Candidate, Flow, as_candidate, cutoff_for
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem, fixed_windows
 from v2g_env._support.arrays import Floats, Ints
-
-_FOLLOWED = 1e-7  # A plan that was played in float32 stays optimal to about this share of its cost.
 
 
 class Replanner:
@@ -47,7 +45,7 @@ class Replanner:
         self._cars = cars
         self._steps_left = len(problem.price)
         search = Search(problem, self._gap, Limit(self._seconds))
-        if near is not None and self._lower_bound >= cutoff_for(near.cost, _FOLLOWED, search.scales.small_cost):
+        if near is not None and self._lower_bound >= cutoff_for(near.cost, FOLLOWED, search.scales.small_cost):
             self.plan = near
             self.proved = True
             return near
@@ -62,8 +60,13 @@ class Replanner:
     def _rest_of_plan(self, problem: Problem, cars: Ints, cars_before: Ints) -> Candidate:
         """The last plan, for these cars and from now on, made feasible."""
         played = self._steps_left - len(problem.price)
-        rows = cars_before.searchsorted(cars)
         energy, value, mu = self.plan.flow
-        flow = Flow(energy[:, played:].take(rows, axis=0), value[:, played:].take(rows, axis=0), mu[played:])
-        departures = np.maximum(self.plan.departures[rows] - played, problem.windows[:, 0])
+        departures = self.plan.departures
+        if len(cars) < len(cars_before):
+            rows = cars_before.searchsorted(cars)
+            energy = energy.take(rows, axis=0)
+            value = value.take(rows, axis=0)
+            departures = departures.take(rows)
+        flow = Flow(energy[:, played:].copy(), value[:, played:], mu[played:])
+        departures = np.maximum(departures - played, problem.windows[:, 0])
         return as_candidate(problem, flow, fixed_windows(departures))

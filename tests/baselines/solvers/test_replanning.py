@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from days import close, random_day
+from days import close, random_day, small_day
 from structured_days import in_other_units, structured_day
 from v2g_baselines import ShapeReward, make_policy, solve
+from v2g_baselines.solvers.exact.flows import rolling
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.replanning import Replanner
@@ -21,10 +22,14 @@ DAYS = [
 ]
 
 
-@pytest.mark.parametrize("early_departure", [False, True])
+@pytest.mark.parametrize(("early_departure", "most_visits"), [(False, 10**9), (True, 10**9), (False, 1)])
 @pytest.mark.parametrize("day", DAYS)
-def test_every_cost_to_go_is_that_of_a_cold_solve(day, early_departure):
-    """The policy strays from the optimum in a third of the steps, over two days in one environment."""
+def test_every_cost_to_go_is_that_of_a_cold_solve(day, early_departure, most_visits, monkeypatch):
+    """The policy strays from the optimum in a third of the steps, over two days in one environment.
+
+    Without visits, the quick tree hands the day on to the general search.
+    """
+    monkeypatch.setattr(rolling, "_MOST_VISITS", most_visits)
     env = ShapeReward(StationEnv(scenarios=[day], early_departure=early_departure))
     env.action_space.seed(0)
     rng = np.random.default_rng(0)
@@ -58,3 +63,12 @@ def test_a_step_that_follows_the_plan_needs_no_solve_and_another_does(money, mon
     assert not solves
     step(-np.ones(5))
     assert len(solves) == 1
+
+
+def test_oracle_shaping_solves_nothing_once_a_lone_car_follows_its_only_optimum(monkeypatch):
+    day = small_day()
+    env = ShapeReward(StationEnv(scenarios=[day]))
+    env.reset(seed=0)
+    monkeypatch.setattr(rolling, "grow", None)
+    rewards = [env.step([power / 5, power > 0])[1] for power in solve(day).schedule.power_kw[0]]
+    assert rewards == pytest.approx([0] * 4, abs=1e-12)

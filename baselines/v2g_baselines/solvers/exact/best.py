@@ -10,6 +10,7 @@ from v2g_baselines.solvers.problem import Problem
 from v2g_env._support.arrays import Floats, Ints, formula
 
 ROUNDING = 1e-11  # Costs that differ by this share are equal, so it is also the smallest gap that can be closed.
+FOLLOWED = 1e-7  # A plan that was played in float32 stays optimal to about this share of its cost.
 _MARGIN = 0.999  # The choice among ties may add some rounding to the cost, and must not reopen the gap.
 
 

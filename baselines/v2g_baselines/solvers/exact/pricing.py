@@ -77,7 +77,7 @@ def fill_table(
         while True:
             if t >= earliest:
                 cost, _ = _finish(curve, segments, car)
-                table[n, t] = cost + car.delay * ((t - car.due) ** 2 - min(car.due, 0) ** 2)
+                table[n, t] = cost + car.delay * ((t - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
             if t >= latest:
                 break
             total = price[t] + mu[t]

@@ -5,6 +5,7 @@ is split. The prices' table (see `pricing`) holds for every subproblem, so the l
 subproblem is narrowed by all of them. That halves the flows that are solved.
 """
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,10 @@ from v2g_baselines.solvers.exact.best import ROUNDING, Flow, cutoff_for
 from v2g_baselines.solvers.exact.flows.balance import balance
 from v2g_baselines.solvers.exact.flows.branching import NO_CAR, choose_split, find_twins, order_twins
 from v2g_baselines.solvers.exact.flows.graph import Graph, Station, build, cut_blocks, read
-from v2g_baselines.solvers.exact.flows.linking import linked_kernel
 from v2g_baselines.solvers.exact.narrowing import narrow
 from v2g_baselines.solvers.exact.pricing import fill_table
 from v2g_baselines.solvers.plans import make_plan
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, inline
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel, inline, linked
 
 STATE = np.dtype(
     [(name, np.float64) for name in ("gap", "small_cost")]
@@ -62,12 +62,16 @@ class Queue(NamedTuple):
     twins: Ints  # (N,)
 
 
-@linked_kernel
-def grow(given: tuple[Any, ...], states: Array, arrays: tuple[Any, ...], trial: bool, most: tuple[int, ...]) -> int:
-    """Solve the `CURRENT` windows if they are a trial, and then subproblems. Returns the visits used.
+@borrowing_kernel
+@linked(Path(__file__).parents[2])
+def grow(
+    given: tuple[Any, ...], states: Array, arrays: tuple[Any, ...], goal: tuple[float, ...], task: tuple[Any, ...]
+) -> tuple[int, int]:
+    """Solve the `CURRENT` windows if they are a trial, and then subproblems. Returns the visits used and the flows.
 
-    `most` holds the visits and the flows after which no flow is begun, and the visits after which one is broken off.
-    The tuples are plain, because named ones are slow to pass into a kernel.
+    `goal` holds the best plan's cost, its cutoff, the gap and the small cost. `task` holds the visits and the flows
+    after which no flow is begun, the visits after which one is broken off, and whether there is a trial. The tuples
+    are plain, because named ones are slow to pass into a kernel.
     """
     station = Station(*given)
     state = states[0]
@@ -77,7 +81,9 @@ def grow(given: tuple[Any, ...], states: Array, arrays: tuple[Any, ...], trial: 
     graph = Graph(nodes=graph_space[0], arcs=graph_space[1], boundaries=graph_space[2], unrolled=unrolled)
     cars, price, bus, _, _ = station
     windows = queue.windows[CURRENT]
-    visits, flows, patience = most
+    visits, flows, patience, trial = task
+    state.cost, state.cutoff, state.gap, state.small_cost = goal
+    state.improved = 0
     find_twins(cars, queue.twins)
 
     while visits > 0 and flows > 0 and state.queued + 2 <= len(queue.waiting):
@@ -115,7 +121,7 @@ def grow(given: tuple[Any, ...], states: Array, arrays: tuple[Any, ...], trial: 
             slots.offsets[new] = fill_table(cars, price, bus, slots.mu[new], root, slots.tables[new], curves)
             slots.useful[new] = False
             state.priced += 1
-        _narrow_by(state, slots, slot, queue.windows[ROOT])
+            _narrow_by(state, slots, new, root)  # The next table then has fewer entries.
         flows -= 1
 
         if not trial:
@@ -123,7 +129,7 @@ def grow(given: tuple[Any, ...], states: Array, arrays: tuple[Any, ...], trial: 
             _branch(state, slots, queue, bound, car, split)
         trial = False
     state.bound = min(state.least_closed, _least_waiting(state, queue))
-    return most[0] - visits
+    return task[0] - visits, task[1] - flows
 
 
 @inline
@@ -132,7 +138,7 @@ def _branch(state: Any, slots: Slots, queue: Queue, bound: float, car: int, spli
     halves = 2 if state.last_balanced and car != NO_CAR else 1
     for half in range(halves):
         windows = queue.windows[FIRST_WAITING + state.queued]
-        _copy_windows(queue.windows[CURRENT], windows)
+        copy_windows(queue.windows[CURRENT], windows)
         if halves == 2:
             windows[car, 1 - half] = split + half
         half_bound = _tighten(state, slots, queue, windows, bound)
@@ -159,10 +165,10 @@ def _pop(state: Any, queue: Queue) -> tuple[float, int]:
         state.least_closed = min(state.least_closed, bound)
         state.queued = 0
         return bound, parent
-    _copy_windows(queue.windows[FIRST_WAITING + chosen], queue.windows[CURRENT])
+    copy_windows(queue.windows[FIRST_WAITING + chosen], queue.windows[CURRENT])
     state.queued -= 1
     queue.waiting[chosen] = queue.waiting[state.queued]
-    _copy_windows(queue.windows[FIRST_WAITING + state.queued], queue.windows[FIRST_WAITING + chosen])
+    copy_windows(queue.windows[FIRST_WAITING + state.queued], queue.windows[FIRST_WAITING + chosen])
     return bound, parent
 
 
@@ -199,21 +205,27 @@ def _narrow_by(state: Any, slots: Slots, slot: int, windows: Ints) -> float:
     return bound
 
 
-@borrowing
+@inline
 def _keep_as_best(state: Any, slots: Slots, slot: int, polished: bool) -> None:
     state.cost = state.last_cost
     state.cutoff = cutoff_for(state.cost, state.gap, state.small_cost)
     state.improved = 1
     state.polished = polished
+    copy_flow(slots, slot, BEST)
+
+
+@borrowing
+def copy_flow(slots: Slots, source: int, target: int) -> None:
+    """From one slot to another, with its departures."""
     _, n_cars, n_steps = slots.energy.shape
     for t in range(n_steps):
-        slots.mu[BEST, t] = slots.mu[slot, t]
+        slots.mu[target, t] = slots.mu[source, t]
     for n in range(n_cars):
-        slots.departures[BEST, n] = slots.departures[slot, n]
-        slots.value[BEST, n, n_steps] = slots.value[slot, n, n_steps]
+        slots.departures[target, n] = slots.departures[source, n]
+        slots.value[target, n, n_steps] = slots.value[source, n, n_steps]
         for t in range(n_steps):
-            slots.energy[BEST, n, t] = slots.energy[slot, n, t]
-            slots.value[BEST, n, t] = slots.value[slot, n, t]
+            slots.energy[target, n, t] = slots.energy[source, n, t]
+            slots.value[target, n, t] = slots.value[source, n, t]
 
 
 @inline
@@ -222,7 +234,7 @@ def _flow_in(slots: Slots, slot: int) -> Flow:
 
 
 @borrowing
-def _copy_windows(source: Ints, target: Ints) -> None:
+def copy_windows(source: Ints, target: Ints) -> None:
     for n in range(len(source)):
         target[n, 0] = source[n, 0]
         target[n, 1] = source[n, 1]

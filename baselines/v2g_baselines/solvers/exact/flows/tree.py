@@ -25,7 +25,7 @@ from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import Scales
 from v2g_env._support.arrays import Floats, Ints
 
-_FIRST_QUEUE = 128
+FIRST_QUEUE = 128
 _LONGEST_QUEUE = 8192  # A tree that needs more is hopeless beside the mixes', and each pop reads the whole queue.
 _VISITS_BETWEEN_CLOCK_READINGS = 5_000_000
 _NO_LIMIT = 2**62
@@ -43,22 +43,21 @@ class FlowTree:
         self._station = (problem.cars, problem.price, problem.bus, scales.price)
         self._best = best
         self._patience = _VISITS_BETWEEN_CLOCK_READINGS  # the visits after which one flow is broken off
-        self._scratch = _scratch_for(n_cars, n_steps)
+        self._scratch = scratch_for(n_cars, n_steps)
         self._unrolled = np.zeros(n_cars, np.bool_)
 
-        self._slots = slots = _slot_space(n_cars, n_steps)
+        self._slots = slots = slot_space(n_cars, n_steps)
         warm = 0 if prices is None else min(len(prices), RING - 2)  # its slot, after which the first flow needs one
         if prices is not None:
             slots.mu[:warm] = prices[len(prices) - warm :]
         slots.energy[warm], slots.value[warm], slots.mu[warm] = best.plan.flow
-        self._queue = _queue_space(n_cars, _FIRST_QUEUE)
+        self._queue = queue_space(n_cars, FIRST_QUEUE)
         self._queue.waiting[0] = (-math.inf, warm + 1)  # The root starts from the first trial.
         self._queue.windows[: FIRST_WAITING + 1] = problem.windows
 
         self._states = _FIRST_STATE.copy()
-        self._state = state = self._states[0]
-        state["small_cost"] = best.small_cost
-        state["stored"] = warm + 1
+        self._state = self._states[0]
+        self._state["stored"] = warm + 1
 
     @property
     def bound(self) -> float:
@@ -66,11 +65,8 @@ class FlowTree:
         return float(self._state["bound"])
 
     def useful_prices(self) -> Floats:
-        """(K, T): the bus prices that have ruled something out, the newest last. They serve a similar problem too."""
-        priced = int(self._state["priced"])
-        slots = [index % RING for index in range(max(priced - RING, 0), priced)]
-        useful = self._slots.useful.tolist()
-        return self._slots.mu.take([slot for slot in slots if useful[slot]], axis=0)
+        """(K, T): the bus prices that have ruled something out. They serve a similar problem too."""
+        return self._slots.mu.compress(self._slots.useful, axis=0)
 
     @property
     def is_open(self) -> bool:
@@ -106,17 +102,14 @@ class FlowTree:
         state = self._state
         if state["queued"] + 2 > len(self._queue.waiting):
             self._queue = _lengthened(self._queue)
-        state["cost"] = self._best.plan.cost
-        state["cutoff"] = self._best.cutoff
-        state["gap"] = self._best.gap
-        state["improved"] = 0
+        best = self._best
+        goal = (float(best.plan.cost), float(best.cutoff), float(best.gap), best.small_cost)
         if trial is not None:
             self._queue.windows[CURRENT] = trial[:, None]
         arrays = (tuple(self._slots), tuple(self._queue), self._unrolled, self._scratch)
         most = (visits, flows, self._patience)
-        stored = int(state["stored"])
-        used = grow((*self._station, thrift), self._states, arrays, trial is not None, most)
-        self.solved += int(state["stored"]) - stored
+        used, solved = grow((*self._station, thrift), self._states, arrays, goal, (*most, trial is not None))
+        self.solved += solved
         if not state["last_balanced"]:  # A flow that is taken up again loses some progress, and must end some time.
             self._patience += self._patience // 4
         if state["improved"]:
@@ -129,7 +122,7 @@ class FlowTree:
         return Candidate(flow, slots.departures[slot].copy(), float(cost), bool(polished))
 
 
-def _scratch_for(n_cars: int, n_steps: int) -> tuple[Any, ...]:
+def scratch_for(n_cars: int, n_steps: int) -> tuple[Any, ...]:
     """Arrays that hold nothing between calls of `grow`. All small problems share theirs, which saves making them."""
     is_small = n_cars <= _SMALL[0] and n_steps <= _SMALL[1]
     return _SMALL_SCRATCH if is_small else _new_scratch(n_cars, n_steps)
@@ -143,7 +136,7 @@ def _new_scratch(n_cars: int, n_steps: int) -> tuple[Any, ...]:
 _SMALL_SCRATCH = _new_scratch(*_SMALL)  # Threads may share it too, since a kernel holds the interpreter's lock.
 
 
-def _slot_space(n_cars: int, n_steps: int) -> Slots:
+def slot_space(n_cars: int, n_steps: int) -> Slots:
     return Slots(
         energy=np.empty((RING + 1, n_cars, n_steps)),
         value=np.empty((RING + 1, n_cars, n_steps + 1)),
@@ -151,17 +144,17 @@ def _slot_space(n_cars: int, n_steps: int) -> Slots:
         departures=np.empty((RING + 1, n_cars), np.int64),
         offsets=np.empty(RING),
         tables=np.empty((RING, n_cars, n_steps + 1)),
-        useful=np.empty(RING, np.bool_),
+        useful=np.zeros(RING, np.bool_),
     )
 
 
-def _queue_space(n_cars: int, length: int) -> Queue:
+def queue_space(n_cars: int, length: int) -> Queue:
     windows = np.empty((FIRST_WAITING + length, n_cars, 2), np.int64)
     return Queue(np.empty(length, WAITING), windows, twins=np.empty(n_cars, np.int64))
 
 
 def _lengthened(queue: Queue) -> Queue:
-    longer = _queue_space(len(queue.twins), 4 * len(queue.waiting))
+    longer = queue_space(len(queue.twins), 4 * len(queue.waiting))
     for old, new in zip(queue, longer, strict=True):
         new[: len(old)] = old
     return longer
