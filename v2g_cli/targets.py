@@ -164,6 +164,9 @@ def new_file(file: Path, force: bool, endings: Collection[str]) -> Iterator[None
     """Claim a file that is about to be written."""
     if file.is_dir():
         raise ValueError(f"{file} is a folder; name a file")
+    for parent in file.parents:
+        if parent.is_file():
+            raise ValueError(f"{parent} is a file, so it cannot hold {file.name}; name another folder")
     with locked(file, file.with_name(f".{file.name}{LOCK}")):
         if file.exists() and not force:
             raise ValueError(f"{file} exists; replace it with --force, or choose another")

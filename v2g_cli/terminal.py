@@ -116,6 +116,8 @@ def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], 
         except KeyboardInterrupt:
             if bars and resumable:
                 complain("interrupted. To go on, run the command again with its --out and --resume, without --force")
+            elif bars:
+                complain("interrupted")
             raise
 
 

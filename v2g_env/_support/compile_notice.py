@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import event
 
-_CACHED = "v2g-env: compiling kernels. This happens once; later runs load them from a cache."
+_CACHED = "v2g-env: compiling kernels. Each is compiled once, on its first use, and then comes from a cache."
 _UNCACHED = "v2g-env: compiling kernels. For this to happen only once, set NUMBA_CACHE_DIR to a writable folder."
 _GIVEN_BY = "_V2G_COMPILE_NOTICE_PID"  # the environment variable that tells later workers who has given the notice
 

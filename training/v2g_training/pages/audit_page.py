@@ -30,7 +30,7 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Largest gain of one driver", f"{result.max_gain:,.2f}"],
         ["Mean gain of one driver", result.mean_gain.text()],
         ["Drivers who can gain", f"{result.share_gaining:.0%}"],
-        ["Largest gain of a pair", f"{result.max_pair_gain:,.2f}"],
+        ["Largest gain of a pair", "n/a" if result.mean_pair_gain.value is None else f"{result.max_pair_gain:,.2f}"],
         ["Mean gain of a pair", result.mean_pair_gain.text()],
         ["Drivers worse off than by staying away", f"{result.share_worse_off:.0%}"],
         ["Station's balance a day", result.balance.text()],

@@ -50,6 +50,7 @@ class Relaxation:
     def __init__(self, kinds: Problem, copies: Ints, scales: Scales, best: Best, limit: Limit) -> None:
         self.kinds = kinds
         self.copies = copies
+        self.hear_bound: Callable[[float], None] = lambda _: None  # gets each bound on the way
         self.seconds = 0.0  # that its work is estimated to have taken. Unlike a clock's, they repeat.
         self._scales = scales
         self._best = best
@@ -85,6 +86,7 @@ class Relaxation:
             mix, cost = self._best_mix(stays, counts, mix, room)
             latest = self.price(mix, windows, counts)
             priced = max(latest, priced, key=lambda each: each.offset)
+            self.hear_bound(priced.offset)
             missed = np.where(chosen, latest.table, np.inf).min(axis=1)  # by each kind, for lack of its best stay
             if priced.offset >= self._best.cutoff or self.copies @ missed <= self._tolerance(cost):
                 break

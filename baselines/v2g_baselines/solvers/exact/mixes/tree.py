@@ -46,6 +46,7 @@ class MixTree:
         )
         kinds = Problem(problem.cars[firsts], problem.price, problem.bus, problem.windows[firsts])
         self._relaxation = Relaxation(kinds, copies, scales, best, limit)
+        self._relaxation.hear_bound = lambda bound: limit.report(lower_bound=min(bound, self.bound))
         self.solved = 0
         self._scales = scales
         self._best = best
