@@ -37,15 +37,29 @@ def in_other_units(day, money=1.0, energy=1.0):
         "capacity_kwh": energy,
         "initial_soc_kwh": energy,
         "desired_soc_kwh": energy,
+        "min_soc_kwh": energy,
+        "taper_from_kwh": energy,
         "max_charge_kw": energy,
         "max_discharge_kw": energy,
         "wear_cost": money / energy,
         "delay_weight": money,
         "shortfall_weight": money / energy**2,
     }
-    evs = [dataclasses.replace(ev, **{name: getattr(ev, name) * by for name, by in factors.items()}) for ev in day.evs]
-    prices = np.array(day.price_per_kwh) * money / energy
-    return day.replace(evs=evs, bus_kw=day.bus_kw * energy, price_per_kwh=prices)
+    day_factors = {
+        **dict.fromkeys(("bus_kw", "peak_kw", "import_limit_kw", "export_limit_kw"), energy),
+        **dict.fromkeys(("site_load_kw", "solar_kw", "site_load_forecast_kw", "solar_forecast_kw"), energy),
+        **dict.fromkeys(("price_per_kwh", "price_forecast_per_kwh", "sell_price_per_kwh"), money / energy),
+        "demand_charge_per_kw": money / energy,
+    }
+    return day.replace(
+        evs=[ev.replace(**_scaled(ev, factors)) for ev in day.evs],
+        feeders=[{"limit_kw": feeder.limit_kw * energy, "parent": feeder.parent} for feeder in day.feeders],
+        **_scaled(day, day_factors),
+    )
+
+
+def _scaled(owner, factors):
+    return {name: np.multiply(vars(owner)[name], by) for name, by in factors.items() if vars(owner)[name] is not None}
 
 
 def _within(ev, share):

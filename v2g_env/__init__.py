@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from v2g_env.days.scenario_files import load_scenarios, save_scenarios
     from v2g_env.days.sources import make_preset, sample_days
     from v2g_env.days.splits import split_by_date
-    from v2g_env.envs.observation import Observation, parse_observation
     from v2g_env.envs.parallel import StationParallelEnv
+    from v2g_env.envs.parsing import Observation, parse_observation
+    from v2g_env.envs.site import SiteEnv, SiteVectorEnv
     from v2g_env.envs.station import StationEnv
     from v2g_env.envs.vector import StationVectorEnv
     from v2g_env.model.costs import Costs, Schedule, evaluate
@@ -34,6 +35,8 @@ __all__ = [
     "Observation",
     "Scenario",
     "Schedule",
+    "SiteEnv",
+    "SiteVectorEnv",
     "State",
     "StationEnv",
     "StationParallelEnv",
@@ -57,7 +60,8 @@ __getattr__ = lazy_exports(
         "days.scenario_files": ["load_scenarios", "save_scenarios"],
         "days.sources": ["make_preset", "sample_days"],
         "days.splits": ["split_by_date"],
-        "envs.observation": ["Observation", "parse_observation"],
+        "envs.site": ["SiteEnv", "SiteVectorEnv"],
+        "envs.parsing": ["Observation", "parse_observation"],
         "envs.parallel": ["StationParallelEnv"],
         "playing.rollout": ["rollout"],
         "envs.station": ["StationEnv"],
@@ -78,6 +82,7 @@ def __dir__() -> list[str]:
 
 keep_importable(__name__, MOVES)
 gymnasium.register("V2GStation-v0", entry_point="v2g_env:StationEnv", vector_entry_point="v2g_env:StationVectorEnv")
+gymnasium.register("V2GSite-v0", entry_point="v2g_env:SiteEnv", vector_entry_point="v2g_env:SiteVectorEnv")
 gymnasium.register(
     "V2GDispatch-v0", entry_point="v2g_baselines:DispatchEnv", vector_entry_point="v2g_baselines:DispatchVectorEnv"
 )

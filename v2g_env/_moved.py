@@ -10,6 +10,8 @@ MOVES = {
     "io.days": "io.day_builder",
     "io.report": "io.tables.notes",
     "observation": "envs.observation",
+    "observation:Observation": "envs.parsing:Observation",
+    "observation:parse_observation": "envs.parsing:parse_observation",
     "paper_preset": "days.paper_preset",
     "parallel": "envs.parallel",
     "scenario": "model.scenario",

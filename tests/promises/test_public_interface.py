@@ -15,7 +15,7 @@ from v2g_cli.app import app
 PUBLIC = {
     v2g_env: "EV Costs Observation Scenario Schedule State StationEnv StationParallelEnv StationVectorEnv evaluate io "
     "load_scenarios make_preset parse_observation plot_schedule rollout sample_days save_animation save_scenarios "
-    "split_by_date WrappedPolicy",
+    "split_by_date WrappedPolicy SiteEnv SiteVectorEnv",
     v2g_env.io: "UnusableRowsWarning build_days read_prices read_sessions",
     v2g_baselines: "AdmmSolution Audit Estimate Mechanism Miqp ReportingEnv ReportingParallelEnv ShapeReward "
     "ShapeVectorReward Solution Sweep VcgResult audit make_mechanism make_policy solve vcg "
@@ -38,4 +38,4 @@ def test_no_flag_or_environment_id_is_gone():
     commands = typer.main.get_command(app).commands
     for name, flags in stored_json("flags.json").items():
         assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
-    assert {"V2GStation-v0", "V2GReporting-v0", "V2GDispatch-v0"} <= set(gymnasium.registry)
+    assert {"V2GStation-v0", "V2GReporting-v0", "V2GDispatch-v0", "V2GSite-v0"} <= set(gymnasium.registry)

@@ -1,6 +1,7 @@
 """The paper's five days on the prices of 17 January 2024, by name."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from v2g_env.days import study_data
 from v2g_env.model.scenario import EV, Scenario
@@ -35,9 +36,10 @@ def january_day(name: str) -> Scenario:
     if name.endswith("-study-code"):
         wear_cost *= study_data.STUDY_CODE_WEAR_FACTOR
         shortfall_weight = study_data.STUDY_CODE_SHORTFALL_WEIGHT
+    leaf: dict[str, Any] = study_data.LEAF
     evs = [
         EV(
-            **study_data.LEAF,
+            **leaf,
             initial_soc_kwh=day.first_soc_kwh if n == 0 else 15,
             desired_soc_kwh=35,
             wear_cost=round(day.wear_share * wear_cost, 10),

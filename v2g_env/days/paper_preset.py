@@ -10,8 +10,9 @@ import numpy as np
 from v2g_env._support.arrays import Array, Floats, borrowing_kernel, inline
 from v2g_env._support.checks import number, whole
 from v2g_env.days import study_data
-from v2g_env.model.dynamics import FORECAST, PLACE, TRUE, day_record
-from v2g_env.model.scenario import EV, EV_FIELDS, MAX_BUS_KW, MAX_CARS, MAX_VALUE, MAX_WEIGHT, Scenario
+from v2g_env.model.limits import MAX_BUS_KW, MAX_CARS, MAX_VALUE, MAX_WEIGHT
+from v2g_env.model.records import FORECAST, PLACE, TRUE, day_record
+from v2g_env.model.scenario import EV, EV_FIELDS, Scenario
 
 FIRST_HOUR = 10
 LAST_HOUR = 22

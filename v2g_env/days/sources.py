@@ -18,8 +18,10 @@ from v2g_env.days.random_numbers import RandomNumbers
 from v2g_env.days.scenario_files import load_scenarios
 from v2g_env.days.splits import SPLITS, episode_keys, stream
 from v2g_env.days.workplace_preset import WorkplacePreset
+from v2g_env.model.limits import MAX_CARS, MAX_STEPS
 from v2g_env.model.packing import pack
-from v2g_env.model.scenario import MAX_CARS, MAX_STEPS, Scenario, require_scenario
+from v2g_env.model.scenario import Scenario, require_scenario
+from v2g_env.model.site.table import count_places
 
 Generator = Callable[[np.random.Generator], Scenario]
 Scenarios = Scenario | Iterable[Scenario] | PathLike | Generator
@@ -64,11 +66,15 @@ class Source:
             self.generator = scenarios
         else:
             self.days = listed_days(scenarios)
-        seen = self.days or [self.day(0)]
-        cars = max(day.n_evs for day in seen)
+        seen = self.examples()
+        cars = max(map(count_places, seen))
         steps = max(day.n_steps for day in seen)
         self.places = cars if places is None else whole("places", places, cars, MAX_CARS)
         self.horizon = steps if horizon is None else whole("horizon", horizon, steps, MAX_STEPS)
+
+    def examples(self) -> list[Scenario]:
+        """The listed days, or a generator's first."""
+        return self.days or [self.day(0)]
 
     @property
     def compiled_preset(self) -> PaperPreset | WorkplacePreset | None:
@@ -78,13 +84,22 @@ class Source:
             return generator
         return None
 
-    def packed_for(self, keys: Array) -> list[bytes]:
-        """`day` for many keys, where the days are listed, and in the form that a batch loads."""
+    def days_for(self, keys: Array) -> list[Scenario]:
+        """`day` for many keys."""
+        if not self.days:
+            return [self.day(key) for key in keys.tolist()]
+        return [self.days[index] for index in self._indices(keys)]
+
+    def _indices(self, keys: Array) -> list[int]:
         if len(self.days) == 1:  # as in every rollout, which so needs no generator compiled
-            return [pack(self.days[0])] * len(keys)
-        indices = RandomNumbers(keys).integers(len(self.days), 1).ravel().tolist()
+            return [0] * len(keys)
+        indices: list[int] = RandomNumbers(keys).integers(len(self.days), 1).ravel().tolist()
+        return indices
+
+    def packed_for(self, keys: Array) -> list[bytes]:
+        """`days_for`, where the days are listed, and in the form that a batch loads."""
         packed = self._packed
-        return [packed[index] or self._pack(index) for index in indices]
+        return [packed[index] or self._pack(index) for index in self._indices(keys)]
 
     @cached_property
     def _packed(self) -> list[bytes]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number
-from v2g_env.model.scenario import MAX_STEPS
+from v2g_env.model.limits import MAX_STEPS
 
 LEAF = {"capacity_kwh": 40.0, "efficiency": 0.87, "max_charge_kw": 6.6, "max_discharge_kw": 6.6}
 WEAR_COST = 0.13

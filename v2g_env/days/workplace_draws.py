@@ -11,7 +11,7 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, kernel
 from v2g_env.days.random_numbers import RandomNumbers
-from v2g_env.model.dynamics import FORECAST, TRUE
+from v2g_env.model.records import FORECAST, TRUE
 
 _ARRIVAL_HOUR, _STAY_HOURS, _GRID_KWH = range(3)
 """The quantities of a session, in the order of the fit."""

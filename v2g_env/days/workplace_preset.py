@@ -11,7 +11,7 @@ from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import number
 from v2g_env.days import study_data, workplace_draws
 from v2g_env.days.paper_preset import StationOptions
-from v2g_env.model.dynamics import day_record
+from v2g_env.model.records import day_record
 from v2g_env.model.scenario import EV, Scenario
 
 

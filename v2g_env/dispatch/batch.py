@@ -6,24 +6,28 @@ import numpy as np
 from gymnasium.spaces import Space
 
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
-from v2g_env.dispatch import bids, layout, view
+from v2g_env.dispatch import bids, layout, site_view, view
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
 from v2g_env.model.costs import Schedule
-from v2g_env.model.dynamics import TRUE
+from v2g_env.model.records import TRUE
 from v2g_env.model.scenario import Scenario
+from v2g_env.model.site.table import site_fields
 
 
 class DispatchBatch(Batch):
     """An action refers to the rows of the last observation, so `observe` must follow each reset and step."""
 
     row_size = layout.ROW
+    takes_sites = True
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.ranks = np.zeros(self.places.shape, bids.RANK)
         self.costs_ahead = np.zeros(self.copies)  # a closed-form estimate, as of the last observation
         self._money_units = np.ones(self.copies)
+        if any(map(site_fields, self.source.examples())):
+            self._hold_sites()
 
     def observation_space(self) -> Space[Any]:
         """Of one copy."""
@@ -37,7 +41,13 @@ class DispatchBatch(Batch):
     def observe(self) -> Array:
         """A new (copies, size) array of observations."""
         out = np.zeros((self.copies, self.source.places * layout.ROW + layout.STATION), np.float32)
-        self.costs_ahead = view.observe(self.days, self.places, self.prices, self.ranks, out)
+        if self.site is None:
+            self.costs_ahead = view.observe(self.days, self.places, self.prices, self.ranks, out)
+            return out
+        site = self.site.sites
+        limits = (site.chargers, site_view.usable_buses_kw(self.days, site))
+        self.costs_ahead = view.observe(self.days, self.places, self.prices, self.ranks, out, limits)
+        site_view.observe(self.days, self.places, site, self.ranks, out)
         return out
 
     def row_places(self) -> Ints:
@@ -52,12 +62,15 @@ class DispatchBatch(Batch):
         """The action that takes a copy's next step as a feasible schedule does."""
         power_kw, stays = self.next_step_of(row, schedule)
         order = self.ranks["place"][row]
-        return bids.action_for(self.days[row], self.places[row, order], power_kw[order], stays[order])
+        taper_shares = np.ones(len(order)) if self.site is None else self.site.sites.chargers["taper_share"][row, order]
+        return bids.action_for(self.days[row], self.places[row, order], taper_shares, power_kw[order], stays[order])
 
     def _station_actions(self, actions: Array) -> Array:
         if not np.isfinite(actions).all():
             return actions  # The station refuses them.
-        return bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early)
+        return bids.to_station_actions(
+            self.days, self.places, self.ranks, actions, self.early, self.site and self.site.sites
+        )
 
 
 @borrowing_kernel

@@ -8,16 +8,21 @@ One shift, the least that makes the bus fit, is taken from all levels, and no ca
 So a car with a higher bid is served first, and borrows from those with much lower ones. Levels from 6 to 7 ask for
 the rest of the car's power too, past its wish, and get it from what is left of the bus.
 
+At a site, each feeder first narrows what its cars may get in the same way, and the meter narrows the bus.
+
 A due car stays if margin + 2 hold > 0, where the margin is the log of what a step saves over what it costs. So noise
 cannot send away a car that is far from its wish. A hold of -1 at level 0 does, so that no schedule is out of reach.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline
-from v2g_env.model.dynamics import NOT_LEFT
+from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline, linked
+from v2g_env.model.records import NOT_LEFT
+from v2g_env.model.site.steps import Sites, range_at_meter
+from v2g_env.model.site.table import BUS
 
 _LEVEL_OF_ZERO = 3.0
 _LEVELS_PER_BID = 4.0
@@ -35,19 +40,27 @@ _ASK = np.dtype(
 )
 
 
-def to_station_actions(days: Array, places: Array, ranks: Array, actions: Array, early: bool) -> Floats:
-    """(copies, 2 places): powers and holds by place, for bids and holds by row."""
+def to_station_actions(days: Array, places: Array, ranks: Array, actions: Array, early: bool, site: Any) -> Floats:
+    """(copies, 2 places): powers and holds by place, for bids and holds by row. `site` is a `Sites` or ``None``."""
     out = np.zeros(actions.shape)
-    _translate_all(days, places, ranks, actions, early, (np.empty(places.shape[1], _ASK), out))
+    _translate_all(days, places, ranks, actions, early, (np.empty(places.shape[1], _ASK), out), site)
     return out
 
 
 @borrowing_kernel
-def _translate_all(days: Array, places: Array, ranks: Array, actions: Array, early: bool, scratch: Any) -> None:
+@linked(Path(__file__).parents[1] / "model")
+def _translate_all(
+    days: Array, places: Array, ranks: Array, actions: Array, early: bool, scratch: Any, site: Any
+) -> None:
     asks, out = scratch
     count = places.shape[1]
     for b in range(len(days)):
         day = days[b]
+        if day.now == day.n_steps:
+            continue
+        if site is not None:  # There an ask has its place's position in the walk, and some are empty.
+            for position in range(day.n_evs):
+                _write_ask(asks[position], places[b, 0], 0.0, _IDLE_BID)
         present = 0
         for rank in range(day.n_evs):
             place = ranks[b, rank].place
@@ -61,13 +74,21 @@ def _translate_all(days: Array, places: Array, ranks: Array, actions: Array, ear
             else:
                 stays = not (early and hold < 0)
             out[b, count + place] = 1.0 if stays else -1.0
-            _write_ask(asks[rank], ev, day.step_hours * stays, bid)
+            ask = asks[rank if site is None else site.chargers[b, place].position]
+            _write_ask(ask, ev, day.step_hours * stays, bid)
+            if site is not None:
+                _narrow_ask(ask, ev, site.chargers[b, place])
             present += 1
-        _share_bus(asks[:present], day.bus_kw * day.step_hours)
+        if site is None:
+            bus = day.bus_kw * day.step_hours
+            _share_out(asks[:present], -bus, bus)
+        else:
+            _share_site(asks[: day.n_evs], day, site, b)
         for rank in range(present):
-            ask = asks[rank]
+            place = ranks[b, rank].place
+            ask = asks[rank if site is None else site.chargers[b, place].position]
             if ask.energy:
-                out[b, ranks[b, rank].place] = ask.energy / (ask.charge if ask.energy > 0 else ask.discharge)
+                out[b, place] = ask.energy / (ask.charge if ask.energy > 0 else ask.discharge)
 
 
 @inline
@@ -77,7 +98,7 @@ def _is_held(margin: float, bid: float, hold: float) -> bool:
     return margin + _MARGIN_PER_HOLD * hold > 0
 
 
-@inline
+@borrowing
 def _write_ask(ask: Any, ev: Any, hours: float, bid: float) -> None:
     ask.level = _LEVEL_OF_ZERO + _LEVELS_PER_BID * bid
     ask.charge = ev.max_charge_kw * hours
@@ -88,19 +109,80 @@ def _write_ask(ask: Any, ev: Any, hours: float, bid: float) -> None:
     ask.extra = (possible - ask.wanted) * max(ask.level - _PAST_WISH_FROM, 0.0)
 
 
+@borrowing
+def _narrow_ask(ask: Any, ev: Any, charger: Any) -> None:
+    """To a site's car, with its losses, its minimum charge and its taper."""
+    ask.lendable = min(ask.discharge, (ev.soc_kwh - charger.min_soc_kwh) / charger.drain)
+    possible = min(ask.charge, charger.taper_share * (ev.capacity_kwh - ev.soc_kwh) / ev.efficiency)
+    ask.wanted = min(ask.wanted, possible)
+    ask.extra = (possible - ask.wanted) * max(ask.level - _PAST_WISH_FROM, 0.0)
+
+
+@borrowing
+def _share_out(asks: Array, least: float, most: float) -> None:
+    """Give each car its energy, so that their sum keeps these limits."""
+    _fit(asks, least, most)
+    _trim_extras(asks, most)
+    for ask in asks:
+        ask.energy += ask.extra
+
+
+@borrowing
+def _share_site(asks: Array, day: Any, site: Sites, b: int) -> None:
+    """As `_share_out`, with the feeders from the leaves inwards before the bus."""
+    feeders = range(site.meters[b, 0].n_nodes - 1, BUS, -1)
+    for index in feeders:
+        node = site.nodes[b, index]
+        _narrow_to_feeder(asks[node.first : node.end], node.limit_kw * day.step_hours)
+    least_kw, most_kw = range_at_meter(site, b, day)
+    _fit(asks, least_kw * day.step_hours, most_kw * day.step_hours)
+    for index in feeders:
+        node = site.nodes[b, index]
+        _trim_extras(asks[node.first : node.end], node.limit_kw * day.step_hours)
+    _trim_extras(asks, most_kw * day.step_hours)
+    for ask in asks:
+        ask.energy += ask.extra
+
+
+@borrowing
+def _narrow_to_feeder(asks: Array, limit: float) -> None:
+    """So that the feeder fits under any shift. A car may then have to charge, or to lend, whatever the bus does."""
+    wanted = lendable = extra = 0.0
+    for ask in asks:
+        wanted += ask.wanted
+        lendable += ask.lendable
+        extra += ask.extra
+    if wanted > limit:
+        _shift_to_fit(asks, limit)
+        for ask in asks:
+            ask.wanted = ask.energy
+    if lendable > limit + extra:
+        _shift_to_fit(asks, -limit - extra)
+        for ask in asks:
+            ask.lendable = -ask.energy
+
+
 @inline
-def _share_bus(asks: Array, bus: float) -> None:
+def _fit(asks: Array, least: float, most: float) -> None:
+    """Write each car's energy up to its wish."""
+    for ask in asks:
+        least -= ask.extra  # What goes past the wishes need not be exported.
+    load, _ = _load_at(asks, 0.0)
+    if not least <= load <= most:
+        _shift_to_fit(asks, most if load > 0 else least)
+
+
+@inline
+def _trim_extras(asks: Array, most: float) -> None:
+    """What goes past the wishes shares what is left."""
+    left = most
     extra = 0.0
     for ask in asks:
+        left -= ask.energy
         extra += ask.extra
-    load, _ = _load_at(asks, 0.0)
-    least_load = -bus - extra  # What goes past the wishes need not be exported.
-    if not least_load <= load <= bus:
-        load = _shift_to_fit(asks, bus if load > 0 else least_load)
-    if extra > 0 and load < bus:
-        share = min(1.0, (bus - load) / extra)
+    if extra > max(left, 0.0):
         for ask in asks:
-            ask.energy += share * ask.extra
+            ask.extra *= max(left, 0.0) / extra
 
 
 @borrowing
@@ -117,12 +199,12 @@ def _load_at(asks: Array, shift: float) -> tuple[float, float]:
     return load, slope
 
 
-@inline
-def _shift_to_fit(asks: Array, target: float) -> float:
-    """Newton's method within a bracket, as in the station's own projection. Returns the load."""
+@borrowing
+def _shift_to_fit(asks: Array, target: float) -> None:
+    """Newton's method within a bracket, as in the station's own projection."""
     below = _LEVEL_OF_ZERO - _LEVELS_PER_BID - 1  # Every car is at one of its limits beyond these two.
     above = _LEVEL_OF_ZERO + _LEVELS_PER_BID + 1
-    shift = load = 0.0
+    shift = 0.0
     for _ in range(100):
         load, slope = _load_at(asks, shift)
         excess = load - target
@@ -135,14 +217,14 @@ def _shift_to_fit(asks: Array, target: float) -> float:
         shift = shift + excess / slope if slope else above
         if not below < shift < above:
             shift = 0.5 * (below + above)
-    return load
 
 
-def action_for(day: Any, cars: Array, power_kw: Floats, stays: Array) -> Floats:
+def action_for(day: Any, cars: Array, taper_shares: Floats, power_kw: Floats, stays: Array) -> Floats:
     """The bids and holds that give these feasible powers and stays. All arguments but the `DAY` go by row."""
     kwh_per_kw = cars["efficiency"] * day["step_hours"]
-    wanted_kw = np.clip(_ratio(cars["desired_soc_kwh"] - cars["soc_kwh"], kwh_per_kw), 0, cars["max_charge_kw"])
-    possible_kw = np.minimum(_ratio(cars["capacity_kwh"] - cars["soc_kwh"], kwh_per_kw), cars["max_charge_kw"])
+    room_kwh = taper_shares * (cars["capacity_kwh"] - cars["soc_kwh"])
+    possible_kw = np.minimum(_ratio(room_kwh, kwh_per_kw), cars["max_charge_kw"])
+    wanted_kw = np.clip(_ratio(cars["desired_soc_kwh"] - cars["soc_kwh"], kwh_per_kw), 0, possible_kw)
     share = _ratio(power_kw, np.where(power_kw > 0, cars["max_charge_kw"], cars["max_discharge_kw"]))
     past_wish = _ratio(power_kw - wanted_kw, possible_kw - wanted_kw)
     level = np.where(past_wish > 0, _PAST_WISH_FROM + np.minimum(past_wish, 1), share)

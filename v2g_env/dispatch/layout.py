@@ -55,21 +55,21 @@ STATION_ENTRIES = {
 }
 # These come after the others. They describe what a site adds to the paper's model, and are 0 on the paper's days.
 SITE_CAR_ENTRIES = {
-    "feeder_squeeze": Entry(0, "How far its feeders limit it beyond the bus"),
-    "taper": Entry(0, "The share of its power that it loses near a full battery"),
+    "feeder_squeeze": Entry(0, "On its most crowded feeder, the share of the cars' full power that does not fit"),
+    "taper": Entry(0, "The share of its power that the taper takes now"),
     "round_trip_loss": Entry(0, "The share of energy that charging and discharging loses"),
-    "charger_wanted": Entry(0, "How soon the next car needs its charger"),
+    "shared_charger": Entry(0, "1 if its charger is used in turn, so that an arrival can end its hold"),
 }
 SITE_STATION_ENTRIES = {
-    "sun": Entry(0, "Solar power now"),
-    "sun_ahead": Entry(-1, "Its change over the next hours"),
-    "site_load": Entry(0, "Other load behind the meter"),
-    "import_squeeze": Entry(0, "How far the import limit lies below the bus"),
-    "import_squeeze_ahead": Entry(0, "The same over the next hours"),
-    "export_squeeze": Entry(0, "How far the export limit lies below the bus"),
-    "sell_discount": Entry(0, "How far the selling price lies below the price"),
-    "demand_charge": Entry(0, "The weight of the demand charge"),
-    "peak_headroom": Entry(0, "Import that is free of it"),
+    "sun": Entry(0, "Solar power now, in units of what the cars present can draw"),
+    "sun_ahead": Entry(-1, "Its mean change over the next 3 hours"),
+    "site_load": Entry(0, "Other load behind the meter, in the same units"),
+    "import_squeeze": Entry(0, "The share of what the cars can draw that the import limit does not allow"),
+    "import_squeeze_ahead": Entry(0, "The highest such share in the next 3 hours"),
+    "export_squeeze": Entry(0, "The same for the export limit now"),
+    "sell_discount": Entry(0, "How far the selling price lies below the price, in units of the price"),
+    "demand_charge": Entry(0, "The demand charge, in units of 3 hours' price"),
+    "peak_headroom": Entry(0, "What the cars can draw free of it"),
 }
 
 ROW = len(CAR_ENTRIES) + len(SITE_CAR_ENTRIES)

@@ -14,7 +14,7 @@ from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, 
 from v2g_env.dispatch.bids import HIGHEST_MARGIN, LOWEST_MARGIN
 from v2g_env.dispatch.layout import CAR_ENTRIES, ROW, STATION_ENTRIES
 from v2g_env.model import formulas
-from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
+from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE
 
 _CarRow = cast(Any, namedtuple("_CarRow", CAR_ENTRIES))
 _StationRow = cast(Any, namedtuple("_StationRow", STATION_ENTRIES))
@@ -35,26 +35,29 @@ _CROWD = np.dtype(
 )
 
 
-def observe(days: Array, places: Array, prices: Floats, ranks: Array, out: Array) -> Floats:
+def observe(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, site: Any = None) -> Floats:
     """Write every copy's observation into `out`, which is zero, and each row's place and margin into `ranks`.
 
-    Returns a rough estimate of the cost that each copy has ahead.
+    Returns a rough estimate of the cost that each copy has ahead. At sites, `site` holds the chargers, and the power
+    that stands in for each copy's bus.
     """
     cars = np.empty(places.shape[1], _CAR)
     outlook = np.empty(prices.shape[2] + 1, _OUTLOOK)
     crowd = np.empty(1, _CROWD)
     costs_ahead = np.empty(len(days))
-    _observe_all(days, places, prices, ranks, out, (cars, outlook, crowd, costs_ahead))
+    _observe_all(days, places, prices, ranks, out, (cars, outlook, crowd, costs_ahead), site)
     return costs_ahead
 
 
 @borrowing_kernel
-def _observe_all(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, scratch: Any) -> None:
+def _observe_all(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, scratch: Any, site: Any) -> None:
     cars, outlook, crowds, costs_ahead = scratch
     crowd = crowds[0]
     for b in range(len(days)):
         day = days[b]
         _line_up(day, places[b], cars, crowd, ranks[b])
+        if site is not None:
+            _narrow_to_site(day, places[b], cars, crowd, site[0][b], site[1][b])
         _look_ahead(day, prices[b], outlook, crowd)
         _find_overloads(cars, crowd, outlook)
         costs_ahead[b] = _project(day, places[b], cars, crowd, outlook)
@@ -76,7 +79,7 @@ def _line_up(day: Any, evs: Array, cars: Array, crowd: Any, ranks: Array) -> Non
     count = 0
     for place in range(day.n_evs):
         ev = evs[place]
-        if _is_present(ev, day):
+        if is_present(ev, day):
             rank = count
             while rank and _goes_before(ev, evs[ranks[rank - 1].place]):
                 ranks[rank].place = ranks[rank - 1].place
@@ -85,7 +88,7 @@ def _line_up(day: Any, evs: Array, cars: Array, crowd: Any, ranks: Array) -> Non
             count += 1
     rank = count
     for place in range(len(evs)):
-        if place >= day.n_evs or not _is_present(evs[place], day):
+        if place >= day.n_evs or not is_present(evs[place], day):
             ranks[rank].place = place
             rank += 1
 
@@ -112,8 +115,26 @@ def _line_up(day: Any, evs: Array, cars: Array, crowd: Any, ranks: Array) -> Non
         crowd.mean_delay += ev.delay_weight / count
 
 
+@borrowing
+def _narrow_to_site(day: Any, evs: Array, cars: Array, crowd: Any, chargers: Array, bus_kw: float) -> None:
+    """Count only the power that the meter, the feeders and the taper allow, and the charge above the minimum."""
+    crowd.bus = bus_kw * day.step_hours
+    crowd.wanted = crowd.lendable = 0.0
+    for rank in range(crowd.count):
+        car = cars[rank]
+        charger = chargers[car.place]
+        car.charge = min(car.charge, charger.feeder_limit_kw * day.step_hours)
+        if charger.taper_share < 1:
+            car.charge = min(car.charge, charger.taper_share * car.room)
+        car.discharge = min(car.discharge, charger.feeder_limit_kw * day.step_hours)
+        car.stored = (evs[car.place].soc_kwh - charger.min_soc_kwh) / charger.drain
+        crowd.wanted += min(max(car.need, 0.0), car.charge)
+        crowd.lendable += min(car.discharge, car.stored)
+
+
 @inline
-def _is_present(ev: Any, day: Any) -> bool:
+def is_present(ev: Any, day: Any) -> bool:
+    """Whether a place's car is plugged in."""
     return bool(ev.departure_step == NOT_LEFT and ev.arrival_step <= day.now)
 
 
@@ -273,37 +294,37 @@ def _car_row(ev: Any, car: Any, day: Any, crowd: Any, stay: Any, margin: float) 
     step_shortfall = formulas.shortfall_cost(ev.shortfall_weight, car.charge * ev.efficiency)
     missing_steps = max(need - car.deadline * car.charge, 0.0) / car.charge if car.charge else 0.0
     kwh_cost = abs(crowd.price) + ev.wear_cost
-    stored = _squashed(car.stored, 2 * ev.max_discharge_kw) if car.discharge else 0.0
-    earlier_overload = _squashed(car.earlier_overload, day.bus_kw) if car.earlier_overload > -np.inf else -1.0
+    stored = squashed(car.stored, 2 * ev.max_discharge_kw) if car.discharge else 0.0
+    earlier_overload = squashed(car.earlier_overload, day.bus_kw) if car.earlier_overload > -np.inf else -1.0
     return _CarRow(
         present=1.0,
         due=np.float64(car.steps_left <= 0),
-        need_steps=_squashed(car.need, car.charge),
-        need_hours=_squashed(car.need, 3 * ev.max_charge_kw),
-        hours_to_departure=_squashed(car.steps_left * dt, 3.0),
-        laxity=_squashed(car.steps_left * car.charge - need, ev.max_charge_kw),
+        need_steps=squashed(car.need, car.charge),
+        need_hours=squashed(car.need, 3 * ev.max_charge_kw),
+        hours_to_departure=squashed(car.steps_left * dt, 3.0),
+        laxity=squashed(car.steps_left * car.charge - need, ev.max_charge_kw),
         stored=stored,
-        room=_squashed(car.room, 2 * ev.max_charge_kw),
+        room=squashed(car.room, 2 * ev.max_charge_kw),
         hold_margin=margin / HIGHEST_MARGIN,
-        own_delay=_squashed(_best_delay(ev, car, day, missing_steps, car.charge) * dt, 1.0),
-        likely_delay=_squashed(car.likely_delay * dt, 1.0),
+        own_delay=squashed(_best_delay(ev, car, day, missing_steps, car.charge) * dt, 1.0),
+        likely_delay=squashed(car.likely_delay * dt, 1.0),
         bus_price=_balance(max(crowd.bus_worth - car.bus_worth, 0.0) * car.charge, step_delay),
-        queue=_squashed(car.queue, 3 * day.bus_kw),
-        due_overload=_squashed(car.due_overload, day.bus_kw),
-        forced_overload=_squashed(car.forced_overload, day.bus_kw),
-        net_overload=_squashed(car.net_overload, day.bus_kw),
+        queue=squashed(car.queue, 3 * day.bus_kw),
+        due_overload=squashed(car.due_overload, day.bus_kw),
+        forced_overload=squashed(car.forced_overload, day.bus_kw),
+        net_overload=squashed(car.net_overload, day.bus_kw),
         earlier_overload=earlier_overload,
-        later_overload=_squashed(car.later_overload, day.bus_kw),
-        cheap_overload=_squashed(car.cheap_overload, day.bus_kw),
+        later_overload=squashed(car.later_overload, day.bus_kw),
+        cheap_overload=squashed(car.cheap_overload, day.bus_kw),
         charge_to_bus=_balance(car.charge, crowd.bus),
         discharge_to_charge=_balance(car.discharge, car.charge),
         impatience=_balance(ev.delay_weight, crowd.mean_delay),
         delay_to_shortfall=_balance(step_delay, step_shortfall),
         energy_to_delay=_balance(kwh_cost * car.charge, step_delay),
-        need_beyond_cheaper=_squashed(need - stay.cheaper_steps * car.charge, ev.max_charge_kw),
-        price_to_wear=_squashed(crowd.price, ev.wear_cost),
-        gain_from_buying=_squashed(stay.highest - crowd.price - 2 * ev.wear_cost, kwh_cost),
-        gain_from_selling=_squashed(crowd.price - stay.lowest - 2 * ev.wear_cost, kwh_cost),
+        need_beyond_cheaper=squashed(need - stay.cheaper_steps * car.charge, ev.max_charge_kw),
+        price_to_wear=squashed(crowd.price, ev.wear_cost),
+        gain_from_buying=squashed(stay.highest - crowd.price - 2 * ev.wear_cost, kwh_cost),
+        gain_from_selling=squashed(crowd.price - stay.lowest - 2 * ev.wear_cost, kwh_cost),
     )
 
 
@@ -311,15 +332,15 @@ def _car_row(ev: Any, car: Any, day: Any, crowd: Any, stay: Any, margin: float) 
 def _station_row(day: Any, crowd: Any) -> Any:
     steps_left = day.n_steps - day.now
     return _StationRow(
-        hours_left=_squashed(steps_left * day.step_hours, 4.0),
-        cars=_squashed(float(crowd.count), 5.0),
+        hours_left=squashed(steps_left * day.step_hours, 4.0),
+        cars=squashed(float(crowd.count), 5.0),
         demand=_balance(crowd.wanted, crowd.bus),
-        final_overload=_squashed(crowd.need - steps_left * crowd.bus, day.bus_kw),
+        final_overload=squashed(crowd.need - steps_left * crowd.bus, day.bus_kw),
     )
 
 
 @borrowing
-def _squashed(value: float, unit: float) -> float:
+def squashed(value: float, unit: float) -> float:
     """x / (1 + |x|) for x = value / unit. A unit of zero gives the sign."""
     return value / (unit + abs(value)) if value else 0.0
 

@@ -11,10 +11,13 @@ from v2g_env._support.checks import choice, show, whole
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import SPLITS, episode_keys, stream, take_keys
 from v2g_env.envs.actions import as_floats, to_action
-from v2g_env.envs.observation import ROW, Observation, observation_size, observation_space, observe, parse_observation
-from v2g_env.model import dynamics, packing
+from v2g_env.envs.observation import ROW, observation_size, observation_space, observe
+from v2g_env.envs.parsing import Observation, known_at_site, parse_observation
+from v2g_env.model import dynamics, packing, records
 from v2g_env.model.costs import Schedule
 from v2g_env.model.scenario import Scenario, require_scenario
+from v2g_env.model.site.holder import SiteHolder
+from v2g_env.model.site.table import count_places, refuse_site, site_fields, site_of
 from v2g_env.model.state import State
 
 MAX_CELLS = 250_000_000
@@ -30,6 +33,10 @@ class ResetNeededError(gymnasium.error.ResetNeeded, ValueError):
     """A step before the first reset or after the end of the day."""
 
 
+def _refuse_site(day: Scenario) -> None:
+    refuse_site(day, "the observations of V2GStation-v0 cannot describe", "use V2GSite-v0 or V2GDispatch-v0")
+
+
 class Batch:
     """Arrays for `copies` stations, each with its own stream of days. See `dynamics.advance` for shapes.
 
@@ -37,6 +44,10 @@ class Batch:
     """
 
     row_size = ROW  # of a car in the observation
+    takes_sites = False
+    outcomes: tuple[str, ...] = records.OUTCOMES
+    layout_arguments: tuple[str, ...] = ()  # of an environment, which it passes on to its batch
+    site: SiteHolder | None = None  # Once there is one, every copy is stepped as a site.
 
     def __init__(self, copies: int, source: Source, split: str, early_departure: bool) -> None:
         self.copies = copies = whole("num_envs", copies, 1, 10**7)
@@ -47,11 +58,14 @@ class Batch:
             )
         if not isinstance(early_departure, bool | np.bool_):
             raise ValueError(f"early_departure is {show(early_departure)}; it must be True or False")
+        if not self.takes_sites:
+            for day in source.examples():
+                _refuse_site(day)
         self.source = source
         self.split = choice("split", split, SPLITS)
         self.early = bool(early_departure)
-        self.days = np.zeros(copies, dynamics.DAY)
-        self.places = np.zeros((copies, source.places), dynamics.PLACE)
+        self.days = np.zeros(copies, records.DAY)
+        self.places = np.zeros((copies, source.places), records.PLACE)
         self.prices = np.zeros((copies, 2, source.horizon))  # true, and as forecast
         self.powers = np.zeros((source.horizon, copies, source.places))
         self.observation_shape = (copies, observation_size(source.places, source.horizon))
@@ -77,9 +91,12 @@ class Batch:
         day = Scenario.from_dict(given) if isinstance(given, Mapping) else require_scenario(given)
         places = self.source.places
         horizon = self.source.horizon
-        if day.n_evs > places or day.n_steps > horizon:
+        if not self.takes_sites:
+            _refuse_site(day)
+        if count_places(day) > places or day.n_steps > horizon:
+            size = f"{count_places(day)} chargers" if site_fields(day) else f"{day.n_evs} cars"
             raise ValueError(
-                f"the day has {day.n_evs} cars and {day.n_steps} steps, and this environment has room for "
+                f"the day has {size} and {day.n_steps} steps, and this environment has room for "
                 f"{places} and {horizon}; make it with scenarios=[day], or with larger places= and horizon="
             )
         return day
@@ -102,6 +119,9 @@ class Batch:
             return
         take_keys(self.streams, self.episodes, rows, SPLITS.index(self.split), self._keys)
         keys = self._keys[rows]
+        if self.site is not None:
+            self._load(rows, source.days_for(keys))
+            return
         if preset is None:
             packing.load(source.packed_for(keys), rows, self.days, self.places, self.prices)
         else:
@@ -116,8 +136,18 @@ class Batch:
         self.episodes[rows] += 1
 
     def _load(self, rows: Ints, days: list[Scenario]) -> None:
+        if self.site is None and any(map(site_fields, days)):
+            self._hold_sites()
         packing.load([packing.pack(day) for day in days], rows, self.days, self.places, self.prices)
+        if self.site is not None:
+            self.site.load(days, rows)
         self._scenarios[rows] = np.fromiter(days, object, len(days))
+
+    def _hold_sites(self) -> None:
+        """Step as sites from now on. The days that have begun are the paper's, and go on as they were."""
+        self.site = SiteHolder(self.copies, self.source.places, self.source.horizon)
+        begun = np.flatnonzero(self.days["n_steps"])
+        self.site.load([self.scenario(row) for row in begun.tolist()], begun)
 
     def advance(self, actions: Any, shape: tuple[int, ...], out: Floats) -> int:
         """Step every running copy with actions of the given shape, and return how many ended."""
@@ -130,7 +160,8 @@ class Batch:
             )
         actions = np.ascontiguousarray(actions).reshape(self.copies, -1)  # Another layout would be compiled anew.
         requests = self._station_actions(actions)
-        ended = dynamics.advance(self.days, self.places, self.prices, self.powers, requests, self.early, out)
+        site = self.site and self.site.arrays
+        ended = dynamics.advance(self.days, self.places, self.prices, self.powers, requests, self.early, out, site)
         if ended < 0:
             action = actions[-1 - ended]
             entry = int(np.argmin(np.isfinite(action)))
@@ -176,12 +207,21 @@ class Batch:
             raise ValueError(f"expected a Schedule of this day, with {day.n_evs} cars and {day.n_steps} steps")
         if now == day.n_steps:
             raise ResetNeededError("the day has ended; call reset() first")
-        empty_places = (0, self.source.places - day.n_evs)
-        return np.pad(schedule.power_kw[:, now], empty_places), np.pad(schedule.departure_step > now, empty_places)
+        cars = self.cars_of_places(row)
+        empty_places = (0, self.source.places - len(cars))
+        stays = schedule.departure_step[cars] > now
+        return np.pad(schedule.power_kw[cars, now], empty_places), np.pad(stays, empty_places)
+
+    def cars_of_places(self, row: int) -> Ints:
+        """The index in the day of the car that has each place, had it last, or is the first to come to it."""
+        used = self.days["n_evs"][row]
+        return np.arange(used) if self.site is None else self.site.sites.chargers["car"][row, :used].copy()
 
     def known(self, row: int) -> Observation:
         """A copy's observation, parsed from float64."""
         self._require_day(row)
+        if self.site is not None:
+            return known_at_site(self.days, self.places, self.site.sites, row)
         return parse_observation(self._station_observations(np.float64)[row])
 
     def _require_day(self, row: int) -> None:
@@ -198,9 +238,18 @@ class Batch:
 
     def state(self, row: int) -> State:
         """A copy of one station's state."""
-        cars = self.places[row, : self.scenario(row).n_evs]
+        day = self.scenario(row)
         now = int(self.days["now"][row])
-        past = self.powers[:now, row, : len(cars)].T
+        cars = self.places[row, : day.n_evs]
+        past = self.powers[:now, row, : day.n_evs].T
+        if self.site is not None:
+            seated = self.cars_of_places(row)
+            cars = self.site.sites.cars[row, : day.n_evs].copy()
+            cars[seated] = self.places[row, : len(seated)]
+            turns = site_of(day).cars[:, None]
+            steps = np.arange(now)
+            is_its_turn = (cars["arrival_step"][:, None] <= steps) & (steps < turns["latest_step"])
+            past = np.where(is_its_turn, self.powers[:now, row].T[turns["place"][:, 0]], 0.0)
         return State(now, cars["soc_kwh"].copy(), cars["departure_step"].copy(), past.copy())
 
     def last_step_cost(self, row: int) -> float:

@@ -1,4 +1,4 @@
-"""The flat observation: how it is written, its bounds, and its parts by name.
+"""The flat observation of ``V2GStation-v0``: its layout, its bounds, and how it is written.
 
     [ one row a place | the station's values | prices from now on | 1 / places ]
 
@@ -7,18 +7,15 @@ lose no precision.
 """
 
 from collections import namedtuple
-from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.spaces import Box, Space
-from numpy.typing import ArrayLike
 
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel
-from v2g_env._support.exports import exported
+from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel
 from v2g_env._support.simd import BLOCK, copy_block, prefetch, store_products
-from v2g_env.model.dynamics import COPIES_AHEAD, FORECAST, NOT_LEFT, TRUE
-from v2g_env.model.scenario import MAX_BUS_KW, MAX_VALUE, MAX_WEIGHT
+from v2g_env.model.limits import MAX_BUS_KW, MAX_VALUE, MAX_WEIGHT
+from v2g_env.model.records import COPIES_AHEAD, FORECAST, NOT_LEFT, TRUE
 
 KWH = 64.0
 KW = 8.0
@@ -69,52 +66,6 @@ _STATION_FACTORS = tuple(1 / entry.scale for entry in STATION_ENTRIES.values())
 _DEPARTED = list(CAR_ENTRIES).index("departed")
 
 
-@exported
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """An observation in physical units. A batch of observations adds leading axes to every field.
-
-    Cars' fields have one entry a place, and are zero where no car is present.
-
-    Attributes:
-        present: Whether a car is plugged in.
-        departed: Whether the place's car has left.
-        soc_kwh: The charge now.
-        needed_kwh: Desired charge less the charge now; negative above it.
-        capacity_kwh: Size of the battery.
-        steps_to_departure: Steps until the desired departure; negative once the car is late.
-        max_charge_kw: Charging limit.
-        max_discharge_kw: Discharging limit.
-        efficiency: Battery energy per unit of grid energy.
-        wear_cost: Money per grid-side kWh.
-        delay_weight: Money per squared hour.
-        shortfall_weight: Money per squared kWh.
-        steps_left: Steps until the day ends.
-        step_hours: Length of a step.
-        bus_kw: The bus limit.
-        clock_hour: Time of day, from 0 to 24.
-        price_per_kwh: This step's price, then the prices or forecasts ahead, then zeros.
-    """
-
-    present: Bools
-    departed: Bools
-    soc_kwh: Floats
-    needed_kwh: Floats
-    capacity_kwh: Floats
-    steps_to_departure: Ints
-    max_charge_kw: Floats
-    max_discharge_kw: Floats
-    efficiency: Floats
-    wear_cost: Floats
-    delay_weight: Floats
-    shortfall_weight: Floats
-    steps_left: Ints
-    step_hours: Floats
-    bus_kw: Floats
-    clock_hour: Floats
-    price_per_kwh: Floats
-
-
 def observation_size(places: int, horizon: int) -> int:
     """The length of the flat observation."""
     return places * ROW + STATION + horizon + 1
@@ -153,7 +104,7 @@ def count_places(observation: Array) -> int:
     places = _marked_places(observation)
     if not places:
         raise ValueError(
-            f"an array of shape {observation.shape} is not an observation of V2GStation-v0; "
+            f"an array of shape {observation.shape} is not an observation of V2GStation-v0 or V2GSite-v0; "
             "pass it without normalising or stacking"
         )
     return places
@@ -164,34 +115,6 @@ def _marked_places(observation: Array) -> int:
     places = round(1 / marker) if 1e-6 < marker <= 1 else 0
     fits = abs(places * marker - 1) <= 1e-5 and observation.shape[-1] >= observation_size(places, 1)
     return places if fits else 0
-
-
-@exported
-def parse_observation(observation: ArrayLike) -> Observation:
-    """Name the parts of an observation, or of a batch of them, and undo their scaling."""
-    flat = np.atleast_1d(np.asarray(observation, dtype=np.float64))
-    places = count_places(flat)
-    rows = flat[..., : places * ROW].reshape(*flat.shape[:-1], places, ROW)
-    car = _unscaled(CAR_ENTRIES, rows)
-    station = _unscaled(STATION_ENTRIES, flat[..., places * ROW :])
-    step_hours = station["step_hours"]
-    return Observation(
-        present=car.pop("present") > 0.5,
-        departed=car.pop("departed") > 0.5,
-        steps_to_departure=np.rint(car.pop("hours_to_departure") / step_hours[..., None]).astype(np.int64),
-        delay_weight=np.expm1(car.pop("log_delay_weight")),
-        shortfall_weight=np.expm1(car.pop("log_shortfall_weight")),
-        **car,  # The rest need no conversion.
-        steps_left=np.rint(station["hours_left"] / step_hours).astype(np.int64),
-        step_hours=step_hours,
-        bus_kw=station["bus_kw_per_place"] * places,
-        clock_hour=station["share_of_day"] * 24,
-        price_per_kwh=flat[..., places * ROW + STATION : -1] * _PRICE.scale,
-    )
-
-
-def _unscaled(entries: dict[str, Entry], values: Floats) -> dict[str, Any]:
-    return {name: values[..., k] * entry.scale for k, (name, entry) in enumerate(entries.items())}
 
 
 @borrowing_kernel
@@ -208,7 +131,7 @@ def observe(days: Array, places: Array, prices: Floats, out: Array) -> None:
         day = days[b]
         observation = out[b]
         for n in range(count):
-            _write_car(places[b, n], day, observation, n * ROW)
+            write_car(places[b, n], day, observation, n * ROW)
         _write_station(day, share, observation, station)
         _write_prices(day, prices[b], observation[first_price:-1])
         observation[-1] = share
@@ -241,7 +164,7 @@ def _write_prices(day: Any, prices: Floats, out: Array) -> None:
 
 
 @borrowing
-def _write_car(car: Any, day: Any, out: Array, at: int) -> None:
+def write_car(car: Any, day: Any, out: Array, at: int) -> None:
     gone = car.departure_step != NOT_LEFT
     here = (car.arrival_step <= day.now) & ~gone
     row = _CarRow(

@@ -10,10 +10,13 @@ from pettingzoo import ParallelEnv
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
+from v2g_env.days.sources import listed_days
 from v2g_env.envs.actions import as_floats
 from v2g_env.envs.agents import agent_views, car_costs, joint_actions
 from v2g_env.envs.batch import ResetNeededError
+from v2g_env.envs.site import SiteEnv
 from v2g_env.envs.station import StationEnv, batch_of
+from v2g_env.model.site.table import site_fields
 
 
 @exported
@@ -26,8 +29,9 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     Args:
         rewards: ``"team"`` gives every agent the station's reward. ``"per_car"`` gives each minus its own
             car's cost, energy included, or ``info["car_rewards"]`` if the wrapped environment reports it.
-        env: ``V2GStation-v0`` or ``V2GDispatch-v0``, wrapped or not. In the latter an agent chooses ``[bid, hold]``.
-        **arguments: The arguments of `StationEnv`, if ``env`` is not given.
+        env: ``V2GStation-v0``, ``V2GSite-v0`` or ``V2GDispatch-v0``, wrapped or not. In the last an agent chooses
+            ``[bid, hold]``. At a site, an agent has a charger, and so its cars in turn.
+        **arguments: The arguments of `StationEnv`, if ``env`` is not given. Site days get ``V2GSite-v0``.
     """
 
     metadata = {**StationEnv.metadata, "name": "v2g_station_v0"}  # noqa: RUF012
@@ -36,7 +40,7 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         if env is not None and arguments:
             raise ValueError(f"give {listing(arguments)} to the environment passed as env, not beside it")
         self._team = choice("rewards", rewards, ("team", "per_car")) == "team"
-        self.env = StationEnv(**arguments) if env is None else env
+        self.env = _station_or_site(arguments) if env is None else env
         self.render_mode = self.env.render_mode
         self.possible_agents = [f"place_{n}" for n in range(batch_of(self.env).source.places)]
         if self.env.observation_space.shape != self.env.unwrapped.observation_space.shape:
@@ -98,6 +102,14 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _views(self, observation: Floats32) -> dict[str, Floats32]:
         views = agent_views(batch_of(self.env), observation[None])[0]
         return dict(zip(self.possible_agents, views, strict=True))
+
+
+def _station_or_site(arguments: dict[str, Any]) -> StationEnv:
+    scenarios = arguments.get("scenarios")
+    if scenarios is not None and not callable(scenarios):  # An iterator can be read only once.
+        arguments = arguments | {"scenarios": listed_days(scenarios)}
+    site = SiteEnv(**arguments)
+    return site if any(map(site_fields, batch_of(site).source.examples())) else StationEnv(**arguments)
 
 
 def scenario_option(options: dict[str, Any] | None) -> dict[str, Any] | None:

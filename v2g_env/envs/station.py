@@ -11,10 +11,10 @@ from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
 from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import UNSEEDED, Batch, ResetNeededError
-from v2g_env.envs.observation import Observation
+from v2g_env.envs.parsing import Observation
 from v2g_env.model.costs import Schedule
-from v2g_env.model.dynamics import OUTCOMES
 from v2g_env.model.scenario import Scenario
+from v2g_env.model.site.table import site_of
 from v2g_env.model.state import State
 
 RENDER_MODES = ["rgb_array", "ansi"]
@@ -49,12 +49,13 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         **options: Any,
     ) -> None:
         self.render_mode = render_mode and choice("render_mode", render_mode, RENDER_MODES)
+        layout = {name: options.pop(name) for name in self._batch_class.layout_arguments if name in options}
         source = Source(scenarios, preset, **options)
-        self._batch = self._batch_class(1, source, split, early_departure)
+        self._batch = self._batch_class(1, source, split, early_departure, **layout)
         self.observation_space = self._batch.observation_space()
         self.action_space = action_space(source.places)
         self._action_shape = (2 * source.places,)
-        self._outcome = np.zeros((len(OUTCOMES), 1))
+        self._outcome = np.zeros((len(self._batch.outcomes), 1))
         self._running = False
 
     def reset(
@@ -78,7 +79,7 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         if not self._running:
             raise ResetNeededError("the day has ended or has not begun; call reset() before step()")
         self._running = not self._batch.advance(action, self._action_shape, self._outcome)
-        cost, energy, wear, delay, shortfall, projection = self._outcome.ravel().tolist()
+        cost, energy, wear, delay, shortfall, projection, *_ = self._outcome.ravel().tolist()
         info = {
             "cost": cost,
             "energy_cost": energy,
@@ -93,6 +94,11 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
     def scenario(self) -> Scenario:
         """The day being played, future included."""
         return self._batch.scenario(0)
+
+    @property
+    def car_places(self) -> list[int]:
+        """The place of each of the day's cars. That is its index, unless cars share chargers at a site."""
+        return list(site_of(self.scenario).cars["place"].tolist())
 
     @property
     def early_departure(self) -> bool:

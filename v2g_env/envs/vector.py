@@ -1,7 +1,8 @@
 """The native vector environment of ``V2GStation-v0``."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,10 @@ from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import Batch, ResetNeededError
 from v2g_env.envs.station import RENDER_MODES, StationEnv, render_copy
 from v2g_env.model.costs import Schedule
-from v2g_env.model.dynamics import COST, OUTCOMES
+from v2g_env.model.records import COST
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.state import State
 
-_INFO_KEYS = (*OUTCOMES, *(f"_{name}" for name in OUTCOMES))  # the values, and their masks
-_rows_of = operator.itemgetter(*range(len(OUTCOMES)))  # Iterating over an array is slower.
 _MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.name, mode.name.lower())}
 
 
@@ -53,8 +52,9 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         self.autoreset_mode = autoreset_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
         self.render_mode = render_mode and choice("render_mode", render_mode, RENDER_MODES)
+        layout = {name: options.pop(name) for name in self._batch_class.layout_arguments if name in options}
         source = Source(scenarios, preset, **options)
-        self._batch = self._batch_class(num_envs, source, split, early_departure)
+        self._batch = self._batch_class(num_envs, source, split, early_departure, **layout)
         self.num_envs = self._batch.copies
         self.single_observation_space = self._batch.observation_space()
         self.single_action_space = action_space(source.places)
@@ -100,12 +100,12 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             raise ResetNeededError(
                 f"the day of copy {waiting[0]} has ended; call reset(options={{'reset_mask': terminated}})"
             )
-        outcome = np.empty((len(OUTCOMES), self.num_envs))
+        outcome = np.empty((len(batch.outcomes), self.num_envs))
         ended = batch.advance(actions, self._action_shape, outcome)
         if len(waiting):
             batch.reset(waiting)
             self._ended = waiting[:0]
-        info = _step_info(outcome, waiting) if len(waiting) < self.num_envs else {}
+        info = _step_info(batch.outcomes, outcome, waiting) if len(waiting) < self.num_envs else {}
         terminated = np.zeros(self.num_envs, np.bool_)
         truncated = np.zeros(self.num_envs, np.bool_)
         if ended:
@@ -169,10 +169,17 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         return list(given)
 
 
-def _step_info(outcome: Floats, waiting: Ints) -> dict[str, Any]:
+def _step_info(names: tuple[str, ...], outcome: Floats, waiting: Ints) -> dict[str, Any]:
     """Each outcome, and the mask of the copies that have it: all but those that were reset in place of a step."""
     stepped = np.empty(outcome.shape, np.bool_)
     stepped.fill(True)
     if len(waiting):
         stepped[:, waiting] = False
-    return dict(zip(_INFO_KEYS, _rows_of(outcome) + _rows_of(stepped), strict=True))
+    keys, rows_of = _info_layout(names)
+    return dict(zip(keys, rows_of(outcome) + rows_of(stepped), strict=True))
+
+
+@cache
+def _info_layout(names: tuple[str, ...]) -> tuple[tuple[str, ...], Callable[[Array], Any]]:
+    """The keys of the values and of their masks, and what takes an array's rows. Iterating over it is slower."""
+    return (*names, *(f"_{name}" for name in names)), operator.itemgetter(*range(len(names)))

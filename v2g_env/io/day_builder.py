@@ -18,7 +18,8 @@ from v2g_env.days.sources import make_preset
 from v2g_env.io.day_cars import CarDefaults, cars_by_date
 from v2g_env.io.day_prices import prices_by_date, study_prices
 from v2g_env.io.day_window import DayWindow
-from v2g_env.model.scenario import EV, MAX_VALUE, Scenario
+from v2g_env.model.limits import MAX_VALUE
+from v2g_env.model.scenario import EV, Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from v2g_env.days import study_data
 from v2g_env.days.paper_preset import StationOptions
 from v2g_env.io.day_window import DayWindow
 from v2g_env.io.tables.stamps import DAY, HOUR, as_seconds
-from v2g_env.model.scenario import EV, MAX_VALUE
+from v2g_env.model.limits import MAX_VALUE
+from v2g_env.model.scenario import EV
 
 _LONGEST_STAY_DAYS = 7
 _MOST_ENERGY_KWH = 10_000

@@ -11,50 +11,32 @@ In step t, a car that stays gets the power u nearest to its request r:
     cost  = price u dt + wear |u| dt + delay_weight dt^2 (2 (t - desired) + 1) from the desired step on
 
 and a car that leaves adds shortfall_weight max(0, desired_soc - soc)^2.
+
+A site is the same step with what `site.steps` adds. The argument `site` is ``None`` for the paper's stations, and
+numba then leaves those branches out as it compiles.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, kernel
+from v2g_env._support.arrays import Array, Floats, borrowing, kernel, linked
 from v2g_env._support.simd import prefetch
-from v2g_env.model.scenario import EV_DTYPE, clock_hours
-
-NOT_LEFT = -1
-NEVER = 2**30
-"""The arrival step of an empty place."""
-
-# A place: its car, the car's state, and what the last step did to it.
-PLACE = np.dtype(
-    EV_DTYPE.descr
-    + [("departure_step", np.int64)]
-    + [(name, np.float64) for name in ("soc_kwh", "log_delay_weight", "log_shortfall_weight")]
-    + [(name, np.float64) for name in ("driver_cost", "energy_cost")]
+from v2g_env.model.projection import WISH, shift_to_fit
+from v2g_env.model.records import (
+    COPIES_AHEAD,
+    COST,
+    DELAY,
+    ENERGY,
+    NEVER,
+    NOT_LEFT,
+    PROJECTION,
+    SHORTFALL,
+    TRUE,
+    WEAR,
 )
-DAY = np.dtype(
-    [(name, np.int64) for name in ("now", "n_steps", "n_evs")]
-    + [(name, np.float64) for name in ("step_hours", "bus_kw", "start_hour")]
-)
-COPIES_AHEAD = 4
-"""A kernel prefetches what it needs for the copy that is so far ahead."""
-TRUE, FORECAST = range(2)
-"""The two rows of a copy's prices."""
-OUTCOMES = ("cost", "energy_cost", "wear_cost", "delay_cost", "shortfall_cost", "projection_kw")
-COST, ENERGY, WEAR, DELAY, SHORTFALL, PROJECTION = range(len(OUTCOMES))
-# A staying car's wish in one step, in kW: as asked, as clipped to its charger, and the range that its battery allows.
-_WISH = np.dtype([("place", np.uint64)] + [(name, np.float64) for name in ("asked", "request", "low", "high")])
-
-
-def day_record(*, n_steps: int, n_evs: int, step_minutes: float, bus_kw: float, start: str) -> Array:
-    """One `DAY`, from the fields that a scenario has."""
-    record = np.zeros((), DAY)
-    record["n_steps"] = n_steps
-    record["n_evs"] = n_evs
-    record["step_hours"] = step_minutes / 60
-    record["bus_kw"] = bus_kw
-    record["start_hour"] = clock_hours("start", start)
-    return record
+from v2g_env.model.site import steps
 
 
 @kernel
@@ -79,27 +61,30 @@ def begin(days: Array, places: Array, rows: Array) -> None:
 
 
 @kernel
+@linked(Path(__file__).parent)
 def advance(
-    days: Array, places: Array, prices: Floats, powers: Floats, actions: Array, early: bool, out: Floats
+    days: Array, places: Array, prices: Floats, powers: Floats, actions: Array, early: bool, out: Floats, site: Any
 ) -> int:
     """Step every copy whose day has not ended, and return how many ended now.
 
     Shapes: days (copies,), places (copies, N), prices (copies, 2, T), powers (T, copies, N),
     actions (copies, 2N), out (outcomes, copies). If copy b has a non-finite action, nothing changes and the
-    result is -1 - b.
+    result is -1 - b. `site` has the fields of `steps.Sites` as a plain tuple, which is quicker to pass.
     """
     if not _finite(actions.ravel()):  # One long loop is vectorised, and nearly always enough.
         for b in range(len(days)):
             if days[b].now < days[b].n_steps and not _finite(actions[b]):
                 return -1 - b
-    wishes = np.empty(places.shape[1], _WISH)
-    return _advance_all(days, places, prices, powers, actions, early, wishes, out)
+    wishes = np.empty(places.shape[1], WISH)
+    station = (days, places, prices, powers)
+    if site is None:
+        return _advance_all(station, actions, early, wishes, out, None)
+    return _advance_all(station, actions, early, wishes, out, steps.Sites(*site))
 
 
 @borrowing
-def _advance_all(
-    days: Array, places: Array, prices: Floats, powers: Floats, actions: Array, early: bool, wishes: Array, out: Floats
-) -> int:
+def _advance_all(station: tuple[Array, ...], actions: Array, early: bool, wishes: Array, out: Floats, site: Any) -> int:
+    days, places, prices, powers = station
     ended = 0
     for b in range(len(days)):
         ahead = b + COPIES_AHEAD
@@ -113,12 +98,23 @@ def _advance_all(
         cars = places[b]
         now = np.uint64(day.now)  # An unsigned index spares the check for a negative one.
         powers_now = powers[now, b]
-        staying, load, delay, shortfall = _take_requests(day, cars, powers_now, actions[b], early, wishes)
+        staying, load, delay, shortfall = _take_requests(day, cars, powers_now, actions[b], early, wishes, site, b)
+        least_kw = -day.bus_kw
+        most_kw = day.bus_kw
+        price = prices[b, TRUE, now]
+        if site is not None:
+            load = steps.keep_feeders(site, b, wishes, staying)
+            least_kw, most_kw = steps.range_at_meter(site, b, day)
+            price = steps.price_of_load(site, b, day, min(max(load, least_kw), most_kw))
         shift = 0.0
-        if abs(load) > day.bus_kw:
-            shift = _shift_to_fit(wishes, staying, day.bus_kw if load > 0 else -day.bus_kw, load)
-        energy, wear, moved = _transfer(day, cars, powers_now, prices[b, TRUE, now], shift, wishes, staying)
+        if not least_kw <= load <= most_kw:
+            shift = shift_to_fit(wishes, staying, most_kw if load > 0 else least_kw, load)
+        energy, wear, moved = _transfer(day, cars, powers_now, price, shift, wishes, staying, site, b)
+        if site is not None:
+            energy += steps.read_meter(site, b, day, cars, powers_now, out)
         day.now += 1
+        if site is not None:
+            shortfall += _change_cars(site, b, day, cars)
         if day.now == day.n_steps:
             ended += 1
             for n in range(day.n_evs):
@@ -159,8 +155,20 @@ def _leave(car: Any, step: int) -> float:
 
 
 @borrowing
+def _change_cars(site: Any, b: int, day: Any, cars: Array) -> float:
+    """Reveal the departures that have come, and give each arriving car its charger. Returns the shortfall cost."""
+    shortfall = 0.0
+    for n in range(day.n_evs):
+        if steps.reveal(site.chargers[b, n], cars[n], day.now):
+            if cars[n].departure_step == NOT_LEFT:
+                shortfall += _leave(cars[n], day.now)
+            steps.seat_next_car(site, b, cars, n)
+    return shortfall
+
+
+@borrowing
 def _take_requests(
-    day: Any, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array
+    day: Any, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array, site: Any, b: int
 ) -> tuple[int, float, float, float]:
     """Settle who leaves, and list the wishes of those who stay. Returns their number, load, delay and shortfall cost.
 
@@ -170,12 +178,18 @@ def _take_requests(
     now = day.now
     staying = 0
     load = delay = shortfall = 0.0
-    for n in range(day.n_evs):
+    for position in range(day.n_evs):
+        n = position
+        if site is not None:  # The wishes of each feeder are listed side by side.
+            n = site.walk[b, position].place
+            site.walk[b, position].wishes_before = staying
         car = cars[n]
         car.driver_cost = car.energy_cost = powers[n] = 0.0
         if car.departure_step != NOT_LEFT or now < car.arrival_step:
             continue
         late = now - car.desired_departure_step
+        if site is not None:
+            late = now - site.chargers[b, n].true_departure_step
         hold = action[np.uint64(len(cars) + n)]
         may_leave = late >= 0 or early  # Seldom true, so the hold's sign is seldom there to be mispredicted.
         if may_leave and (hold < 0 or (hold == 0 and late >= 0)):
@@ -192,6 +206,8 @@ def _take_requests(
         request = min(max(asked, -car.max_discharge_kw), car.max_charge_kw)
         low = -min(car.max_discharge_kw, car.soc_kwh * kw_per_kwh)
         high = min(car.max_charge_kw, (car.capacity_kwh - car.soc_kwh) * kw_per_kwh)
+        if site is not None:
+            low, high = steps.range_of_car(site.chargers[b, n], car, request, dt)
         load += min(max(request, low), high)
         wish = wishes[np.uint64(staying)]
         wish.place = n
@@ -204,42 +220,8 @@ def _take_requests(
 
 
 @borrowing
-def _shift_to_fit(wishes: Array, count: int, target: float, load: float) -> float:
-    """The shift at which the load, which is piecewise linear and falling in it, equals `target`.
-
-    Newton's method lands exactly once it is on the right piece, and a bracket keeps it from cycling.
-    """
-    below = above = shift = 0.0
-    for n in range(count):
-        below = min(below, wishes[n].request - wishes[n].high)
-        above = max(above, wishes[n].request - wishes[n].low)
-    close = 1e-14 * abs(load)
-    for _ in range(200):
-        excess = -target
-        free = 0  # the cars that are at neither limit, which is the load's slope
-        for n in range(count):
-            wish = wishes[n]
-            power = wish.request - shift
-            free += (wish.low < power) & (power <= wish.high)
-            excess += min(max(power, wish.low), wish.high)
-        if abs(excess) <= close:
-            break
-        if excess > 0:
-            below = shift
-        else:
-            above = shift
-        guess = shift + excess / free if free else above
-        if not below < guess < above:
-            guess = 0.5 * (below + above)
-        if guess == shift:
-            break
-        shift = guess
-    return shift
-
-
-@borrowing
 def _transfer(
-    day: Any, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int
+    day: Any, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int, site: Any, b: int
 ) -> tuple[float, float, float]:
     """Move the energy. Returns energy cost, wear cost, and the distance from the requests in kW."""
     dt = day.step_hours
@@ -255,7 +237,12 @@ def _transfer(
         squares += (power - wish.asked) ** 2
         energy += energy_cost
         wear += wear_cost
-        car.soc_kwh = min(max(car.soc_kwh + car.efficiency * kwh, 0.0), car.capacity_kwh)
+        gain = car.efficiency
+        least_soc = 0.0
+        if site is not None:
+            gain = car.efficiency if kwh > 0 else site.chargers[b, place].drain
+            least_soc = site.chargers[b, place].min_soc_kwh
+        car.soc_kwh = min(max(car.soc_kwh + gain * kwh, least_soc), car.capacity_kwh)
         car.energy_cost = energy_cost
         car.driver_cost += wear_cost
         powers[place] = power

@@ -44,3 +44,30 @@ def holding_cost(delay_weight: Any, steps_late: Any, step_hours: Any) -> Any:
 def shortfall_cost(shortfall_weight: Any, needed_kwh: Any) -> Any:
     """The cost of leaving while so much is still needed. A charge above the wish is worth nothing."""
     return shortfall_weight * np.maximum(0.0, needed_kwh) ** 2
+
+
+@formula
+def taper_share(step_kwh: Any, tapered_kwh: Any) -> Any:
+    """The most of its empty room that a battery fills in a step, by a full step's gain and the room above the knee."""
+    return -np.expm1(-step_kwh / tapered_kwh)
+
+
+@formula
+def demand_cost(charge_per_kw: Any, highest_kw: Any, paid_kw: Any) -> Any:
+    """The charge on the highest import, beyond the peak that is paid for already."""
+    return charge_per_kw * np.maximum(0.0, highest_kw - paid_kw)
+
+
+@formula
+def mean_price(price: Any, sell_price: Any, load_kw: Any, sun_kw: Any, export_limit_kw: Any, cars_kw: Any) -> Any:
+    """What the cars' power adds to a site's bill, for each kWh. If they draw nothing, it is the first kWh's price.
+
+    Their power is bought where it lies above the spare sun. Below, it is no longer sold, or no longer curtailed.
+    """
+    drawn = cars_kw + 1e-100 * (cars_kw == 0)
+    bought_from = sun_kw - load_kw
+    sold_until = sun_kw * (sell_price >= 0) - load_kw
+    sold_from = sold_until - export_limit_kw
+    bought = np.maximum(drawn, bought_from) - np.maximum(0.0, bought_from)
+    unsold = np.minimum(np.maximum(drawn, sold_from), sold_until) - np.minimum(np.maximum(0.0, sold_from), sold_until)
+    return price * (bought / drawn) + sell_price * (unsold / drawn)

@@ -4,6 +4,8 @@ A day is packed into 8-byte words when it is first loaded:
 
     [ its DAY | its cars, as EV_DTYPE | 1 if it has a forecast | its prices | their forecast, if any ]
 
+At a site, the cars are the first of each charger, and `site.holder` loads the rest.
+
 The day keeps those words. So environments that share a list of days share the words too, and none has a table of
 its own to build, hold or pickle.
 """
@@ -14,8 +16,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, kernel
-from v2g_env.model.dynamics import DAY, FORECAST, PLACE, TRUE, day_record
+from v2g_env.model.records import DAY, FORECAST, PLACE, TRUE, day_record
 from v2g_env.model.scenario import EV_DTYPE, Scenario
+from v2g_env.model.site.holder import first_cars
+from v2g_env.model.site.table import count_places, site_fields
 
 _WORD = np.dtype(np.int64)
 _DAY_WORDS = DAY.itemsize // _WORD.itemsize
@@ -42,11 +46,12 @@ def load(packed: Sequence[bytes], rows: Ints, days: Array, places: Array, prices
 
 def _to_words(day: Scenario) -> bytes:
     record = day_record(
-        n_steps=day.n_steps, n_evs=day.n_evs, step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
+        n_steps=day.n_steps, n_evs=count_places(day), step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
     )
     forecast = day.price_forecast_per_kwh or ()
     prices = struct.pack(f"q{day.n_steps + len(forecast)}d", bool(forecast), *day.price_per_kwh, *forecast)
-    return record.tobytes() + day._packed + prices
+    cars = first_cars(day).tobytes() if site_fields(day) else day._packed
+    return record.tobytes() + cars + prices
 
 
 @kernel

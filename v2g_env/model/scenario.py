@@ -15,13 +15,10 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, number, show, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import naming
+from v2g_env.model.limits import MAX_BUS_KW, MAX_CARS, MAX_STEPS, MAX_VALUE, MAX_WEIGHT
+from v2g_env.model.site.fields import CAR_DEFAULTS, DAY_DEFAULTS, Series, check_car, check_site, given_fields
 
-FORMAT = 1
-MAX_CARS = 5_000
-MAX_STEPS = 1_440
-MAX_VALUE = 1e6
-MAX_WEIGHT = 1e9
-MAX_BUS_KW = 1e9
+FORMATS = (1, 2)
 
 EV_RANGES = {
     "capacity_kwh": (0.0, MAX_VALUE),
@@ -39,6 +36,8 @@ EV_FIELDS = (*EV_RANGES, *EV_STEPS)
 EV_DTYPE = np.dtype([(name, np.float64) for name in EV_RANGES] + [(name, np.int64) for name in EV_STEPS])
 _EV_STRUCT = struct.Struct("".join(EV_DTYPE[name].char for name in EV_FIELDS))
 _values_of = operator.attrgetter(*EV_FIELDS)
+_site_values_of = operator.attrgetter(*CAR_DEFAULTS)
+_SITE_DEFAULTS = tuple(CAR_DEFAULTS.values())
 
 
 @exported
@@ -50,7 +49,7 @@ class EV:
         capacity_kwh: Size of the battery.
         initial_soc_kwh: Charge on arrival.
         desired_soc_kwh: Charge wanted on leaving.
-        efficiency: Battery energy per unit of grid energy, in both directions.
+        efficiency: Battery energy per unit of grid energy; in both directions, without `discharge_efficiency`.
         wear_cost: Money per grid-side kWh, in both directions.
         max_charge_kw: Charging limit on the grid side.
         max_discharge_kw: Discharging limit on the grid side.
@@ -58,6 +57,13 @@ class EV:
         shortfall_weight: Money per squared kWh that is missing on leaving.
         desired_departure_step: The first step for which the driver wants to be gone.
         arrival_step: The first step in which the car can charge.
+        discharge_efficiency: Grid energy per unit of battery energy when discharging. This and the rest make the day
+            a site; see docs/sites.md.
+        min_soc_kwh: The battery never goes below it.
+        taper_from_kwh: The charge from which charging slows.
+        feeder: The index of its feeder. Without one it is on the bus.
+        charger: Cars with the same index use one charger in turn. Without one it has its own.
+        announced_departure_step: What a policy sees in place of the desired step, until the earlier of the two.
     """
 
     capacity_kwh: float
@@ -71,6 +77,12 @@ class EV:
     shortfall_weight: float
     desired_departure_step: int
     arrival_step: int = 0
+    discharge_efficiency: float | None = None
+    min_soc_kwh: float = 0.0
+    taper_from_kwh: float | None = None
+    feeder: int | None = None
+    charger: int | None = None
+    announced_departure_step: int | None = None
 
     def __post_init__(self) -> None:
         values = self.__dict__
@@ -85,6 +97,7 @@ class EV:
             raise ValueError(
                 f"desired_departure_step is {self.desired_departure_step}, before arrival_step ({self.arrival_step})"
             )
+        check_car(values)
 
     def replace(self, **changes: Any) -> "EV":
         """A validated copy with some fields changed."""
@@ -96,6 +109,9 @@ class EV:
 class Scenario:
     """A day: the bus, one price a step, and the cars. Sequences are stored as tuples.
 
+    The fields from `sell_price_per_kwh` on make it a site; see docs/sites.md. Their series have one value a step, or
+    are one number for all steps.
+
     Attributes:
         step_minutes: Length of a step.
         bus_kw: Limit on the station's net power, in both directions.
@@ -104,6 +120,17 @@ class Scenario:
         name: A label. Imported days start it with their date.
         start: Clock time of step 0, as ``HH:MM``.
         price_forecast_per_kwh: What a policy sees in place of the prices still to come.
+        sell_price_per_kwh: Series: what an exported kWh earns, at most the price. By default the price.
+        site_load_kw: Series: other load behind the same meter.
+        solar_kw: Series: what the panels could give.
+        import_limit_kw: Series: the most that the meter may draw. The load alone must fit it.
+        export_limit_kw: Series: the most that the meter may give back.
+        demand_charge_per_kw: The charge on the highest import, above `peak_kw`.
+        peak_kw: The peak already reached in the billing period.
+        feeders: A list of ``{"limit_kw": 30, "parent": 0}``. A parent is an earlier feeder; without one, a feeder
+            hangs on the bus. They are stored with these two as attributes.
+        solar_forecast_kw: Series: what a policy sees in place of the sun still to come.
+        site_load_forecast_kw: Series: likewise for the load.
     """
 
     step_minutes: float
@@ -113,6 +140,16 @@ class Scenario:
     name: str = ""
     start: str = "10:00"
     price_forecast_per_kwh: Sequence[float] | None = None
+    sell_price_per_kwh: Series | None = None
+    site_load_kw: Series = 0.0
+    solar_kw: Series = 0.0
+    import_limit_kw: Series | None = None
+    export_limit_kw: Series | None = None
+    demand_charge_per_kw: float = 0.0
+    peak_kw: float = 0.0
+    feeders: Sequence[Any] = ()
+    solar_forecast_kw: Series | None = None
+    site_load_forecast_kw: Series | None = None
 
     def __post_init__(self) -> None:
         values = self.__dict__
@@ -131,6 +168,13 @@ class Scenario:
         if not isinstance(self.name, str) or len(self.name) > 1000 or re.search("[\ud800-\udfff]", self.name):
             raise ValueError(f"name is {show(self.name)}; it must be text of at most 1,000 characters")
         clock_hours("start", self.start)
+        check_site(values)
+
+    @property
+    def format(self) -> int:
+        """The format that it is written in: 2 if it gives any field of a site, and else 1."""
+        has_site_car = any(_site_values_of(ev) != _SITE_DEFAULTS for ev in self.evs)
+        return 2 if has_site_car or given_fields(vars(self), DAY_DEFAULTS) else 1
 
     @property
     def n_evs(self) -> int:
@@ -149,7 +193,7 @@ class Scenario:
 
     @property
     def table(self) -> Array:
-        """The cars as a new structured array with the fields of `EV`, such as ``day.table["wear_cost"]``."""
+        """The cars as a new structured array, with the fields of `EV` up to the arrival: ``day.table["wear_cost"]``."""
         return np.frombuffer(bytearray(self._packed), dtype=EV_DTYPE)
 
     @cached_property
@@ -175,31 +219,40 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "Scenario":
-        """Read format 1."""
+        """Read format 1 or 2."""
         if not isinstance(fields, Mapping):
             raise ValueError(f"a scenario must be an object with named fields, not {show(fields)}")
         if "format" not in fields:
-            raise ValueError(f'the field "format" is missing; add "format": {FORMAT}')
-        if isinstance(fields["format"], bool) or fields["format"] != FORMAT:
+            raise ValueError('the field "format" is missing; add "format": 1, or 2 for a site')
+        if isinstance(fields["format"], bool) or fields["format"] not in FORMATS:
             raise ValueError(
-                f"format is {show(fields['format'])}; this version reads format {FORMAT}. "
+                f"format is {show(fields['format'])}; this version reads format 1 and 2. "
                 "Upgrade v2g-env if a later version wrote the file"
             )
-        return _build(cls, {key: value for key, value in fields.items() if key != "format"})
+        day = _build(cls, {key: value for key, value in fields.items() if key != "format"})
+        if fields["format"] == 1 and day.format == 2:
+            given = [given_fields(vars(day), DAY_DEFAULTS), *(given_fields(vars(ev), CAR_DEFAULTS) for ev in day.evs)]
+            name = next(name for names in given for name in names)
+            raise ValueError(f'{name} is a field of a site, which format 1 lacks; write "format": 2')
+        return day
 
     def to_dict(self) -> dict[str, Any]:
-        """Write format 1."""
+        """Write its `format`. A site's fields are left out where they are at their default."""
         fields: dict[str, Any] = {
-            "format": FORMAT,
+            "format": self.format,
             "name": self.name,
             "start": self.start,
             "step_minutes": self.step_minutes,
             "bus_kw": self.bus_kw,
             "price_per_kwh": list(self.price_per_kwh),
-            "evs": [dict(ev.__dict__) for ev in self.evs],
+            "evs": [_car_fields(ev) for ev in self.evs],
         }
         if self.price_forecast_per_kwh is not None:
             fields["price_forecast_per_kwh"] = list(self.price_forecast_per_kwh)
+        for name, value in given_fields(vars(self), DAY_DEFAULTS).items():
+            fields[name] = list(value) if isinstance(value, tuple) else value
+        if self.feeders:
+            fields["feeders"] = [feeder.to_dict() for feeder in self.feeders]
         return fields
 
 
@@ -229,6 +282,10 @@ def clock_hours(name: str, text: object) -> float:
     if match is None:
         raise ValueError(f'{name} is {show(text)}; it must be a clock time such as "10:00"')
     return int(match[1]) + int(match[2]) / 60
+
+
+def _car_fields(ev: EV) -> dict[str, Any]:
+    return dict(zip(EV_FIELDS, _values_of(ev), strict=True)) | given_fields(vars(ev), CAR_DEFAULTS)
 
 
 def _build(cls: type[_Data], fields: Mapping[str, Any]) -> _Data:

@@ -1,6 +1,6 @@
 """Building the environment that a policy was made for, around one day."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,23 @@ import numpy as np
 
 from v2g_env.envs.actions import action_space
 from v2g_env.model.scenario import Scenario
+from v2g_env.model.site.table import refuse_site, site_fields, site_of
 from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
-from v2g_env.playing.interfaces import ENV_IDS, STATION, Room, Setting, setting_of_space, settings_of_shapes
+from v2g_env.playing.interfaces import (
+    DISPATCH,
+    SITE,
+    STATION,
+    Room,
+    Setting,
+    room_for,
+    setting_of_space,
+    settings_of_shapes,
+    usual_env_id,
+)
 from v2g_env.playing.ports import Port, port_to
 from v2g_env.playing.recorder import Recorder
 from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_with_early_departure
-from v2g_env.playing.wrapped_policy import require_policy, stated_env_id, unwrap
+from v2g_env.playing.wrapped_policy import WrappedPolicy, require_policy, stated_env_id, unwrap
 
 
 @dataclass(frozen=True)
@@ -31,11 +42,14 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
     """The stage for a day, with at least the given room. A policy with fixed spaces gets the room that they need."""
     require_policy(given)
     policy, wraps = unwrap(given)
-    needed = least or Room(day.n_evs, day.n_steps)
+    if hasattr(policy, "_check_day"):  # A baseline may know that it cannot play the day.
+        policy._check_day(day)
+    needed = least or room_for(day)
     env_id = stated_env_id(given)
     early = trained_with_early_departure(policy) if early_departure is None else early_departure
 
     def build(setting: Setting) -> Stage:
+        _refuse_unseen(setting, day)
         recorder = Recorder(setting.make(scenarios=[day], early_departure=early))
         env: Any = recorder
         for wrap in wraps:
@@ -44,36 +58,61 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
 
     spaces = _spaces_of(policy)
     if spaces is None:
-        return build(Setting(env_id or STATION, needed))
+        return build(Setting(env_id or usual_env_id(day), needed))
     if wraps:
-        return _behind_wrappers(policy, spaces, needed, env_id or trained_env_id(policy), build)
+        return _behind_wrappers(policy, spaces, needed, env_id or trained_env_id(policy), usual_env_id(day), build)
     setting = setting_of_space(spaces[0], needed.horizon)
     if setting is None or spaces[1] not in (action_space(setting.room.places), action_space(1)):
         raise ValueError(f"the model has {_describe(spaces)}, which are not exactly an environment's; {WRAP_IT}")
     if env_id not in (None, setting.env_id):
         raise ValueError(f"the model has the spaces of {setting.env_id}, not of {env_id}; leave out env_id")
+    _refuse_unseen(setting, day)
     refuse_unstated_wrappers(policy, lambda: setting.make(scenarios=[_cut_to(day, setting.room)]))
     if spaces[1] != action_space(setting.room.places):
         wraps = [_one_agent_a_place]
     if _takes_any_size(policy):
         return build(setting._replace(room=needed))
     if not setting.room.holds(needed):
+        places = "chargers" if site_fields(day) else "cars"
         raise ValueError(
-            f"the policy was built for {setting.room.places} cars and {setting.room.horizon} steps, and the day has "
+            f"the policy was built for {setting.room.places} {places} and {setting.room.horizon} steps, and the day has "
             f"{needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, whose "
             "networks take any size"
         )
     return build(setting)
 
 
+def for_all_of(given: Any, days: Sequence[Scenario]) -> Any:
+    """The policy, so that it gets one kind of observation on all these days: a site's, if any is a site."""
+    policy, _ = unwrap(given)
+    is_plain_function = _spaces_of(policy) is None and not hasattr(policy, "plan") and not stated_env_id(given)
+    return WrappedPolicy(given, env_id=SITE) if is_plain_function and any(map(site_fields, days)) else given
+
+
+def _refuse_unseen(setting: Setting, day: Scenario) -> None:
+    """Refuse a policy whose observations lack some of the day's features."""
+    if setting.env_id == STATION:
+        refuse_site(day, f"a policy of {STATION} cannot see all of", f"train one on {DISPATCH} or {SITE}")
+    if setting.layout and len(day.feeders) > setting.layout.feeders:
+        raise ValueError(
+            f"the policy sees {setting.layout.feeders} feeders, and the day has {len(day.feeders)}; "
+            f"train it with feeders={len(day.feeders)}"
+        )
+
+
 def _behind_wrappers(
-    policy: Any, spaces: tuple[Any, Any], needed: Room, env_id: str | None, build: Callable[[Setting], Stage]
+    policy: Any,
+    spaces: tuple[Any, Any],
+    needed: Room,
+    env_id: str | None,
+    usual_id: str,
+    build: Callable[[Setting], Stage],
 ) -> Stage:
     """Wrappers hide the environment and its size, so try the likely ones for those that give the model's spaces."""
     exact = setting_of_space(spaces[0], needed.horizon)
     if exact and not env_id:
         env_id = exact.env_id
-    env_ids = [env_id] if env_id else list(ENV_IDS)
+    env_ids = [env_id] if env_id else list(dict.fromkeys([usual_id, DISPATCH, SITE]))
     likely = [Setting(name, needed) for name in env_ids]
     if exact and not _takes_any_size(policy):
         likely.insert(0, exact)
@@ -93,8 +132,8 @@ def _behind_wrappers(
     of_the_days_size = [stage for stage in fitting if stage.setting.room == needed]
     if len({stage.setting.env_id for stage in of_the_days_size or fitting}) > 1:
         raise ValueError(
-            "behind these wrappers, the model's spaces fit both environments; name its own, as in "
-            f'WrappedPolicy(model, wrap, env_id="{STATION}")'
+            "behind these wrappers, the model's spaces fit more than one environment; name its own, as in "
+            f'WrappedPolicy(model, wrap, env_id="{usual_id}")'
         )
     if not fitting:
         raise ValueError(
@@ -106,14 +145,19 @@ def _behind_wrappers(
 
 def _cut_to(day: Scenario, room: Room) -> Scenario:
     """As much of a day as fits."""
+    if site_fields(day):  # Its horizon always fits.
+        places = site_of(day).cars["place"]
+        return day.replace(evs=[ev for ev, place in zip(day.evs, places, strict=True) if place < room.places])
     cars = [
         ev.replace(
             arrival_step=min(ev.arrival_step, room.horizon),
             desired_departure_step=min(ev.desired_departure_step, room.horizon),
+            announced_departure_step=None,
         )
         for ev in day.evs[: room.places]
     ]
-    return day.replace(evs=cars, price_per_kwh=day.price_per_kwh[: room.horizon], price_forecast_per_kwh=None)
+    prices = day.price_per_kwh[: room.horizon]
+    return Scenario(step_minutes=day.step_minutes, bus_kw=day.bus_kw, price_per_kwh=prices, evs=cars, start=day.start)
 
 
 def _spaces_of(policy: Any) -> tuple[Any, Any] | None:

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from v2g_env._support.arrays import Floats
 from v2g_env._support.text import printable
 from v2g_env.model.scenario import Scenario, clock_hours
+from v2g_env.model.site.bill import meter_kw
+from v2g_env.model.site.table import count_places, site_fields, site_of
 from v2g_env.model.state import State
 
 _MOST_CARS = 50
@@ -21,7 +24,7 @@ def clock(day: Scenario, step: float) -> str:
 
 
 def draw_text(day: Scenario, state: State) -> str:
-    """The last step's bus load and price, and a line for each car that has arrived."""
+    """The last step's bus load and price, a site's meter, and a line for each place's car."""
     now = state.step
     last_power_kw = state.power_kw[:, -1] if now else np.zeros(day.n_evs)
     load_kw = last_power_kw.sum()
@@ -29,7 +32,10 @@ def draw_text(day: Scenario, state: State) -> str:
     heading = f"{printable(day.name)}  {clock(day, now)}  step {now}/{day.n_steps}"
     bus = f"bus    {_bar(abs(load_kw), day.bus_kw)} {load_kw:6.1f} of {day.bus_kw:g} kW"
     lines = [heading.strip(), f"{bus}   price {last_price:.4f} per kWh"]
-    for car, ev in enumerate(day.evs[:_MOST_CARS]):
+    if site_fields(day):
+        lines += _meter_lines(day, state.power_kw.sum(axis=0))
+    for car in _seated_cars(day, now)[:_MOST_CARS]:
+        ev = day.evs[car]
         if ev.arrival_step > now:
             lines.append(f"car {car:<2} not here yet")
             continue
@@ -39,9 +45,36 @@ def draw_text(day: Scenario, state: State) -> str:
         departure = state.departure_step[car]
         doing = f"left {clock(day, departure)}" if departure >= 0 else f"{last_power_kw[car]:+.1f} kW"
         lines.append(f"car {car:<2} {charge}, {wish}, {doing}")
-    if day.n_evs > _MOST_CARS:
-        lines.append(f"and {day.n_evs - _MOST_CARS:,} more cars")
+    if count_places(day) > _MOST_CARS:
+        lines.append(f"and {count_places(day) - _MOST_CARS:,} more cars")
     return "\n".join(lines) + "\n"
+
+
+def _seated_cars(day: Scenario, now: int) -> list[int]:
+    """For each place, the last car that has come to it, or else its first."""
+    seated: dict[int, int] = {}
+    arrivals = day.table["arrival_step"]
+    places = site_of(day).cars["place"].tolist()
+    for car in np.argsort(arrivals, kind="stable").tolist():
+        if arrivals[car] <= now or places[car] not in seated:
+            seated[places[car]] = car
+    return [seated[place] for place in sorted(seated)]
+
+
+def _meter_lines(day: Scenario, cars_kw: Floats) -> list[str]:
+    """`cars_kw` is what the cars have drawn in each step so far."""
+    series = site_of(day).truth
+    now = len(cars_kw)
+    last = max(now - 1, 0)
+    bought_kw, sold_kw = meter_kw(series, np.pad(cars_kw, (0, day.n_steps - now)))
+    limits = {"import": series.import_limit_kw[last], "export": series.export_limit_kw[last]}
+    limit_texts = [f"{way} limit {limit_kw:.1f} kW" for way, limit_kw in limits.items() if limit_kw < np.inf]
+    peak = f"peak {bought_kw[:now].max(initial=day.peak_kw):.1f} kW"
+    return [
+        ", ".join([f"meter  {bought_kw[last] - sold_kw[last]:+.1f} kW", peak, *limit_texts]),
+        f"sun    {series.sun_kw[last]:.1f} kW, other load {series.site_load_kw[last]:.1f} kW, "
+        f"selling price {series.sell_price_per_kwh[last]:.4f} per kWh",
+    ]
 
 
 def _bar(value: float, full: float, width: int = 20) -> str:

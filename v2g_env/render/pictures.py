@@ -38,7 +38,8 @@ def plot_schedule(day: Scenario, schedule: Schedule | Mapping[str, Schedule]) ->
 
     Up to 10 cars are lines of charge, with a legend. More are a heat map of power, with a row for each car. Above 60
     cars, the rows are in order of arrival and departures are not marked. Above 200, neighbours share a row, which
-    shows the mean power of those present and fades with the share that is absent.
+    shows the mean power of those present and fades with the share that is absent. A site also has a
+    panel of its meter, with sun, load and limits, and cars that use a charger in turn share a row.
     """
     named = schedule if isinstance(schedule, Mapping) else {day.name or "schedule": schedule}
     if not named:

@@ -98,7 +98,7 @@ def _best_responses(
 
 def _lie_record(day: Scenario, car: int, lie: Lie | None) -> dict[str, Any]:
     truth = day.evs[car]
-    told = truth if lie is None else reported_type(truth, day.n_steps, lie.reports[car])
+    told = truth if lie is None else reported_type(day, car, lie.reports[car])
     return {"car": car, "gain": 0.0 if lie is None else lie.gain, "truth": type_of(truth), "report": type_of(told)}
 
 
@@ -108,7 +108,7 @@ def _map_reports(day: Scenario, car: int) -> list[Floats]:
     reports = []
     for factor, hours in itertools.product(MAP_WEIGHT_FACTORS, MAP_SHIFT_HOURS):
         step = ev.desired_departure_step + round(hours / day.step_hours)
-        reports.append(report_of(ev, day.n_steps, step, factor * ev.delay_weight))
+        reports.append(report_of(day, car, step, factor * ev.delay_weight))
     return reports
 
 

@@ -1,6 +1,7 @@
 """A driver's report as four numbers from -1 to 1, where zeros are the truth and every point is a valid type.
 
-0  departure         -1 is the arrival, and 1 the end of the day
+0  departure         -1 is the arrival, and 1 the end of the day. On a shared charger, they are a step later and the
+                     next car's arrival
 1  wanted charge     -1 is empty, and 1 full
 2  delay weight      -1 is 0, and 1 is ten times the truth plus 9
 3  shortfall weight  likewise
@@ -14,7 +15,8 @@ import numpy as np
 from v2g_env import EV, Scenario
 from v2g_env._support.arrays import Floats
 from v2g_env.envs.actions import as_floats
-from v2g_env.model.scenario import MAX_WEIGHT
+from v2g_env.model.limits import MAX_WEIGHT
+from v2g_env.model.site.table import site_of
 
 DIMENSIONS = ("desired_departure_step", "desired_soc_kwh", "delay_weight", "shortfall_weight")
 
@@ -27,11 +29,12 @@ def checked_report(action: Any) -> Floats:
     return np.clip(report, -1, 1)
 
 
-def reported_type(ev: EV, n_steps: int, report: Floats) -> EV:
-    """The car as its driver describes it."""
+def reported_type(day: Scenario, car: int, report: Floats) -> EV:
+    """A car as its driver describes it."""
+    ev = day.evs[car]
     departure, charge, delay, shortfall = report.tolist()
     return ev.replace(
-        desired_departure_step=round(_towards(ev.desired_departure_step, ev.arrival_step, n_steps, departure)),
+        desired_departure_step=round(_towards(ev.desired_departure_step, *_departure_range(day, car), departure)),
         desired_soc_kwh=_towards(ev.desired_soc_kwh, 0, ev.capacity_kwh, charge),
         delay_weight=_weight(ev.delay_weight, delay),
         shortfall_weight=_weight(ev.shortfall_weight, shortfall),
@@ -42,13 +45,20 @@ def reported_day(day: Scenario, reports: Mapping[int, Floats]) -> Scenario:
     """The day as the station hears it, with the given cars' reports and the others' truth."""
     evs = list(day.evs)
     for car, report in reports.items():
-        evs[car] = reported_type(evs[car], day.n_steps, report)
+        evs[car] = reported_type(day, car, report)
     return day.replace(evs=evs)
 
 
 def type_of(ev: EV) -> dict[str, float]:
     """The four private values of a car."""
     return {name: getattr(ev, name) for name in DIMENSIONS}
+
+
+def _departure_range(day: Scenario, car: int) -> tuple[int, int]:
+    ev = day.evs[car]
+    if ev.charger is None:
+        return ev.arrival_step, day.n_steps
+    return ev.arrival_step + 1, int(site_of(day).cars["latest_step"][car])
 
 
 def _towards(truth: float, low: float, high: float, amount: float) -> float:
@@ -61,10 +71,12 @@ def _weight(truth: float, amount: float) -> float:
     return float(min((truth + 1) * 10**amount - 1, MAX_WEIGHT))
 
 
-def report_of(ev: EV, n_steps: int, departure_step: int, delay_weight: float) -> Floats:
+def report_of(day: Scenario, car: int, departure_step: int, delay_weight: float) -> Floats:
     """The report that states this departure and delay weight, and is true otherwise."""
+    ev = day.evs[car]
+    earliest, latest = _departure_range(day, car)
     later = departure_step - ev.desired_departure_step
-    room = n_steps - ev.desired_departure_step if later > 0 else ev.desired_departure_step - ev.arrival_step
+    room = latest - ev.desired_departure_step if later > 0 else ev.desired_departure_step - earliest
     if delay_weight >= ev.delay_weight:
         weight = np.log10((delay_weight + 1) / (ev.delay_weight + 1))
     else:

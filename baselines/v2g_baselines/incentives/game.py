@@ -1,6 +1,7 @@
 """What both forms of the reporting game share: their days, what a driver sees, and what it gets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import gymnasium
@@ -14,7 +15,8 @@ from v2g_env import Scenario, StationEnv
 from v2g_env._support.arrays import Floats, Floats32
 from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
 from v2g_env.envs.station import batch_of
-from v2g_env.model.scenario import MAX_BUS_KW
+from v2g_env.model.limits import MAX_BUS_KW
+from v2g_env.model.site.table import SiteRefusedError, refuse_site
 
 TIME_LIMIT = 60.0
 """Seconds for each solve, unless the user gives another."""
@@ -27,7 +29,8 @@ class GameDays:
     """The days of a reporting game, drawn as the station draws them, and what each driver sees of one."""
 
     def __init__(self, **arguments: Any) -> None:
-        self._station = StationEnv(**arguments)
+        with _refusing_sites():
+            self._station = StationEnv(**arguments)
         source = batch_of(self._station).source
         self.places = source.places
         self.horizon = source.horizon
@@ -36,7 +39,8 @@ class GameDays:
 
     def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
         """The next day, or ``options["scenario"]``."""
-        self._station.reset(seed=seed, options=options)
+        with _refusing_sites():
+            self._station.reset(seed=seed, options=options)
         return self._station.scenario
 
     def view(self, day: Scenario, car: int) -> Floats32:
@@ -66,6 +70,15 @@ class GameDays:
         )
         seen[_OWN + _PUBLIC :][: day.n_steps] = np.array(day.price_forecast_per_kwh or day.price_per_kwh) / MONEY
         return seen
+
+
+@contextmanager
+def _refusing_sites() -> Iterator[None]:
+    """The station refuses them too, but its advice is not for a driver."""
+    try:
+        yield
+    except SiteRefusedError as error:
+        refuse_site(error.day, "a driver's observation in V2GReporting-v0 cannot describe", "use vcg or audit for it")
 
 
 def report_space() -> gymnasium.Space[Any]:

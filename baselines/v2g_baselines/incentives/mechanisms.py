@@ -51,7 +51,7 @@ class VcgOver:
         alone, proved = self._cost_of_others(without(reported, car)) if reported.n_evs > 1 else (0.0, True)
         if not proved and isinstance(self.allocate, TimedOptimum):  # A remembered cost counts each time.
             self.allocate.unproved += 1
-        return float(vcg_payments(costs, alone)[car])
+        return float(vcg_payments(costs.total, costs.driver, alone)[car])
 
     def _cost(self, day: Scenario) -> tuple[float, bool]:
         """With whether no solve ran out of time."""

@@ -9,7 +9,7 @@ from v2g_baselines.solvers.methods import solve
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.exports import exported
-from v2g_env.model.costs import Costs, idle_schedule
+from v2g_env.model.costs import idle_schedule
 
 TIGHT_GAP = 1e-9
 
@@ -23,11 +23,11 @@ class VcgResult:
         schedule: The allocation.
         cost: Its social cost.
         payments: What each driver pays the station; negative if it is paid.
-        energy_payments: The part that is the car's own energy at market prices.
+        energy_payments: The part that is the car's own energy at market prices, or its share of a site's bill.
         externalities: The rest: what the car's presence costs the others, their energy included.
         utilities: Minus the driver's own cost, less its payment.
         staying_away: The utility of not plugging in.
-        station_balance: All payments, less the energy bill.
+        station_balance: All payments, less what the cars add to the bill.
         proved: Whether all N + 1 solves were proved optimal. If not, truthfulness does not follow.
         error_bound: No utility is further than this from its exact value, and no lie gains more.
     """
@@ -65,7 +65,7 @@ def vcg(
     others = [solve(rest, method, time_limit, gap, **options) for rest in days_without_each(day)]
     costs = evaluate(day, whole.schedule)
     cost_without = np.array([other.cost for other in others] or [0.0])
-    payments = vcg_payments(costs, cost_without)
+    payments = vcg_payments(costs.total, costs.driver, cost_without)
     return VcgResult(
         schedule=whole.schedule,
         cost=costs.total,
@@ -80,9 +80,9 @@ def vcg(
     )
 
 
-def vcg_payments(costs: Costs, cost_without: Floats | float) -> Floats:
+def vcg_payments(social_cost: float, own_costs: Floats, cost_without: Floats | float) -> Floats:
     """What everyone else bears with each car, energy included, less what they would bear without it."""
-    return costs.total - costs.driver - cost_without
+    return social_cost - own_costs - cost_without
 
 
 def days_without_each(day: Scenario) -> list[Scenario]:

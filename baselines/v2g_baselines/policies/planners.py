@@ -9,9 +9,12 @@ from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import LARGE, Search
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.solvers.problem import problem_from_known
+from v2g_baselines.solvers.site.problem import site_problem_from_known
+from v2g_baselines.solvers.site.search import SiteSearch
 from v2g_env import Observation, Scenario, Schedule
-from v2g_env._support.arrays import Bools, Floats
+from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
+from v2g_env.model.site.table import refuse_site, site_fields, site_of
 
 
 class Mpc(Planner):
@@ -23,13 +26,21 @@ class Mpc(Planner):
     def plan(self, known: Observation) -> Floats:
         power = np.zeros(len(known.present))
         hold = np.zeros(len(known.present))
-        cars = np.count_nonzero(known.present)
+        cars = int(np.count_nonzero(known.present))
         if cars and known.steps_left:
-            most_relaxations = 3000 if cars < LARGE else 5
-            search = Search(problem_from_known(known), gap=1e-9).run(most_relaxations)
-            power[known.present] = search.flow.energy[:, 0] / known.step_hours
-            hold[known.present] = search.departures > 0
+            energy, departures = _best_plan(known, cars)
+            power[known.present] = energy[:, 0] / known.step_hours
+            hold[known.present] = departures > 0
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
+
+
+def _best_plan(known: Observation, cars: int) -> tuple[Floats, Ints]:
+    if known.site is None:
+        search = Search(problem_from_known(known), gap=1e-9).run(3000 if cars < LARGE else 5)
+        return search.flow.energy, search.departures
+    most_relaxations = min(max(2000 // cars**2, 4), 200)  # Each takes far longer than a flow.
+    at_site = SiteSearch(site_problem_from_known(known), gap=1e-7).run(most_relaxations)
+    return at_site.energy, at_site.departures
 
 
 class HastyMpc(Mpc):
@@ -44,11 +55,12 @@ class HastyMpc(Mpc):
 
     def plan(self, known: Observation) -> Floats:
         prices = known.price_per_kwh
-        mean_price = np.abs(prices).sum() / max(int(known.steps_left), 1)
+        mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
         cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
         hours_ahead = known.step_hours * np.arange(len(prices))
-        rising = prices + self.haste_per_hour * cost_of_a_kwh * hours_ahead
-        return super().plan(dataclasses.replace(known, price_per_kwh=rising))
+        rise = self.haste_per_hour * cost_of_a_kwh * hours_ahead
+        site = known.site and dataclasses.replace(known.site, sell_price_per_kwh=known.site.sell_price_per_kwh + rise)
+        return super().plan(dataclasses.replace(known, price_per_kwh=prices + rise, site=site))
 
 
 class Admm(Planner):
@@ -62,7 +74,13 @@ class Admm(Planner):
         self._energy = np.zeros((0, 0))
         self._departures = np.zeros(0, np.int64)
 
+    def _check_day(self, day: Scenario) -> None:
+        """`rollout` and `compare` ask before they begin."""
+        refuse_site(day, "ADMM is the paper's algorithm, and cannot play", "use mpc")
+
     def plan(self, known: Observation) -> Floats:
+        if known.site is not None:
+            raise ValueError("ADMM is the paper's algorithm, and cannot play a site; use mpc")
         here = known.present
         steps = int(known.steps_left)
         places = len(known.present)
@@ -102,6 +120,8 @@ def _facts(known: Observation, here: Bools, added_kwh: Floats, later: int) -> Fl
 class Oracle(Planner):
     """Replay the optimum with hindsight. `rollout` shows it the day; elsewhere call `foresee` after a reset."""
 
+    _turns: tuple[Ints, Array] | None = None  # at a site: each car's arrival, and its `SITE_CAR` record
+
     def __init__(self, time_limit: float = 60) -> None:
         self.time_limit = time_limit
         self.schedule: Schedule | None = None
@@ -109,6 +129,7 @@ class Oracle(Planner):
     def foresee(self, day: Scenario) -> None:
         """Solve the day that is about to be played."""
         self.schedule = solve(day, time_limit=self.time_limit, gap=1e-9).schedule
+        self._turns = (day.table["arrival_step"], site_of(day).cars) if site_fields(day) else None
 
     def plan(self, known: Observation) -> Floats:
         if self.schedule is None:
@@ -121,6 +142,11 @@ class Oracle(Planner):
         hold = np.zeros(len(known.present))
         now = steps - known.steps_left
         if now < steps:
-            power[:cars] = self.schedule.power_kw[:, now]
-            hold[:cars] = self.schedule.departure_step > now
+            seated = places = np.arange(cars)
+            if self._turns is not None:
+                arrivals, turns = self._turns
+                seated = np.flatnonzero((arrivals <= now) & (now < turns["latest_step"]))
+                places = turns["place"][seated]
+            power[places] = self.schedule.power_kw[seated, now]
+            hold[places] = self.schedule.departure_step[seated] > now
         return to_action(power * known.present, hold * known.present, known.max_charge_kw, known.max_discharge_kw)

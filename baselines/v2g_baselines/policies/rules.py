@@ -1,10 +1,11 @@
-"""Rule-based policies. They charge only, and only up to the desired charge."""
+"""Rule-based policies. They charge only, and only up to the desired charge and within every limit."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from v2g_baselines.policies.headroom import Headroom
 from v2g_env import Observation, parse_observation
 from v2g_env._support.arrays import Floats, Floats32
 from v2g_env.envs.actions import to_action
@@ -32,7 +33,9 @@ class Naive(Planner):
 
     def plan(self, known: Observation) -> Floats:
         wanted = _wanted_kw(known) * (known.steps_to_departure > 0)
-        power = np.minimum(wanted, known.bus_kw / max(1, int(np.count_nonzero(wanted))))
+        needy = np.flatnonzero(wanted)
+        power = np.zeros(len(wanted))
+        power[needy] = np.minimum(wanted[needy], Headroom(known).even_shares_kw(needy.tolist()))
         return to_action(power, np.zeros(len(power)), known.max_charge_kw, known.max_discharge_kw)
 
 
@@ -50,15 +53,15 @@ class Priority(Planner):
             urgency -= known.needed_kwh / np.maximum(kwh_a_step, 1e-12)
         power = np.zeros(len(wanted))
         hold = np.zeros(len(wanted))
-        spare_kw = float(known.bus_kw)
-        for n in np.argsort(urgency, kind="stable"):
-            offer_kw = min(wanted[n], spare_kw)
+        headroom = Headroom(known)
+        for n in np.argsort(urgency, kind="stable").tolist():
+            offer_kw = min(wanted[n], headroom.spare_kw(n))
             if offer_kw > 0 and known.steps_to_departure[n] <= 0:
                 if not _holding_pays(known, n, offer_kw):
                     continue
                 hold[n] = 1.0
             power[n] = offer_kw
-            spare_kw -= offer_kw
+            headroom.give(n, offer_kw)
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
 
 
@@ -74,7 +77,10 @@ def least_laxity_first() -> Priority:
 
 def _wanted_kw(known: Observation) -> Floats:
     needy = known.needed_kwh > _SATISFIED_KWH
-    to_finish = known.needed_kwh / np.where(needy, known.efficiency * known.step_hours, 1)
+    wanted_kwh = known.needed_kwh
+    if known.site is not None:
+        wanted_kwh = np.minimum(wanted_kwh, known.site.taper_share * (known.capacity_kwh - known.soc_kwh))
+    to_finish = wanted_kwh / np.where(needy, known.efficiency * known.step_hours, 1)
     return np.asarray(np.minimum(known.max_charge_kw, to_finish) * needy)
 
 

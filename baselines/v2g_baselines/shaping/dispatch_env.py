@@ -21,7 +21,7 @@ class DispatchEnv(StationEnv):
         shaping: ``"cheap"``, ``"none"``, ``"oracle"``, ``"admm"`` or ``"vcg"``.
         gamma: The discount of the three potentials. With the learner's, they leave its best policy as it is.
         time_limit: Seconds for each solve of ``"oracle"`` and ``"vcg"``. ``info["proved"]`` says whether it sufficed.
-        **arguments: The arguments of ``V2GStation-v0``.
+        **arguments: The arguments of ``V2GStation-v0``. Its days may be sites.
     """
 
     env_id = "V2GDispatch-v0"
@@ -62,7 +62,7 @@ class DispatchEnv(StationEnv):
 
     @property
     def row_places(self) -> list[int]:
-        """The place, which is the car's index in the day, of each row of the last observation."""
+        """The place of each row of the last observation. `car_places` says which cars have it."""
         return list(self._batch.row_places()[0].tolist())
 
     def action_for(self, schedule: Schedule) -> Floats32:

@@ -10,12 +10,14 @@ from v2g_baselines.solvers.exact.flows.rolling import MOST_SECONDS, RollingTree
 from v2g_baselines.solvers.exact.search import LARGE
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.replanning import Replanner
+from v2g_baselines.solvers.site.replanning import SiteReplanner
 from v2g_baselines.solvers.unproved import warn_of_unproved
 from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
-from v2g_env.model.dynamics import FORECAST, NOT_LEFT, TRUE
+from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE
+from v2g_env.model.site.table import refuse_site, site_fields
 
 Potential = Callable[[Batch, Ints], Floats]
 
@@ -26,7 +28,7 @@ class OraclePotential:
     def __init__(self, copies: int, time_limit: float) -> None:
         self.proved = np.ones(copies, np.bool_)  # of each copy's last value
         self._time_limit = time_limit
-        self._planners: dict[int, RollingTree | Replanner] = {}
+        self._planners: dict[int, RollingTree | Replanner | SiteReplanner] = {}
 
     def forget(self, rows: Ints) -> None:
         """These copies have begun another day."""
@@ -40,6 +42,8 @@ class OraclePotential:
         """A day gets the quick tree, until that once fails to give a proof."""
         now, _, n_evs, step_hours, *_ = batch.days.item(row)
         self.proved[row] = True
+        if batch.site is not None and site_fields(batch.scenario(row)):
+            return self._at_site(batch, row)
         if now == 0 and n_evs < LARGE and self._time_limit >= MOST_SECONDS:
             self._planners[row] = RollingTree(problem_of_batch(batch, row)[0], step_hours)
         planner = self._planners.get(row)
@@ -53,15 +57,30 @@ class OraclePotential:
         if len(cars) == 0:
             return 0.0
         cost = planner.replan(problem, cars, batch.last_step_cost(row)).cost
-        if not planner.proved:
-            self.proved[row] = False
-            warn_of_unproved("the oracle's cost-to-go", self._time_limit)
+        self._note(row, planner.proved)
         return cost
+
+    def _at_site(self, batch: Batch, row: int) -> float:
+        planner = self._planners.get(row)
+        if not isinstance(planner, SiteReplanner):
+            planner = self._planners[row] = SiteReplanner(batch.scenario(row), self._time_limit)
+        cost = planner.cost_to_go(batch.state(row), batch.last_step_cost(row))
+        self._note(row, planner.proved)
+        return cost
+
+    def _note(self, row: int, proved: bool) -> None:
+        self.proved[row] = proved
+        if not proved:
+            warn_of_unproved("the oracle's cost-to-go", self._time_limit)
 
 
 def _admm_cost(batch: Batch, rows: Ints) -> Floats:
     values = np.zeros(len(rows))
     for k, row in enumerate(rows.tolist()):
+        if batch.site is not None:
+            refuse_site(
+                batch.scenario(row), "ADMM is the paper's algorithm, and cannot shape", "use the shaping oracle"
+            )
         problem, cars = problem_of_batch(batch, row)
         if len(cars):
             iterates = admm.iterate(problem, float(batch.days["step_hours"][row]), admm.AdmmOptions())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, vcg_payments
+from v2g_baselines.incentives.payments import TIGHT_GAP, vcg_payments
 from v2g_baselines.shaping.potentials import POTENTIALS, OraclePotential
 from v2g_baselines.solvers.limit import limit_of
 from v2g_baselines.solvers.methods import solve
@@ -14,6 +14,7 @@ from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, number
 from v2g_env.envs.batch import Batch
 from v2g_env.model.costs import step_costs
+from v2g_env.model.site.table import count_places, site_of
 
 SHAPINGS = ("oracle", *POTENTIALS, "vcg")
 TIME_LIMIT = 10.0
@@ -76,7 +77,8 @@ class PotentialShaper:
 class VcgShaper:
     """A car's reward is the station's, plus what the step costs in the optimum without that car.
 
-    Over a day that is minus the car's own cost and minus its VCG payment for the schedule that was played.
+    Over a day that is minus the car's own cost and minus its VCG payment for the schedule that was played. Cars that
+    use one charger in turn count as one.
     """
 
     def __init__(self, batch: Batch, time_limit: float) -> None:
@@ -111,17 +113,21 @@ class VcgShaper:
 
     def _solve_day(self, row: int) -> None:
         day = self.batch.scenario(row)
+        places = site_of(day).cars["place"]
+        used = count_places(day)
         self.now[row] = 0
-        self.has_car[row] = np.arange(self.has_car.shape[1]) < day.n_evs
+        self.has_car[row] = np.arange(self.has_car.shape[1]) < used
         self.baseline[row] = 0.0
         self.reference["proved"][row] = True
-        for car, rest in enumerate(days_without_each(day)):
-            self.baseline[row, : day.n_steps, car] = step_costs(rest, self._optimum(row, rest))
+        for place in range(used if used > 1 else 0):  # A lone place leaves no day behind.
+            rest = day.replace(evs=[ev for ev, own in zip(day.evs, places, strict=True) if own != place])
+            self.baseline[row, : day.n_steps, place] = step_costs(rest, self._optimum(row, rest))
         costs = evaluate(day, self._optimum(row, day))
-        payments = vcg_payments(costs, self.baseline[row, :, : day.n_evs].sum(axis=0))
-        empty_places = (0, self.has_car.shape[1] - day.n_evs)
+        borne = np.bincount(places, costs.driver).astype(np.float64)
+        payments = vcg_payments(costs.total, borne, self.baseline[row, :, :used].sum(axis=0))
+        empty_places = (0, self.has_car.shape[1] - used)
         self.reference["vcg_payments"][row] = np.pad(payments, empty_places)
-        self.reference["vcg_utilities"][row] = np.pad(-costs.driver - payments, empty_places)
+        self.reference["vcg_utilities"][row] = np.pad(-borne - payments, empty_places)
 
     def _optimum(self, row: int, day: Scenario) -> Schedule:
         solution = solve(day, time_limit=self.time_limit, gap=TIGHT_GAP)

@@ -8,12 +8,16 @@ import numpy as np
 from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import Limit, limit_of
-from v2g_baselines.solvers.problem import make_problem, to_schedule
+from v2g_baselines.solvers.problem import is_a_flow, make_problem, to_schedule
+from v2g_baselines.solvers.site.problem import SiteProblem, make_site_problem
+from v2g_baselines.solvers.site.search import SiteSearch
+from v2g_baselines.solvers.site.shadow_prices import shadow_prices
 from v2g_baselines.solvers.solution import AdmmSolution, Solution
 from v2g_env import Scenario, State
 from v2g_env._support.checks import choice, listing, number
 from v2g_env._support.exports import exported
 from v2g_env.model.scenario import require_scenario
+from v2g_env.model.site.table import refuse_site
 
 _OPTIONS = {
     "exact": [],
@@ -39,7 +43,8 @@ def solve(
 
     Args:
         day: The day.
-        method: ``"exact"`` (the compiled solver), ``"miqp"`` (cvxpy) or ``"admm"`` (the paper's heuristic).
+        method: ``"exact"`` (the compiled solver), ``"miqp"`` (cvxpy) or ``"admm"`` (the paper's heuristic, not for
+            sites).
         time_limit: Seconds, compilation excluded, after which the best schedule so far is returned.
         gap: Stop once ``(cost - lower_bound) / max(1, |cost|)`` is at most this.
         start: A state from ``env.unwrapped.state()``. The cost is then the cost-to-go. Not for the MIQP.
@@ -76,6 +81,10 @@ def solve_within(
         program = Miqp(day, discharge=discharge, delays=delays)
         limit.restart()
         return solve_program(program, limit, gap, **options)
+    if method == "admm":
+        refuse_site(day, "ADMM is the paper's algorithm, and cannot solve", "use the method exact or miqp")
+    if not is_a_flow(day):
+        return _solve_site(limit, day, start, make_site_problem(day, start, bool(discharge), bool(delays)), gap)
     problem = make_problem(day, start, discharge, delays)
     if method == "exact":
         search = Search(problem, gap, limit).run()
@@ -96,7 +105,30 @@ def _check_method(method: str, options: dict[str, Any]) -> None:
     choice("method", method, METHODS)
     for option in options:
         if option not in _OPTIONS[method]:
-            raise ValueError(f"{method} has no option {option!r}; it has: {listing(_OPTIONS[method]) or 'none'}")
+            owners = [other for other in METHODS if option in _OPTIONS[other]]
+            fix = f"it goes with the method {owners[0]}" if owners else f"it has: {listing(_OPTIONS[method]) or 'none'}"
+            raise ValueError(f"{method} has no option {option!r}; {fix}")
+
+
+def _solve_site(limit: Limit, day: Scenario, start: State | None, problem: SiteProblem, gap: float) -> Solution:
+    search = SiteSearch(problem, gap, limit).run()
+    energy = search.energy
+    past = day.n_steps - len(problem.steps)
+    bus, meter, feeders = (
+        np.concatenate([np.zeros((*prices.shape[:-1], past)), prices], axis=-1)
+        for prices in shadow_prices(problem, search.prices, energy, search.scales.kwh)
+    )
+    return Solution(
+        schedule=to_schedule(day, start, energy, search.departures),
+        cost=float(search.cost),
+        lower_bound=float(search.lower_bound),
+        status=search.status,
+        method="exact",
+        seconds=limit.seconds_used(),
+        shadow_price_per_kwh=bus,
+        meter_shadow_price_per_kwh=meter,
+        feeder_shadow_price_per_kwh=feeders,
+    )
 
 
 def _outcome(day: Scenario, start: State | None, search: Search) -> dict[str, Any]:

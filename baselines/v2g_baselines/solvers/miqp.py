@@ -13,15 +13,19 @@ import numpy as np
 
 from v2g_baselines.solvers.cvxpy_runs import NoSolutionError, run
 from v2g_baselines.solvers.limit import Limit, limit_of
+from v2g_baselines.solvers.miqp_site import site_terms
 from v2g_baselines.solvers.plans import feasible_plan
 from v2g_baselines.solvers.problem import Problem, make_problem, to_schedule
 from v2g_baselines.solvers.scales import price_with_wear, scales_of
+from v2g_baselines.solvers.site.plans import feasible_site_plan
+from v2g_baselines.solvers.site.problem import SiteProblem, make_site_problem
 from v2g_baselines.solvers.solution import Solution, relative_gap, status_of
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.model.costs import idle_schedule
 from v2g_env.model.scenario import require_scenario
+from v2g_env.model.site.table import site_fields, site_of
 
 _ADVICE = "check its licence, which may limit a model's size, or use HIGHS or SCIP, or the exact method"
 _MOST_REFINEMENTS = 60
@@ -37,13 +41,16 @@ class Miqp:
         soc_kwh: (cars, steps) expression: the charge after each step.
         present: (cars, steps) binaries.
         shortfall_kwh: (cars,) expression, whose weighted square is the objective's quadratic part.
-        linear_cost: Energy, wear and delay.
+        bought_kw, sold_kw: At a site, (steps,) expressions of what passes the meter.
+        linear_cost: Energy, or what the cars add to a site's bill, with wear and delay.
         constraints: The model's constraints.
     """
 
     # Solvers have absolute tolerances, so they get the program in these units. A pickle may lack them.
     _kw = 1.0
     _money = 1.0
+    _site: SiteProblem | None = None
+    _may_charge: Any = None
 
     def __init__(self, day: Scenario, *, discharge: bool = True, delays: bool = True) -> None:
         self.day = require_scenario(day)
@@ -65,7 +72,10 @@ class Miqp:
         out = _times(kw, cp.Variable(shape, nonneg=True))
         self.shortfall_kwh = _times(kw, cp.Variable(day.n_evs, nonneg=True))
         self.power_kw = into - out
-        stored = cp.multiply(by_step("efficiency") * dt, cp.cumsum(self.power_kw, axis=1))
+        site = site_of(day)
+        losses = (site.cars["drain"] / cars["efficiency"])[:, None]
+        gained_kw = self.power_kw if (losses == 1).all() else into - cp.multiply(np.broadcast_to(losses, shape), out)
+        stored = cp.multiply(by_step("efficiency") * dt, cp.cumsum(gained_kw, axis=1))
         self.soc_kwh = by_step("initial_soc_kwh") + stored
         load = cp.sum(self.power_kw, axis=0)
         at_most = [
@@ -77,16 +87,28 @@ class Miqp:
             (-day.bus_kw, load),
             (cars["desired_soc_kwh"] - self.soc_kwh[:, -1], self.shortfall_kwh),
         ]
-        self.constraints = [
+        energy_cost = dt * load @ np.array(day.price_per_kwh)
+        self.constraints = []
+        if site_fields(day):
+            self._site = make_site_problem(day, None, discharge, delays)
+            terms = site_terms(day, into, out, self.soc_kwh, kw)
+            at_most += terms.at_most
+            self.constraints += terms.constraints
+            energy_cost = terms.bill
+            self.bought_kw = terms.bought_kw
+            self.sold_kw = terms.sold_kw
+            self._may_charge = terms.may_charge
+        may_stay = arrived & (steps < site.cars["latest_step"][:, None]) & ((late < 0) | bool(delays))
+        self.constraints += [
             self.present >= (arrived & (late < 0)).astype(float),
-            self.present <= (arrived & ((late < 0) | bool(delays))).astype(float),
+            self.present <= may_stay.astype(float),
             *(_times(1 / kw, less) <= _times(1 / kw, more) for less, more in at_most),
         ]
         if day.n_steps > 1:
             self.constraints.append(self.present[:, 1:] <= self.present[:, :-1] + ~arrived[:, :-1] * 1.0)
         delay = by_step("delay_weight") * dt**2 * np.where(late >= 0, 2 * late + 1, 0)
         self.linear_cost = self._own_linear_cost = (
-            dt * load @ np.array(day.price_per_kwh)
+            energy_cost
             + dt * cp.sum(cp.multiply(by_step("wear_cost"), into + out))
             + cp.sum(cp.multiply(delay, self.present))
         )
@@ -181,13 +203,14 @@ class Miqp:
                 return
             # A tangent at the best shortfall for these departures makes the next run exact for them.
             points.append(np.maximum(self.shortfall_kwh.value, 0))
-            if self._solve_convex(cp.Constant(np.rint(self.present.value))):
+            if self._solve_convex():
                 yield -math.inf
                 points += [np.maximum(self.shortfall_kwh.value, 0) * share for share in _AROUND]
 
-    def _solve_convex(self, present: Any) -> bool:
-        """Solve with a continuous stand-in for the binaries."""
-        swap = {id(self.present): present}
+    def _solve_convex(self) -> bool:
+        """Solve with the binaries fixed at their values."""
+        binaries = [variable for variable in (self.present, self._may_charge) if variable is not None]
+        swap = {id(variable): cp.Constant(np.rint(variable.value)) for variable in binaries}
         program = cp.Problem(self._objective().tree_copy(swap), [c.tree_copy(swap) for c in self.constraints])
         try:
             run(program, "CLARABEL", {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}, Limit())
@@ -208,7 +231,10 @@ class Miqp:
         energy = np.ascontiguousarray(self.power_kw.value * present * day.step_hours)
         departures = problem.cars["first"] + present.sum(axis=1)
         earliest = departures if extended else problem.windows[:, 0]
-        plan = feasible_plan(problem, energy, np.column_stack([earliest, departures]))
+        windows = np.column_stack([earliest, departures])
+        plan = (
+            feasible_site_plan(self._site, energy, windows) if self._site else feasible_plan(problem, energy, windows)
+        )
         schedule = to_schedule(day, None, plan.energy, plan.departures)
         added = float(self.linear_cost.value - self._own_linear_cost.value)
         return evaluate(day, schedule).total + added, schedule

@@ -17,13 +17,25 @@ from v2g_env import Observation, Scenario, Schedule, State
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 from v2g_env._support.checks import whole
 from v2g_env.envs.batch import Batch
-from v2g_env.model.dynamics import NOT_LEFT, TRUE
+from v2g_env.model.records import NOT_LEFT, TRUE
 from v2g_env.model.scenario import EV_DTYPE, EV_RANGES
+from v2g_env.model.site.table import site_fields, site_of
 
 CAR = np.dtype(
     [(name, np.int64) for name in ("first", "due")]
     + [(name, np.float64) for name in ("charge", "discharge", "floor", "ceiling", "need")]
     + [(name, np.float64) for name in ("wear", "shortfall", "delay")]
+)
+# Without a selling price, a limit or a demand charge, sun and load add the same to every bill.
+_FIELDS_OF_A_FLOW = frozenset(
+    (
+        "site_load_kw",
+        "solar_kw",
+        "site_load_forecast_kw",
+        "solar_forecast_kw",
+        "min_soc_kwh",
+        "announced_departure_step",
+    )
 )
 
 
@@ -37,7 +49,7 @@ class Problem:
     windows: Ints  # (N, 2): each car's earliest and latest departure
 
 
-class _Clock(NamedTuple):
+class Clock(NamedTuple):
     """Where in its day a problem begins."""
 
     now: int
@@ -47,18 +59,29 @@ class _Clock(NamedTuple):
 
 def make_problem(day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True) -> Problem:
     """The problem from the start of the day, or from a state."""
+    table, here, clock = remaining_cars(day, start)
+    if site_fields(day):  # A battery with a minimum charge is a smaller one.
+        least_kwh = site_of(day).cars["min_soc_kwh"][here]
+        for name in ("capacity_kwh", "initial_soc_kwh", "desired_soc_kwh"):
+            table[name] = np.maximum(table[name] - least_kwh, 0.0)
+    cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, bool(discharge), bool(delays))
+    return Problem(cars, np.array(day.price_per_kwh[clock.now :]), day.bus_kw * day.step_hours, windows)
+
+
+def is_a_flow(day: Scenario) -> bool:
+    """Whether a `Problem` describes the day, so that the flows solve it."""
+    return _FIELDS_OF_A_FLOW.issuperset(site_fields(day))
+
+
+def remaining_cars(day: Scenario, start: State | None) -> tuple[Array, Any, Clock]:
+    """The table of the cars that have not left, with their present charge as the initial one, and their indices."""
     table = day.table
-    now = 0
-    soc = table["initial_soc_kwh"].copy()
-    if start is not None:
-        _check_state(day, table, start)
-        here = np.asarray(start.departure_step) < 0
-        table = table[here]
-        now = start.step
-        soc = np.asarray(start.soc_kwh, np.float64)[here]
-    clock = _Clock(now, day.n_steps, day.step_hours)
-    cars, windows = _convert(table, soc, clock, bool(discharge), bool(delays))
-    return Problem(cars, np.array(day.price_per_kwh[now:]), day.bus_kw * day.step_hours, windows)
+    if start is None:
+        return table, slice(None), Clock(0, day.n_steps, day.step_hours)
+    _check_state(day, table, start)
+    table["initial_soc_kwh"] = start.soc_kwh
+    here = np.asarray(start.departure_step) < 0
+    return table[here], here, Clock(int(start.step), day.n_steps, day.step_hours)
 
 
 def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
@@ -68,25 +91,30 @@ def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
     (here,) = (places["departure_step"] == NOT_LEFT).nonzero()
     if len(here) < n_evs:
         places = places.take(here)
-    clock = _Clock(now, n_steps, step_hours)
-    cars, windows = _convert(places, places["soc_kwh"].copy(), clock, discharge=True, delays=True)
+    clock = Clock(now, n_steps, step_hours)
+    cars, windows = convert(places, places["soc_kwh"].copy(), clock, discharge=True, delays=True)
     return Problem(cars, batch.prices[row, TRUE, now:n_steps].copy(), bus_kw * step_hours, windows), here
 
 
 def problem_from_known(known: Observation) -> Problem:
     """The problem of the cars that an observation shows, at the prices that it shows."""
+    table, clock = cars_of_known(known)
+    cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge=True, delays=True)
+    price = known.price_per_kwh[: clock.n_steps].copy()
+    return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)
+
+
+def cars_of_known(known: Observation) -> tuple[Array, Clock]:
+    """The cars that are present, as a table of EVs in a day that begins now."""
     here = known.present
-    soc = known.soc_kwh[here]
     table = np.zeros(np.count_nonzero(here), EV_DTYPE)
     for name in EV_RANGES:
         if hasattr(known, name):
             table[name] = getattr(known, name)[here]
-    table["desired_soc_kwh"] = soc + known.needed_kwh[here]
+    table["initial_soc_kwh"] = known.soc_kwh[here]
+    table["desired_soc_kwh"] = known.soc_kwh[here] + known.needed_kwh[here]
     table["desired_departure_step"] = known.steps_to_departure[here]
-    clock = _Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
-    cars, windows = _convert(table, soc, clock, discharge=True, delays=True)
-    price = known.price_per_kwh[: clock.n_steps].copy()
-    return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)
+    return table, Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
 
 
 def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: Ints) -> Schedule:
@@ -120,7 +148,7 @@ def _check_state(day: Scenario, table: Array, start: State) -> None:
         raise ValueError(f"car {n}: the state's soc_kwh is {start.soc_kwh[n]}; it must be within 0..capacity")
 
 
-def _convert(table: Array, soc: Floats, clock: _Clock, discharge: bool, delays: bool) -> tuple[Array, Ints]:
+def convert(table: Array, soc: Floats, clock: Clock, discharge: bool, delays: bool) -> tuple[Array, Ints]:
     """A table of EVs as a problem's cars and windows."""
     cars = np.empty(len(table), CAR)
     windows = np.empty((len(table), 2), np.int64)
@@ -132,7 +160,7 @@ def _convert(table: Array, soc: Floats, clock: _Clock, discharge: bool, delays: 
 def fill_cars(
     table: Array, soc: Floats, clock: tuple[Any, ...], discharge: bool, delays: bool, out: tuple[Array, Ints]
 ) -> None:
-    """Write the cars and the windows of a problem, from a table of EVs and the fields of a `_Clock`."""
+    """Write the cars and the windows of a problem, from a table of EVs and the fields of a `Clock`."""
     now, n_steps, dt = clock
     cars, windows = out
     for n in range(len(cars)):

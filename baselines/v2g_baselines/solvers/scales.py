@@ -25,8 +25,13 @@ class Scales(NamedTuple):
 
 def scales_of(problem: Problem) -> Scales:
     """The scales of a problem."""
-    kwh, price = _typical(problem.cars, problem.price)
-    return Scales(kwh, price, money=kwh * price * max(len(problem.cars), 1))
+    return scales_for(problem.cars, problem.price)
+
+
+def scales_for(cars: Array, prices: Floats, demand_charge: float = 0.0) -> Scales:
+    """The scales of these cars at these prices. `demand_charge` is for each kWh of the highest step."""
+    kwh, price = _typical(cars, prices, demand_charge / max(len(prices), 1))
+    return Scales(kwh, price, money=kwh * price * max(len(cars), 1))
 
 
 def price_with_wear(problem: Problem) -> float:
@@ -42,8 +47,8 @@ def minds_shortfall(weight: Any, battery_kwh: Any, price_scale: float) -> Any:
 
 
 @borrowing_kernel
-def _typical(cars: Array, price: Floats) -> tuple[float, float]:
-    kwh = kwh_price = delay = 0.0
+def _typical(cars: Array, price: Floats, kwh_price: float) -> tuple[float, float]:
+    kwh = delay = 0.0
     for t in range(len(price)):
         kwh_price += abs(price[t]) / len(price)
     for n in range(len(cars)):

@@ -26,6 +26,9 @@ class Solution:
         seconds: Time taken, without compilation.
         shadow_price_per_kwh: (steps,), what one more kWh through the bus would save with these departures;
             negative where the export limit binds. ``None`` from the MIQP.
+        meter_shadow_price_per_kwh: (steps,), the same for a site's import and export limits.
+        feeder_shadow_price_per_kwh: (feeders, steps), the same for its feeders. Both are ``None`` from the MIQP, and
+            may be where the day has no such limit.
     """
 
     schedule: Schedule = field(repr=False)
@@ -35,6 +38,8 @@ class Solution:
     method: str
     seconds: float
     shadow_price_per_kwh: Floats | None = field(default=None, repr=False)
+    meter_shadow_price_per_kwh: Floats | None = field(default=None, repr=False)
+    feeder_shadow_price_per_kwh: Floats | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:

@@ -18,8 +18,8 @@ from v2g_env import load_scenarios
 def test_every_action_is_a_valid_type_and_zeros_are_the_truth():
     rng = np.random.default_rng(0)
     for day in map(random_day, range(100)):
-        assert reported_type(day.evs[0], day.n_steps, np.zeros(4)) == day.evs[0]
-        report = reported_type(day.evs[0], day.n_steps, rng.uniform(-1.5, 1.5, 4).clip(-1, 1))
+        assert reported_type(day, 0, np.zeros(4)) == day.evs[0]
+        report = reported_type(day, 0, rng.uniform(-1.5, 1.5, 4).clip(-1, 1))
         assert day.replace(evs=[report]).evs[0].capacity_kwh == day.evs[0].capacity_kwh
 
 

@@ -70,6 +70,6 @@ def test_policies_that_solve_as_a_day_unfolds(money, energy, policy):
     (day,) = sample_days(1, "workplace", n_evs=3, bus_kw=5)
     forecast = np.array(day.price_per_kwh) * np.random.default_rng(0).uniform(0.3, 3, day.n_steps)
     day = day.replace(price_forecast_per_kwh=forecast)
-    other_day = in_other_units(day, money, energy).replace(price_forecast_per_kwh=forecast * money / energy)
+    other_day = in_other_units(day, money, energy)
     cost, other_cost = (evaluate(each, rollout(make_policy(policy), each)).total for each in (day, other_day))
     assert other_cost / money == pytest.approx(cost, rel=1e-4)

@@ -11,7 +11,7 @@ from v2g_env.days.splits import episode_keys, stream
 from v2g_env.days.workplace_draws import _to_hundredths
 from v2g_env.days.workplace_preset import WorkplacePreset
 from v2g_env.envs.station import batch_of
-from v2g_env.model.dynamics import FORECAST, NEVER, TRUE
+from v2g_env.model.records import FORECAST, NEVER, TRUE
 from v2g_env.model.scenario import EV_FIELDS, clock_hours
 
 COPIES = 40

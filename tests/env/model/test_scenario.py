@@ -30,12 +30,12 @@ def test_a_bad_value_names_its_car_and_field(field, value):
         ({"evs": [3]}, "car 0 is 3"),
         ({"bus": 3}, "Did you mean 'bus_kw'"),
         ({"step_minutes": 0}, "step_minutes is 0"),
-        ({"price_per_kwh": [0.1] * 1441}, "1,440 steps"),
+        ({"price_per_kwh": [0.1] * 2017}, "2,016 steps"),
         ({"price_per_kwh": [0.1, float("nan")]}, r"price_per_kwh\[1\] is nan"),
         ({"price_forecast_per_kwh": [0.1]}, "one a step"),
         ({"start": "25:00"}, "clock time"),
         ({"name": 3}, "must be text"),
-        ({"format": 2}, "Upgrade"),
+        ({"format": 3}, "Upgrade"),
     ],
 )
 def test_a_bad_scenario_names_its_fault(change, cause):

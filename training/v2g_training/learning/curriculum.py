@@ -8,7 +8,7 @@ import numpy as np
 from v2g_env import Scenario
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import episode_keys
-from v2g_env.model.scenario import MAX_BUS_KW, MAX_WEIGHT
+from v2g_env.model.limits import MAX_BUS_KW, MAX_WEIGHT
 from v2g_training.learning.recipe import Recipe
 
 _BUSY_SHARE = 0.85  # of a day's steps that have a car, roughly

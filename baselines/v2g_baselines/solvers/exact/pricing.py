@@ -70,13 +70,13 @@ def fill_table(
     curve = curves[0]
     for n in range(len(cars)):
         car = cars[n]
-        _clear(curve)
+        clear(curve)
         earliest = windows[n, 0]
         latest = windows[n, 1]
         t = car.first
         while True:
             if t >= earliest:
-                cost, _ = _finish(curve, segments, car)
+                cost, _ = finish(curve, segments, car)
                 table[n, t] = cost + car.delay * ((t - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
             if t >= latest:
                 break
@@ -85,9 +85,9 @@ def fill_table(
             while t + steps < earliest and price[t + steps] + mu[t + steps] == total:
                 steps += 1
             _widen(curve, car, total, steps)
-            _insert(curve, segments, total - car.wear, steps * car.discharge)
-            _insert(curve, segments, total + car.wear, steps * car.charge)
-            _cut_to_battery(curve, segments, car)
+            insert(curve, segments, total - car.wear, steps * car.discharge)
+            insert(curve, segments, total + car.wear, steps * car.charge)
+            cut_to_battery(curve, segments, car)
             t += steps
     offset = 0.0
     for t in range(len(mu)):
@@ -105,16 +105,16 @@ def _respond(cars: Array, total: Floats, departures: Ints, energy: Floats, space
     charging_from = np.empty(len(total))
     for n in range(len(cars)):
         car = cars[n]
-        _clear(curve)
+        clear(curve)
         for t in range(car.first, departures[n]):
             _widen(curve, car, total[t], 1)
-            _insert(curve, segments, total[t] - car.wear, car.discharge)
+            insert(curve, segments, total[t] - car.wear, car.discharge)
             # Among equal slopes, undoing a discharge comes first and charging last: ties stay idle.
             undoing_from[t] = curve.left + _length_below(curve, segments, total[t] - car.wear, inclusive=False)
             charging_from[t] = curve.left + _length_below(curve, segments, total[t] + car.wear, inclusive=True)
-            _insert(curve, segments, total[t] + car.wear, car.charge)
-            _cut_to_battery(curve, segments, car)
-        _, y = _finish(curve, segments, car)
+            insert(curve, segments, total[t] + car.wear, car.charge)
+            cut_to_battery(curve, segments, car)
+        _, y = finish(curve, segments, car)
         for t in range(departures[n] - 1, car.first - 1, -1):
             undone = min(max(y - undoing_from[t], 0.0), car.discharge)
             charged = min(max(y - charging_from[t], 0.0), car.charge)
@@ -123,7 +123,7 @@ def _respond(cars: Array, total: Floats, departures: Ints, energy: Floats, space
 
 
 @borrowing
-def _clear(curve: Any) -> None:
+def clear(curve: Any) -> None:
     """Before its first step, a car has received nothing and paid nothing."""
     curve.head = curve.tail = 0
     curve.left = curve.width = curve.value = 0.0
@@ -138,7 +138,7 @@ def _widen(curve: Any, car: Any, price: float, steps: int) -> None:
 
 
 @borrowing
-def _insert(curve: Any, segments: Array, slope: float, length: float) -> None:
+def insert(curve: Any, segments: Array, slope: float, length: float) -> None:
     """Add a segment where its slope belongs, or lengthen the one that has this slope."""
     if length == 0:
         return
@@ -156,7 +156,7 @@ def _insert(curve: Any, segments: Array, slope: float, length: float) -> None:
 
 
 @borrowing
-def _cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
+def cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
     """Cut off what lies below the battery's floor, and then what lies above its ceiling."""
     while curve.left < car.floor and curve.head < curve.tail:
         first = segments[curve.head]
@@ -191,7 +191,7 @@ def _length_below(curve: Any, segments: Array, slope: float, inclusive: bool) ->
 
 
 @borrowing
-def _finish(curve: Any, segments: Array, car: Any) -> tuple[float, float]:
+def finish(curve: Any, segments: Array, car: Any) -> tuple[float, float]:
     """The least V(y) + shortfall max(0, need - y)^2, and its y."""
     y = curve.left
     value = curve.value

@@ -30,7 +30,7 @@ from v2g_baselines.solvers.plans import make_plan
 from v2g_baselines.solvers.problem import Problem, fill_cars
 from v2g_baselines.solvers.scales import scales_of
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
-from v2g_env.model.dynamics import NOT_LEFT
+from v2g_env.model.records import NOT_LEFT
 
 MOST_SECONDS = 0.1
 """What a step's work stays well below. It has no clock."""

@@ -1,0 +1,73 @@
+"""Better prices for a crowded site, from a mix: each car is split into parts that leave at different steps.
+
+A relaxation lets a car that gets little power pay little of its delay, so on a crowded site its prices are poor. The
+best mix has the best prices. With fixed shares, a mix is a problem with more and smaller cars. The shares then move
+towards the departures that are cheapest at its prices, as in the method of Frank and Wolfe.
+"""
+
+import math
+
+import numpy as np
+
+from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.site.pricing import Prices, idle_prices
+from v2g_baselines.solvers.site.problem import SiteProblem
+from v2g_baselines.solvers.site.relaxation import Goal, Relaxation
+from v2g_env._support.arrays import Floats
+
+_LEAST_SHARE = 0.02
+_FIRST_MOVE = 0.5
+_NEWS = 0.3  # the weight of a mix's own prices, which swing, beside those so far
+_FASTER = 1.2  # for a car whose cheapest departure stays
+_SLOWER = 0.5  # for one whose cheapest departure changes
+
+
+class Mixing:
+    """`shares` is (N, T + 1): the part of each car that leaves at each step. `table` is that of `prices`."""
+
+    def __init__(self, problem: SiteProblem, prices: Prices, table: Floats) -> None:
+        self.prices = prices
+        self.cost = math.inf  # of the last mix
+        self._problem = problem
+        self._cars = np.arange(len(table))
+        self._cheapest = table.argmin(axis=1)
+        self._moves = np.full(len(table), _FIRST_MOVE)
+        self.shares = np.zeros(table.shape)
+        self.shares[self._cars, self._cheapest] = 1.0
+
+    def solve(self, limit: Limit, small_cost: float) -> bool:
+        """Move the prices towards those of the present shares. False if that cannot be afforded."""
+        parts = self._as_problem()
+        ways = np.zeros((len(parts.cars), len(parts.steps)), np.int8)
+        relaxed = Relaxation(parts, idle_prices(parts), limit).solve(
+            parts.windows, ways, Goal(math.inf, 1e-4, small_cost)
+        )
+        if relaxed is not None:
+            self.cost = relaxed.bound
+            self.prices = Prices(
+                *(old + _NEWS * (new - old) for old, new in zip(self.prices, relaxed.prices, strict=True))
+            )
+        return relaxed is not None
+
+    def _as_problem(self) -> SiteProblem:
+        """With a car for each part, and with fixed departures."""
+        car, departure = self.shares.nonzero()
+        share = self.shares[car, departure]
+        parts = self._problem.cars[car]
+        for name in ("charge", "discharge", "floor", "ceiling", "need", "delay"):
+            parts[name] *= share
+        parts["shortfall"] /= share
+        return self._problem._replace(cars=parts, windows=np.column_stack([departure, departure]))
+
+    def move(self, table: Floats) -> None:
+        """Take a share of each car from its dearest departure in use, and give it to its cheapest."""
+        cheapest = table.argmin(axis=1)
+        dearest = np.where(self.shares > 0, table, -np.inf).argmax(axis=1)
+        is_open = dearest != cheapest
+        factors = np.where(cheapest == self._cheapest, _FASTER, _SLOWER)
+        self._moves = np.clip(self._moves * np.where(is_open, factors, 1.0), _LEAST_SHARE, _FIRST_MOVE)
+        self._cheapest = cheapest
+        held = self.shares[self._cars, dearest]
+        moved = np.where(held - self._moves < _LEAST_SHARE, held, self._moves)
+        self.shares[self._cars, dearest] -= moved
+        self.shares[self._cars, cheapest] += moved

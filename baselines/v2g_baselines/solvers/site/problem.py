@@ -1,0 +1,155 @@
+"""What is left of a site's day, in the units of `solvers.problem`.
+
+A car charges c and discharges d in a step, and y is what its battery has gained, as energy drawn from the grid:
+
+    y[t] = y[t - 1] + c[t] - drain d[t],    c[t] <= taper (ceiling - y[t - 1]),    c[t] d[t] = 0
+
+The cars on a node or below it keep its limit. All together draw x within low..high, and add to the bill
+
+    price (max(x, bought_from) - max(0, bought_from)) + sell (clip(x) - clip(0)),    clip to sold_from..sold_until
+
+The day adds demand_charge max(0, highest (x - bought_from) - peak), and a constant for what an idle site would pay.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_baselines.solvers.problem import CAR, Clock, cars_of_known, convert, remaining_cars
+from v2g_env import Observation, Scenario, State
+from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env.model.site.bill import meter_kw
+from v2g_env.model.site.table import BUS, SITE_CAR, Series, site_of
+
+CAR_AT_SITE = np.dtype(
+    [*CAR.descr, ("last", np.int64), ("node", np.int64), ("drain", np.float64), ("taper", np.float64)]
+)
+_ENERGIES = ("low", "high", "meter_low", "meter_high", "sold_from", "sold_until", "bought_from")
+STEP = np.dtype([(name, np.float64) for name in (*_ENERGIES, "price", "sell")])
+
+
+class SiteProblem(NamedTuple):
+    """The cars that have not left, and the steps that remain."""
+
+    cars: Array  # (N,) of CAR_AT_SITE
+    steps: Array  # (T,) of STEP
+    parents: Ints  # (nodes,)
+    limits: Floats  # (nodes,)
+    demand_charge: float
+    peak: float
+    constant: float
+    windows: Ints  # (N, 2): each car's earliest and latest departure
+
+    def in_units(self, kwh: float, price: float) -> "SiteProblem":
+        """The same problem, in which so much energy and such a price are 1."""
+        cars = self.cars.copy()
+        for name in ("charge", "discharge", "floor", "ceiling", "need"):
+            cars[name] /= kwh
+        cars["wear"] /= price
+        cars["shortfall"] *= kwh / price
+        cars["delay"] /= kwh * price
+        units = np.array([kwh] * len(_ENERGIES) + [price] * 2)
+        steps = (self.steps.view(np.float64).reshape(-1, len(units)) / units).ravel().view(STEP)
+        demand = (self.demand_charge / price, self.peak / kwh, self.constant / (kwh * price))
+        return SiteProblem(cars, steps, self.parents, self.limits / kwh, *demand, self.windows)
+
+
+class _Grid(NamedTuple):
+    """All of a site but its cars, from now on."""
+
+    series: Series
+    parents: Ints
+    limits_kw: Floats
+    demand_charge_per_kw: float
+    peak_kw: float
+    idle_rise_kw: float  # of the peak, that is still to come at an idle site
+
+
+def make_site_problem(
+    day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True
+) -> SiteProblem:
+    """The problem from the start of the day, or from a state."""
+    site = site_of(day)
+    table, here, clock = remaining_cars(day, start)
+    drawn_kw = np.zeros(day.n_steps)
+    if start is not None:
+        drawn_kw[: clock.now] = np.sum(start.power_kw, axis=0)
+    bought_kw, idle_kw = (meter_kw(site.truth, each)[0] for each in (drawn_kw, 0 * drawn_kw))
+    grid = _Grid(
+        series=Series(*(values[clock.now :] for values in site.truth)),
+        parents=site.parents,
+        limits_kw=site.limits_kw,
+        demand_charge_per_kw=day.demand_charge_per_kw,
+        peak_kw=bought_kw[: clock.now].max(initial=day.peak_kw),
+        idle_rise_kw=idle_kw.max(initial=day.peak_kw) - idle_kw[: clock.now].max(initial=day.peak_kw),
+    )
+    extras = site.cars[here]
+    return _assemble(
+        *convert(table, table["initial_soc_kwh"].copy(), clock, discharge, delays), table, extras, clock, grid
+    )
+
+
+def site_problem_from_known(known: Observation) -> SiteProblem:
+    """The problem of the cars that an observation shows. Beyond its window, each series keeps its last value."""
+    site = known.site
+    assert site is not None
+    table, clock = cars_of_known(known)
+    extras = np.zeros(len(table), SITE_CAR)
+    for name in ("drain", "min_soc_kwh", "taper_share"):
+        extras[name] = getattr(site, name)[known.present]
+    extras["node"] = site.feeder[known.present] + 1
+    extras["latest_step"] = clock.n_steps
+    shown = np.minimum(np.arange(clock.n_steps), len(known.price_per_kwh) - 1)
+    series = Series(known.price_per_kwh[shown], *(getattr(site, name)[shown] for name in Series._fields[1:]))
+    grid = _Grid(
+        series=series._replace(sell_price_per_kwh=np.minimum(series.sell_price_per_kwh, series.price_per_kwh)),
+        parents=np.append(BUS, site.feeder_parent + 1),
+        limits_kw=np.append(known.bus_kw, site.feeder_limit_kw),
+        demand_charge_per_kw=float(site.demand_charge_per_kw),
+        peak_kw=float(site.peak_kw),
+        idle_rise_kw=0.0,
+    )
+    return _assemble(*convert(table, table["initial_soc_kwh"].copy(), clock, True, True), table, extras, clock, grid)
+
+
+def _assemble(plain: Array, windows: Ints, table: Array, extras: Array, clock: Clock, grid: _Grid) -> SiteProblem:
+    dt = clock.step_hours
+    cars = np.zeros(len(plain), CAR_AT_SITE)
+    cars[list(CAR.names or ())] = plain
+    cars["floor"] = np.minimum(plain["floor"] + extras["min_soc_kwh"] / table["efficiency"], 0.0)
+    cars["drain"] = np.maximum(extras["drain"] / table["efficiency"], 1.0)
+    cars["taper"] = extras["taper_share"]
+    cars["node"] = extras["node"]
+    battery = cars["ceiling"] - cars["floor"]
+    cars["charge"] = np.minimum(cars["charge"], cars["taper"] * battery)
+    cars["discharge"] = np.minimum(cars["discharge"], battery / cars["drain"])
+    cars["last"] = windows[:, 1] = np.clip(extras["latest_step"] - clock.now, windows[:, 0], windows[:, 1])
+    return SiteProblem(
+        cars=cars,
+        steps=_steps(grid, cars, dt),
+        parents=grid.parents,
+        limits=grid.limits_kw * dt,
+        demand_charge=grid.demand_charge_per_kw / dt,
+        peak=grid.peak_kw * dt,
+        constant=-grid.demand_charge_per_kw * grid.idle_rise_kw,
+        windows=windows,
+    )
+
+
+def _steps(grid: _Grid, cars: Array, dt: float) -> Array:
+    price, sell, load_kw, sun_kw, import_limit_kw, export_limit_kw = grid.series
+    steps = np.zeros(len(price), STEP)
+    steps["price"] = price
+    steps["sell"] = sell
+    steps["bought_from"] = (sun_kw - load_kw) * dt
+    steps["sold_until"] = (sun_kw * (sell >= 0) - load_kw) * dt
+    steps["sold_from"] = steps["sold_until"] - export_limit_kw * dt
+    steps["meter_low"] = -(export_limit_kw + load_kw) * dt
+    steps["meter_high"] = np.maximum(import_limit_kw + sun_kw - load_kw, 0.0) * dt  # A forecast load may not fit.
+    # Every amount needs finite limits. These lie well beyond what the cars can reach, so that they get no price.
+    power = cars["charge"] + cars["discharge"]
+    changes = np.bincount(cars["first"], power, len(price) + 1) - np.bincount(cars["last"], power, len(price) + 1)
+    reach = np.minimum(2 * np.abs(np.cumsum(changes)[:-1]), grid.limits_kw[BUS] * dt)
+    steps["low"] = np.maximum(steps["meter_low"], -reach)
+    steps["high"] = np.minimum(steps["meter_high"], reach)
+    return steps

@@ -1,0 +1,34 @@
+"""What one more kWh through each limit would save, from the prices of a site's relaxation."""
+
+import numpy as np
+
+from v2g_baselines.solvers.site.pricing import Prices
+from v2g_baselines.solvers.site.problem import SiteProblem
+from v2g_env._support.arrays import Floats
+from v2g_env.model.site.table import BUS, node_loads
+
+_FULL = 1 - 1e-6
+
+
+def shadow_prices(problem: SiteProblem, prices: Prices, energy: Floats, kwh: float) -> tuple[Floats, Floats, Floats]:
+    """Of the bus, of the meter, and (feeders, T). They are negative where a limit on export binds.
+
+    The interior-point method leaves a trace of a price on every limit. Beside `kwh`, those with room are told apart.
+    """
+    steps = problem.steps
+    loads = node_loads(problem.parents, problem.cars["node"], energy)
+    rise = prices.at_nodes - prices.at_nodes[problem.parents]
+    is_full = np.sign(rise) * loads >= _FULL * problem.limits[:, None] - 1e-6 * kwh
+    of_feeders = np.where(is_full, rise, 0.0)[BUS + 1 :]
+
+    drawn = loads[BUS]
+    bus = problem.limits[BUS]
+    saving = {}
+    for way, meter_limit in ((1, steps["meter_high"]), (-1, -steps["meter_low"])):
+        beyond = drawn + way * 1e-6 * kwh
+        is_sold = (steps["sold_from"] <= beyond) & (beyond < steps["sold_until"])
+        slope = np.where(beyond >= steps["bought_from"], steps["price"] + prices.of_peak, steps["sell"] * is_sold)
+        binds = way * drawn >= _FULL * np.minimum(bus, meter_limit) - 1e-6 * kwh
+        worth = way * np.maximum(way * (prices.at_nodes[BUS] - slope), 0.0) * binds
+        saving[way] = (worth * (bus < meter_limit), worth * (bus >= meter_limit))
+    return saving[1][0] + saving[-1][0], saving[1][1] + saving[-1][1], of_feeders

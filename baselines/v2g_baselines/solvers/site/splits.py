@@ -1,0 +1,69 @@
+"""What keeps a relaxed solution from being a plan: cars that are partly present, and steps that go both ways."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_baselines.solvers.exact.mixes.rounding import rounded
+from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, EITHER
+from v2g_baselines.solvers.site.relaxation import Relaxed
+from v2g_env._support.arrays import Array, Floats, Ints
+
+WHOLE = 1e-6  # A share this near 0 or 1 counts as that.
+
+
+class Step(NamedTuple):
+    """One car's step."""
+
+    car: int
+    step: int
+
+
+def count_undecided(relaxed: Relaxed) -> int:
+    """The cars that are partly present in some step."""
+    return int(((relaxed.presence > WHOLE) & (relaxed.presence < 1 - WHOLE)).any(axis=1).sum())
+
+
+def least_decided_stay(cars: Array, windows: Ints, relaxed: Relaxed) -> Step | None:
+    """A step within the windows for which it should be decided whether the car stays."""
+    car, step = np.nonzero((relaxed.presence > WHOLE) & (relaxed.presence < 1 - WHOLE))
+    inside = (windows[car, 0] <= step) & (step < windows[car, 1])
+    if not inside.any():
+        return None
+    car, step = car[inside], step[inside]
+    share = relaxed.presence[car, step]
+    stakes = cars["delay"][car] * (2 * (step - cars["due"][car]) + 1) * share * (1 - share)
+    chosen = np.bincount(car, stakes).argmax()
+    own = np.flatnonzero(car == chosen)
+    # The part of a car that stays is worth about a whole car for that share of those steps.
+    return Step(int(chosen), int(step[own[min(int(share[own].sum()), len(own) - 1)]]))
+
+
+def rounded_departures(windows: Ints, relaxed: Relaxed) -> Ints:
+    """Whole departures that keep about as many cars present in each step."""
+    staying = np.where(np.arange(relaxed.presence.shape[1]) < windows[:, :1], 1.0, relaxed.presence)
+    shares = -np.diff(staying, prepend=1.0, append=0.0)
+    departures: Ints = np.clip(rounded(np.maximum(shares, 0.0)), windows[:, 0], windows[:, 1])
+    return departures
+
+
+def burnt(cars: Array, relaxed: Relaxed) -> Floats:
+    """(N, T): the energy that is wasted by going both ways in a step."""
+    both = np.minimum(relaxed.charge, relaxed.discharge)
+    wasted: Floats = np.where(both > WHOLE, both, 0.0) * (cars["drain"][:, None] - 1)
+    return wasted
+
+
+def rounded_ways(cars: Array, relaxed: Relaxed, ways: Array) -> Array:
+    """The ways, with one for each step that burns. They take turns, so that the battery stays near its relaxed path."""
+    ways = ways.copy()
+    ahead = np.zeros(len(cars))  # of each battery
+    for n, t in np.argwhere((burnt(cars, relaxed) > 0) & (ways == EITHER)).tolist():
+        car = cars[n]
+        ahead[n] -= relaxed.charge[n, t] - car["drain"] * relaxed.discharge[n, t]
+        after_charging = ahead[n] + car["charge"]
+        after_discharging = ahead[n] - car["drain"] * car["discharge"]
+        charges = abs(after_charging) <= abs(after_discharging)
+        ways[n, t] = CHARGING if charges else DISCHARGING
+        ahead[n] = after_charging if charges else after_discharging
+    return ways

@@ -1,0 +1,157 @@
+"""An observation's parts by name, in physical units."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2g_env._support.arrays import Array, Bools, Floats, Ints
+from v2g_env._support.exports import exported
+from v2g_env.envs import site_observation
+from v2g_env.envs.observation import CAR_ENTRIES, MONEY, ROW, STATION, STATION_ENTRIES, Entry, count_places
+from v2g_env.model.site.steps import Sites
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SiteObservation:
+    """The first five have one entry a place, the next two one a feeder, and the series one a step from now on."""
+
+    drain: Floats  # battery energy per unit of discharged grid energy
+    min_soc_kwh: Floats
+    taper_share: Floats  # the most of its empty room that one step can fill
+    feeder: Ints  # -1 on the bus
+    limit_kw: Floats  # the tightest limit now on what it draws: of its feeders, the bus and the meter
+    feeder_limit_kw: Floats
+    feeder_parent: Ints  # -1 for the bus
+    peak_kw: Floats  # so far
+    demand_charge_per_kw: Floats
+    sell_price_per_kwh: Floats
+    site_load_kw: Floats
+    sun_kw: Floats
+    import_limit_kw: Floats
+    export_limit_kw: Floats
+
+
+@exported
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """An observation in physical units. A batch of observations adds leading axes to every field.
+
+    Cars' fields have one entry a place, and are zero where no car is present.
+
+    Attributes:
+        present: Whether a car is plugged in.
+        departed: Whether the place's car has left.
+        soc_kwh: The charge now.
+        needed_kwh: Desired charge less the charge now; negative above it.
+        capacity_kwh: Size of the battery.
+        steps_to_departure: Steps until the desired departure; negative once the car is late.
+        max_charge_kw: Charging limit.
+        max_discharge_kw: Discharging limit.
+        efficiency: Battery energy per unit of grid energy.
+        wear_cost: Money per grid-side kWh.
+        delay_weight: Money per squared hour.
+        shortfall_weight: Money per squared kWh.
+        steps_left: Steps until the day ends.
+        step_hours: Length of a step.
+        bus_kw: The bus limit.
+        clock_hour: Time of day, from 0 to 24.
+        price_per_kwh: This step's price, then the prices or forecasts ahead, then zeros.
+        site: What ``V2GSite-v0`` shows beyond these; see docs/sites.md. ``None`` at a station.
+    """
+
+    present: Bools
+    departed: Bools
+    soc_kwh: Floats
+    needed_kwh: Floats
+    capacity_kwh: Floats
+    steps_to_departure: Ints
+    max_charge_kw: Floats
+    max_discharge_kw: Floats
+    efficiency: Floats
+    wear_cost: Floats
+    delay_weight: Floats
+    shortfall_weight: Floats
+    steps_left: Ints
+    step_hours: Floats
+    bus_kw: Floats
+    clock_hour: Floats
+    price_per_kwh: Floats
+    site: SiteObservation | None = None
+
+
+@exported
+def parse_observation(observation: ArrayLike) -> Observation:
+    """Name the parts of a station's or a site's observation, or of a batch of them, and undo their scaling."""
+    flat = np.atleast_1d(np.asarray(observation, dtype=np.float64))
+    if layout := site_observation.marked_layout(flat):
+        return _parse_site(flat, layout)
+    places = count_places(flat)
+    car = _unscaled(CAR_ENTRIES, _rows(flat[..., : places * ROW], ROW))
+    station = _unscaled(STATION_ENTRIES, flat[..., places * ROW :])
+    station["bus_kw"] = station["bus_kw_per_place"] * places
+    return _observation(car, station, prices=flat[..., places * ROW + STATION : -1] * MONEY)
+
+
+def known_at_site(days: Array, places: Array, site: Sites, row: int) -> Observation:
+    """A copy's observation in float64, with all its feeders, and with a window as long as the batch's horizon."""
+    one = slice(row, row + 1)
+    n_feeders = int(site.meters["n_nodes"][row, 0]) - 1
+    layout = site_observation.Layout(places.shape[1], max(n_feeders, 1), window=1)
+    flat = np.empty((1, layout.size()))
+    site_observation.observe(days[one], places[one], tuple(array[one] for array in site), *layout[1:], flat)
+    known = _parse_site(flat[0], layout)
+    assert known.site is not None
+    left = slice(days["now"][row], days["n_steps"][row])
+    ahead = np.zeros_like(site.forecast[row])
+    ahead[: known.steps_left] = np.concatenate([site.truth[row, left][:1], site.forecast[row, left][1:]])
+    series = {name: ahead[name].copy() for name in site_observation.STEP_ENTRIES}
+    return replace(known, price_per_kwh=series.pop("price_per_kwh"), site=replace(known.site, **series))
+
+
+def _parse_site(flat: Floats, layout: site_observation.Layout) -> Observation:
+    rows, meter, tree, window, _ = np.split(flat, layout.starts()[1:], axis=-1)
+    car = _unscaled(site_observation.CAR_ENTRIES, _rows(rows, site_observation.ROW))
+    station = _unscaled(site_observation.STATION_ENTRIES, meter)
+    feeders = _unscaled(site_observation.FEEDER_ENTRIES, _rows(tree, site_observation.FEEDER))
+    series = _unscaled(site_observation.STEP_ENTRIES, _rows(window, site_observation.STEP))
+    prices = series.pop("price_per_kwh")
+    site = SiteObservation(
+        **{name: car.pop(name) for name in ("drain", "min_soc_kwh", "taper_share", "limit_kw")},
+        feeder=np.rint(car.pop("node")).astype(np.int64) - 1,
+        feeder_limit_kw=feeders["limit_kw"],
+        feeder_parent=np.rint(feeders["parent_node"]).astype(np.int64) - 1,
+        peak_kw=station["peak_kw"],
+        demand_charge_per_kw=station["demand_charge_per_kw"],
+        **series,
+    )
+    return _observation(car, station, prices, site)
+
+
+def _observation(
+    car: dict[str, Any], station: dict[str, Any], prices: Floats, site: SiteObservation | None = None
+) -> Observation:
+    step_hours = station["step_hours"]
+    return Observation(
+        present=car.pop("present") > 0.5,
+        departed=car.pop("departed") > 0.5,
+        steps_to_departure=np.rint(car.pop("hours_to_departure") / step_hours[..., None]).astype(np.int64),
+        delay_weight=np.expm1(car.pop("log_delay_weight")),
+        shortfall_weight=np.expm1(car.pop("log_shortfall_weight")),
+        **car,  # The rest need no conversion.
+        steps_left=np.rint(station["hours_left"] / step_hours).astype(np.int64),
+        step_hours=step_hours,
+        bus_kw=station["bus_kw"],
+        clock_hour=station["share_of_day"] * 24,
+        price_per_kwh=prices,
+        site=site,
+    )
+
+
+def _rows(values: Floats, size: int) -> Floats:
+    return values.reshape(*values.shape[:-1], -1, size)
+
+
+def _unscaled(entries: dict[str, Entry], values: Floats) -> dict[str, Any]:
+    return {name: values[..., k] * entry.scale for k, (name, entry) in enumerate(entries.items())}

@@ -1,0 +1,65 @@
+"""The powers nearest to the cars' requests, whose sum keeps a limit: each is its request less one shift, clipped."""
+
+import numpy as np
+
+from v2g_env._support.arrays import Array, borrowing
+
+WISH = np.dtype([("place", np.uint64)] + [(name, np.float64) for name in ("asked", "request", "low", "high")])
+"""A staying car's wish in one step, in kW: as asked, as clipped to its charger, and the range that it may get."""
+
+
+@borrowing
+def shift_to_fit(wishes: Array, count: int, target: float, load: float) -> float:
+    """The shift at which the load, which is piecewise linear and falling in it, equals `target`.
+
+    Newton's method lands exactly once it is on the right piece, and a bracket keeps it from cycling.
+    """
+    below = above = shift = 0.0
+    for n in range(count):
+        below = min(below, wishes[n].request - wishes[n].high)
+        above = max(above, wishes[n].request - wishes[n].low)
+    close = 1e-14 * abs(load)
+    for _ in range(200):
+        excess = -target
+        free = 0  # the cars that are at neither limit, which is the load's slope
+        for n in range(count):
+            wish = wishes[n]
+            power = wish.request - shift
+            free += (wish.low < power) & (power <= wish.high)
+            excess += min(max(power, wish.low), wish.high)
+        if abs(excess) <= close:
+            break
+        if excess > 0:
+            below = shift
+        else:
+            above = shift
+        guess = shift + excess / free if free else above
+        if not below < guess < above:
+            guess = 0.5 * (below + above)
+        if guess == shift:
+            break
+        shift = guess
+    return shift
+
+
+@borrowing
+def narrow_to_limit(wishes: Array, limit: float) -> None:
+    """Narrow the ranges of the cars on a feeder, so that it keeps its limit under any shift from above.
+
+    That gives them the shift from above, clamped to the range in which the feeder fits.
+    """
+    least = most = 0.0
+    for k in range(len(wishes)):
+        least += wishes[k].low
+        most += wishes[k].high
+    for side in range(2):
+        if (-least if side else most) <= limit:
+            continue
+        shift = shift_to_fit(wishes, len(wishes), -limit if side else limit, most - least)
+        for k in range(len(wishes)):
+            wish = wishes[k]
+            power = min(max(wish.request - shift, wish.low), wish.high)
+            if side:
+                wish.low = power
+            else:
+                wish.high = power
