@@ -87,15 +87,17 @@ def solve(
     pictures = {path if path.suffix else path / _PICTURE for path in (plot, out) if path and path != folder}
     with ExitStack() as claims:
         for picture in pictures:
-            claims.enter_context(new_file(picture, force, PICTURE_ENDINGS))
+            claims.enter_context(new_file(picture, force or resume, PICTURE_ENDINGS))
         if animate:
-            claims.enter_context(new_file(animate, force, [".gif"]))
+            claims.enter_context(new_file(animate, force or resume, [".gif"]))
         claim = Claim("solve", folder, resume, force, ("solutions.json", _PICTURE))
         results = claims.enter_context(results_folder(claim)) if folder or resume else None
         try:
             worked = work_through(days, work, workers, results.journal if results else None)
         except _Interrupted as stopped:
             worked = Worked([(stopped.day, record_of(stopped.day, stopped.fields))], [])
+            if results:  # The day is not in the journal, so --resume solves it anew.
+                results.journal.touch()
             if len(days) > 1:  # The other days are missing, so nothing is written.
                 _show(worked, as_json, as_table=True)
                 raise
@@ -128,12 +130,15 @@ def _solve_day(is_watched: bool, day: "Scenario", time_limit: float | None, **ar
     from v2g_baselines import AdmmSolution
     from v2g_baselines.solvers.limit import limit_of
     from v2g_baselines.solvers.methods import solve_within
-    from v2g_training.evaluation.measures import measure
+    from v2g_env.model.site.table import site_fields
+    from v2g_training.evaluation.measures import measure, measure_bill
 
     limit = limit_of(time_limit)
     with watching(limit, day.name) if is_watched else nullcontext():
         solution = solve_within(limit, day, **arguments)
     record = dataclasses.asdict(solution) | measure(day, solution.schedule) | {"gap": solution.gap}
+    if site_fields(day):
+        record |= measure_bill(day, solution.schedule)
     if isinstance(solution, AdmmSolution):
         record |= {"raw_cost": solution.raw_cost, "raw_overload_kw": solution.raw_overload_kw}
     if limit.interrupted:
@@ -157,19 +162,25 @@ def _bound_and_gap(record: dict[str, Any]) -> list[str]:
 
 
 def _show_days(records: list[dict[str, Any]]) -> None:
+    from v2g_training.evaluation.measures import BILL_MEASURES
+    from v2g_training.pages.bill_grid import bill_grid
     from v2g_training.pages.page import Grid
 
     rows = []
     for record in records:
         cars = len(record["schedule"]["departure_step"])
         rows.append([record["name"], str(cars), f"{record['cost']:,.4f}", *_bound_and_gap(record), record["status"]])
-    show_grids(Grid(["day", "cars", "cost", "lower bound", "gap", "status"], rows))
+    sites = [record for record in records if "bill" in record]
+    means = {name: sum(record[name] for record in sites) / len(sites) for name in BILL_MEASURES if sites}
+    bills = [bill_grid("mean of the sites", {"with cars": means})] if sites else []
+    show_grids(Grid(["day", "cars", "cost", "lower bound", "gap", "status"], rows), *bills)
 
 
 def _show_cars(day: "Scenario", record: dict[str, Any]) -> None:
     from v2g_baselines import Solution
     from v2g_env import Schedule, evaluate
     from v2g_env.render.ansi import clock
+    from v2g_training.pages.bill_grid import bill_grid
     from v2g_training.pages.page import Grid
 
     schedule = Schedule(**record["schedule"])
@@ -184,4 +195,5 @@ def _show_cars(day: "Scenario", record: dict[str, Any]) -> None:
         times = [clock(day, step) for step in (ev.desired_departure_step, schedule.departure_step[n])]
         parts = [f"{part[n]:z,.2f}" for part in (costs.energy, costs.wear, costs.delay, costs.shortfall)]
         rows.append([str(n), *times, *parts])
-    show_grids(Grid(["car", "desired", "leaves", "energy", "wear", "delay", "shortfall"], rows))
+    bills = [bill_grid("site", {"with cars": record})] if "bill" in record else []
+    show_grids(Grid(["car", "desired", "leaves", "energy", "wear", "delay", "shortfall"], rows), *bills)

@@ -131,6 +131,8 @@ class _Goal(NamedTuple):
 def make_inputs(observations: Array) -> Inputs:
     """The network's inputs for (B, size) observations."""
     seen = parse_observation(observations)
+    if seen.site is not None:
+        raise ValueError("this agent of V2GStation-v0 cannot see a site's features; train one on V2GDispatch-v0")
     cars = _cars(seen)
     bus = seen.bus_kw * seen.step_hours
     price_order = seen.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort

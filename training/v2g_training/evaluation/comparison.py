@@ -15,10 +15,13 @@ from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
 from v2g_env.model.scenario import require_days
+from v2g_env.model.site.table import site_fields
+from v2g_env.playing.interfaces import room_for, usual_env_id
 from v2g_env.playing.rollout import check_fit
+from v2g_env.playing.stage import for_all_of
 from v2g_training.evaluation.day_scores import DayScorer, Player, Record
 from v2g_training.evaluation.lookup import policy_identity, policy_named
-from v2g_training.evaluation.measures import MEASURES
+from v2g_training.evaluation.measures import BILL_MEASURES, MEASURES, measure_bill
 
 OPTIMUM = "optimum"
 _ROUNDING = 1e-9
@@ -35,7 +38,8 @@ class Comparison:
     Attributes:
         summary: One row a policy, then one for ``"optimum"``: the mean of each measure and of ``lower_bound``;
             ``excess_percent``, the total cost above the optimum's, with its paired 95% interval in
-            ``excess_low`` and ``excess_high``; and ``above_bound_percent``, the same above the lower bound.
+            ``excess_low`` and ``excess_high``; and ``above_bound_percent``, the same above the lower bound. If a
+            day is a site, the measures include its ``bill`` with its parts, ``peak_kw`` and the sun that was used.
         rows: One row a day and policy, with the measures, the day's ``optimum``, ``lower_bound`` and whether it
             is ``proved``, and the ``regret``.
         unproved_days: Days whose optimum was not proved within the time limit.
@@ -72,9 +76,10 @@ def compare(
     """
     players = _players(policies)
     days = require_days(days)
+    players = {label: Player(for_all_of(one.policy, days), one.identity) for label, one in players.items()}
     time_limit = number("time_limit", time_limit, 0, 1e9)
     seed = None if seed is None else whole("seed", seed, 0)
-    days_of_each_size = {(day.n_evs, day.n_steps): day for day in days}.values()
+    days_of_each_size = {(room_for(day), usual_env_id(day), len(day.feeders)): day for day in days}.values()
     for label, player in players.items():
         with blaming(f"policy {label}"):
             for day in days_of_each_size:
@@ -87,12 +92,13 @@ def compare(
     results = run_job(sweep or Sweep(), job, list(enumerate(days)))
     require_results(results, "the comparison")
 
+    has_sites = any(map(site_fields, days))
     rows = []
     schedules: dict[tuple[int, str], str] = {}
     for index, (day, record) in enumerate(zip(days, results, strict=True)):
         if not isinstance(record, Failure):
             entries = record["players"] | {OPTIMUM: _best_seen(record)}
-            rows += _rows(index, day, record, entries)
+            rows += _rows(index, day, record, entries, has_sites)
             schedules |= {(index, label): entry["schedule"] for label, entry in entries.items()}
     return Comparison(
         summary=[_summary(label, [row for row in rows if row["policy"] == label]) for label in (*players, OPTIMUM)],
@@ -138,7 +144,7 @@ def _best_seen(record: Record) -> Any:
     return best if is_better else record["solver"]
 
 
-def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any]) -> list[dict[str, Any]]:
+def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any], has_sites: bool) -> list[dict[str, Any]]:
     optimum = entries[OPTIMUM]["measures"]["cost"]
     return [
         {
@@ -150,6 +156,7 @@ def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any]) ->
             "regret": max(entry["measures"]["cost"] - optimum, 0.0),
             "proved": record["proved"],
             "lower_bound": min(record["lower_bound"], optimum),
+            **(measure_bill(day, unpack_schedule(entry["schedule"], day)) if has_sites else {}),
         }
         for label, entry in entries.items()
     ]
@@ -169,4 +176,5 @@ def _summary(label: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
         "excess_high": excess.high,
         "lower_bound": float(bound),
         "above_bound_percent": above_bound,
+        **{name: float(np.mean([row[name] for row in rows])) for name in BILL_MEASURES if name in rows[0]},
     }

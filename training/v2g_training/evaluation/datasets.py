@@ -17,21 +17,20 @@ import numpy as np
 from v2g_baselines import Sweep
 from v2g_baselines.policies.planners import Oracle
 from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
-from v2g_env import Scenario, Schedule, StationEnv
+from v2g_env import Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.files import writing
-from v2g_env.days.sources import MAX_DAYS
+from v2g_env.days.sources import MAX_DAYS, Source
 from v2g_env.envs.station import batch_of
-from v2g_env.playing.interfaces import DISPATCH, STATION, Room, known_env_id
+from v2g_env.model.site.table import site_fields
+from v2g_env.playing.interfaces import DISPATCH, Room, Setting, known_env_id
 from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
-from v2g_env.playing.stage import set_stage
+from v2g_env.playing.stage import for_all_of, set_stage
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_training.evaluation.day_scores import day_seed, early_departure_for
 from v2g_training.evaluation.lookup import policy_identity, policy_named
-
-_REWARDS = {STATION: "rewards are minus the social cost", DISPATCH: "rewards are shaped and scaled"}
 
 
 @dataclass(frozen=True)
@@ -69,21 +68,20 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     if not re.fullmatch(r"(\w[\w-]+/)*\w[\w-]*-v\d+", dataset_id, re.ASCII):
         raise ValueError(f"the dataset id {dataset_id!r} must look like v2g/oracle-v0")
     options, resets = _episodes(recording)
-    probe = StationEnv(**options)
-    days = []
-    for reset in resets:
-        probe.reset(**reset)
-        days.append(probe.scenario)
-    source = batch_of(probe).source
-    actor = _Actor(recording, Room(source.places, source.horizon), days[0])
+    split = options.get("split", "train")
+    source = Source(**{name: value for name, value in options.items() if name != "split"})
+    days = source.days or [source.sample(1, reset["seed"], split)[0] for reset in resets]
+    actor = _Actor(recording, Room(source.places, source.horizon), days)
     identity = policy_identity(recording.policy)
-    job = Job("dataset", actor, (identity, actor.setting, actor.early_departure, recording.seed, recording.time_limit))
+    job = Job(
+        "dataset", actor, (identity, actor.setting[:2], actor.early_departure, recording.seed, recording.time_limit)
+    )
     results = run_job(sweep, job if identity else job.distrusted(), list(enumerate(days)))
     require_results(results, f"the policy {recording.policy}")
 
     # d3rlpy needs a limit in the spec. It lies past the day's end, so that no episode is truncated.
     limit = actor.setting.room.horizon + 1
-    options |= actor.setting.room._asdict() | {"early_departure": actor.early_departure}
+    options |= actor.setting.arguments() | {"early_departure": actor.early_departure}
     env = gymnasium.make(f"v2g_env:{actor.setting.env_id}", max_episode_steps=limit, **options)
     done = [index for index, actions in enumerate(results) if not isinstance(actions, Failure)]
     replays = [_replay(env, resets[k], np.array(results[k], np.float32)) for k in done]
@@ -91,7 +89,8 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     with writing(root):
         root.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch, _minari_root(scratch):
-            description = f"{recording.policy} on {actor.setting.env_id}; {_REWARDS[actor.setting.env_id]}"
+            rewards = "shaped and scaled" if actor.setting.env_id == DISPATCH else "minus the social cost"
+            description = f"{recording.policy} on {actor.setting.env_id}; rewards are {rewards}"
             minari.create_dataset_from_buffers(
                 dataset_id, episodes, env, algorithm_name=recording.policy, description=description
             )
@@ -119,18 +118,20 @@ def _episodes(recording: Recording) -> tuple[dict[str, Any], list[dict[str, Any]
 class _Actor:
     """From a day and its index to the actions that the station gets, in one room that fits every day."""
 
-    def __init__(self, recording: Recording, least: Room, some_day: Scenario) -> None:
+    def __init__(self, recording: Recording, least: Room, days: list[Scenario]) -> None:
         self.name = recording.policy
         self.seed = recording.seed
-        self.policy = policy_named(recording.policy)
+        self.policy = for_all_of(policy_named(recording.policy), days)
+        hardest_day = max(days, key=lambda day: (bool(site_fields(day)), len(day.feeders)))
         if isinstance(self.policy, Oracle) and recording.time_limit is not None:
             self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
         early_departure = early_departure_for(self.policy, recording.early_departure or None)
         with blaming(f"policy {self.name}"):
-            stage = set_stage(self.policy, some_day, early_departure, least)
+            stage = set_stage(self.policy, hardest_day, early_departure, least)
         self.setting = stage.setting
-        if recording.env_id is not None:
-            self.setting = self.setting._replace(env_id=known_env_id(recording.env_id))
+        if recording.env_id is not None and known_env_id(recording.env_id) != self.setting.env_id:
+            self.setting = Setting(known_env_id(recording.env_id), self.setting.room)
+            self.setting.make(scenarios=[hardest_day])  # It refuses a day that it cannot describe.
         self.early_departure = stage.recorder.station.early_departure
 
     def __call__(self, task: tuple[int, Scenario]) -> list[list[float]]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env.model.costs import soc_kwh
+from v2g_env.model.site.bill import bill_of
 
 MEASURES = (
     "cost",
@@ -15,6 +16,7 @@ MEASURES = (
     "shortfall_kwh",
     "discharged_kwh",
 )
+BILL_MEASURES = ("bill", "bought", "sold", "demand_charge", "idle_bill", "peak_kw", "sun_used_kwh", "solar_kwh")
 
 
 def measure(day: Scenario, schedule: Schedule) -> dict[str, float]:
@@ -34,3 +36,10 @@ def measure(day: Scenario, schedule: Schedule) -> dict[str, float]:
         "discharged_kwh": np.maximum(0, -np.diff(soc)).sum(axis=1).mean(),
     }
     return {name: float(values[name]) for name in MEASURES}
+
+
+def measure_bill(day: Scenario, schedule: Schedule) -> dict[str, float]:
+    """The `BILL_MEASURES`, of the whole site. The energy cost is the bill less the idle one."""
+    bill = bill_of(day, schedule.power_kw.sum(axis=0))
+    values = {**vars(bill), "bill": bill.total, "idle_bill": bill_of(day, np.zeros(day.n_steps)).total}
+    return {name: values[name] for name in BILL_MEASURES}

@@ -14,6 +14,8 @@ from v2g_baselines.sweeps.estimates import mean_estimate, percent_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
+from v2g_env.model.site.table import refuse_site
+from v2g_env.playing.interfaces import STATION
 from v2g_training.evaluation.lookup import mechanism_named
 from v2g_training.learning.recipe import Recipe
 from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
@@ -33,6 +35,8 @@ class StationTask:
         self.env_id = env_id
         self.environment = environment
         self.source = Source(**environment)
+        for day in [*self.source.examples(), *(held_out or ())] if env_id == STATION else ():
+            refuse_site(day, "the agent of this recipe cannot see all of", "use the recipe ppo, sac or td3")
         count = max(2, min(100, _SCORED_CARS // self.source.places))
         self.days = held_out[:count] if held_out else self.source.sample(count, 0, "validation")
 

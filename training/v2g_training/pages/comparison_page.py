@@ -12,6 +12,7 @@ from v2g_baselines import Estimate
 from v2g_env import Scenario
 from v2g_env.render.pictures import label, plot_schedule
 from v2g_training.evaluation.comparison import OPTIMUM, Comparison, scored_schedule
+from v2g_training.pages.bill_grid import bill_grid
 from v2g_training.pages.charts import new_figure
 from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
@@ -23,7 +24,7 @@ UNITS = "Costs are means per day. Minutes and kWh are means per car."
 
 
 def comparison_grids(result: Comparison) -> list[Grid]:
-    """Cost and service, and then the parts of the cost. Each fits a terminal of 80 columns."""
+    """Cost and service, the parts of the cost, and any site's bill. Each fits a terminal of 80 columns."""
     main = []
     parts = []
     for row in result.summary:
@@ -35,10 +36,13 @@ def comparison_grids(result: Comparison) -> list[Grid]:
         parts.append([name, *(f"{row[key]:z,.2f}" for key in _PARTS)])
     main.append(["lower bound", f"{result.summary[-1]['lower_bound']:z,.2f}", "", *[""] * len(_SERVICE)])
     yardstick = _shown_name(result, OPTIMUM)
-    return [
+    grids = [
         Grid(["policy", "cost", f"above the {yardstick} (95% interval)", *_SERVICE.values()], main),
         Grid(["policy", *(key.replace("_", " ") for key in _PARTS)], parts),
     ]
+    if "bill" in result.summary[0]:
+        grids.append(bill_grid("policy", {_shown_name(result, row["policy"]): row for row in result.summary}))
+    return grids
 
 
 def unproved_sentences(result: Comparison) -> list[str]:

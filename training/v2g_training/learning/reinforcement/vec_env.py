@@ -11,12 +11,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from v2g_baselines import DispatchVectorEnv, ShapeVectorReward
-from v2g_env import StationVectorEnv
+from v2g_env import SiteVectorEnv, StationVectorEnv
 from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.envs.station import batch_of, render_copy
-from v2g_env.playing.interfaces import DISPATCH, STATION, known_env_id
+from v2g_env.playing.interfaces import DISPATCH, SITE, STATION, known_env_id
 from v2g_training.learning.reinforcement.groups import checked_group_size, group_seeds
 
 
@@ -26,7 +26,7 @@ class StationVecEnv(VecEnv):
 
     Args:
         num_envs: The number of copies.
-        env_id: ``"V2GStation-v0"`` or ``"V2GDispatch-v0"``.
+        env_id: ``"V2GStation-v0"``, ``"V2GSite-v0"`` or ``"V2GDispatch-v0"``.
         shaping: A shaping of `ShapeVectorReward`, or ``"none"``. By default the environment's own rewards.
         gamma: The learner's discount, for the shaping.
         group_size: So many neighbouring copies play the same days, and group k plays those of seed ``seed + k``.
@@ -55,7 +55,8 @@ class StationVecEnv(VecEnv):
             chosen: dict[str, Any] = {} if shaping is None else {"shaping": shaping}
             self._envs = self._station = DispatchVectorEnv(num_envs, gamma=gamma, **chosen, **arguments)
         else:
-            self._station = StationVectorEnv(num_envs, **arguments)
+            make = SiteVectorEnv if known_env_id(env_id) == SITE else StationVectorEnv
+            self._station = make(num_envs, **arguments)
             self._envs = self._station if shaping is None else ShapeVectorReward(self._station, shaping, gamma)
         self._group_size = checked_group_size(group_size, self._station.num_envs)
         self._step_infos = bool(step_infos)
