@@ -27,6 +27,7 @@ nav:
   - model.md
   - environment.md
   - dispatch.md
+  - sites.md
   - solvers.md
   - learning.md
   - incentives.md

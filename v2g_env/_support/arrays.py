@@ -46,14 +46,14 @@ def borrowing_kernel(function: _Function) -> _Function:
     return _cached(function, {**_OPTIONS, "_nrt": False})
 
 
-def linked(folder: Path) -> Callable[[_Function], _Function]:
-    """Goes beneath a kernel's decorator, and lets it call any file of a folder.
+def linked(*folders: Path) -> Callable[[_Function], _Function]:
+    """Goes beneath a kernel's decorator, and lets it call any file of these folders.
 
     numba renews a cached kernel only when its own file changes. The cache is found by the kernel's name, so that name
     gets a checksum of the other files.
     """
     checksum = 0
-    for path in sorted(folder.rglob("*.py")):
+    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
         checksum = zlib.crc32(path.read_bytes(), checksum)
 
     def rename(function: _Function) -> _Function:

@@ -60,7 +60,7 @@ def copy_block(_: Any, target: Any, start: Any, source: Any, source_start: Any, 
 @_instruction
 def prefetch(_: Any, source: Any, position: Any) -> Any:
     """Start to bring ``source[position]`` into the cache. It reads nothing, so any position is safe."""
-    if not _is_run(source):
+    if not (isinstance(source, types.Array) and source.ndim == 1 and source.layout == "C"):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

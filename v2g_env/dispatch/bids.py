@@ -21,7 +21,7 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline, linked
 from v2g_env.model.records import NOT_LEFT
-from v2g_env.model.site.steps import Sites, range_at_meter
+from v2g_env.model.site.steps import OneSite, range_at_meter, site_of_copy
 from v2g_env.model.site.table import BUS
 
 _LEVEL_OF_ZERO = 3.0
@@ -83,7 +83,7 @@ def _translate_all(
             bus = day.bus_kw * day.step_hours
             _share_out(asks[:present], -bus, bus)
         else:
-            _share_site(asks[: day.n_evs], day, site, b)
+            _share_site(asks[: day.n_evs], day, site_of_copy(site, b))
         for rank in range(present):
             place = ranks[b, rank].place
             ask = asks[rank if site is None else site.chargers[b, place].position]
@@ -128,16 +128,16 @@ def _share_out(asks: Array, least: float, most: float) -> None:
 
 
 @borrowing
-def _share_site(asks: Array, day: Any, site: Sites, b: int) -> None:
+def _share_site(asks: Array, day: Any, site: OneSite) -> None:
     """As `_share_out`, with the feeders from the leaves inwards before the bus."""
-    feeders = range(site.meters[b, 0].n_nodes - 1, BUS, -1)
+    feeders = range(site.meter.n_nodes - 1, BUS, -1)
     for index in feeders:
-        node = site.nodes[b, index]
+        node = site.nodes[index]
         _narrow_to_feeder(asks[node.first : node.end], node.limit_kw * day.step_hours)
-    least_kw, most_kw = range_at_meter(site, b, day)
+    least_kw, most_kw = range_at_meter(site, day)
     _fit(asks, least_kw * day.step_hours, most_kw * day.step_hours)
     for index in feeders:
-        node = site.nodes[b, index]
+        node = site.nodes[index]
         _trim_extras(asks[node.first : node.end], node.limit_kw * day.step_hours)
     _trim_extras(asks, most_kw * day.step_hours)
     for ask in asks:

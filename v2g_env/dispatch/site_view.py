@@ -6,10 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, linked
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
 from v2g_env.dispatch.layout import CAR_ENTRIES, ROW, SITE_CAR_ENTRIES, SITE_STATION_ENTRIES, STATION_ENTRIES
 from v2g_env.dispatch.view import is_present, squashed
-from v2g_env.model.site.steps import Sites
+from v2g_env.model.site.steps import OneSite, Sites, site_of_copy
 from v2g_env.model.site.table import BUS
 
 _HOURS_AHEAD = 3.0
@@ -22,7 +22,7 @@ _FIRST_OF_THE_STATION = len(STATION_ENTRIES)
 def usable_buses_kw(days: Array, site: Sites) -> Floats:
     """(copies,): the mean of what the bus and the meter let the cars draw, now and in the next hours."""
     buses_kw = np.empty(len(days))
-    _write_usable_buses(days, site.truth, site.forecast, buses_kw)
+    _write_usable_buses(days, site.shelves, site.truth, site.forecast, buses_kw)
     return buses_kw
 
 
@@ -32,47 +32,50 @@ def observe(days: Array, places: Array, site: Sites, ranks: Array, out: Array) -
 
 
 @borrowing_kernel
-def _write_usable_buses(days: Array, truth: Array, forecast: Array, buses_kw: Floats) -> None:
+def _write_usable_buses(days: Array, shelves: Ints, truth: Array, forecast: Array, buses_kw: Floats) -> None:
     for b in range(len(days)):
         day = days[b]
+        shelf = shelves[b]
         lacking_kw = 0.0
         end = _end_of_outlook(day)
         for t in range(day.now, end):
-            lacking_kw += day.bus_kw - _import_room(day, truth[b, t] if t == day.now else forecast[b, t])
+            room_kw = _import_room(day, truth[shelf, t]) if t == day.now else _import_room(day, forecast[shelf, t])
+            lacking_kw += day.bus_kw - room_kw
         buses_kw[b] = day.bus_kw - lacking_kw / max(end - day.now, 1)
 
 
 @borrowing_kernel
-@linked(Path(__file__).parent)
+@linked(Path(__file__).parent, Path(__file__).parents[1] / "model")
 def _observe_all(days: Array, places: Array, arrays: Any, ranks: Array, out: Array, squeezes: Floats) -> None:
-    site = Sites(*arrays)
+    sites = Sites(*arrays)
     for b in range(len(days)):
         day = days[b]
         if day.now == day.n_steps:
             continue
-        unit_kw = min(day.bus_kw, _squeeze_feeders(day, places[b], site, b, squeezes))
+        site = site_of_copy(sites, b)
+        unit_kw = min(day.bus_kw, _squeeze_feeders(day, places[b], site, squeezes))
         for rank in range(day.n_evs):
             place = ranks[b, rank].place
             if not is_present(places[b, place], day):
                 break  # The cars that are present come first.
-            row = _car_row(places[b, place], site.chargers[b, place], day, squeezes)
+            row = _car_row(places[b, place], site.chargers[place], day, squeezes)
             for k in range(len(row)):
                 out[b, rank * ROW + _FIRST_OF_A_CAR + k] = row[k]
-        station = _station_row(day, site.meters[b, 0], site.truth[b, day.now], site.forecast[b], unit_kw)
+        station = _station_row(day, site.meter, site.truth[day.now], site.forecast, unit_kw)
         for k in range(len(station)):
             out[b, places.shape[1] * ROW + _FIRST_OF_THE_STATION + k] = station[k]
 
 
 @borrowing
-def _squeeze_feeders(day: Any, evs: Array, site: Sites, b: int, squeezes: Floats) -> float:
+def _squeeze_feeders(day: Any, evs: Array, site: OneSite, squeezes: Floats) -> float:
     """Write each node's highest squeeze on the way to the bus. Returns the charging limits of all cars present."""
-    nodes = site.nodes[b]
-    n_nodes = site.meters[b, 0].n_nodes
+    nodes = site.nodes
+    n_nodes = site.meter.n_nodes
     for node in range(n_nodes):
         squeezes[node] = 0.0  # It first holds the charging limits below the node.
     for place in range(day.n_evs):
         if is_present(evs[place], day):
-            squeezes[site.chargers[b, place].node] += evs[place].max_charge_kw
+            squeezes[site.chargers[place].node] += evs[place].max_charge_kw
     for node in range(n_nodes - 1, BUS, -1):
         squeezes[nodes[node].parent] += squeezes[node]
     all_kw: float = squeezes[BUS]
@@ -90,7 +93,7 @@ def _car_row(ev: Any, charger: Any, day: Any, squeezes: Floats) -> Any:
         feeder_squeeze=squeezes[charger.node],
         taper=_squeeze(tapered_kwh, full_kwh) if charger.taper_share < 1 else 0.0,
         round_trip_loss=1 - ev.efficiency / charger.drain,
-        shared_charger=charger.is_shared,
+        shared_charger=np.float64(charger.is_shared),
     )
 
 

@@ -215,13 +215,13 @@ class Batch:
     def cars_of_places(self, row: int) -> Ints:
         """The index in the day of the car that has each place, had it last, or is the first to come to it."""
         used = self.days["n_evs"][row]
-        return np.arange(used) if self.site is None else self.site.sites.chargers["car"][row, :used].copy()
+        return np.arange(used) if self.site is None else self.site.sites.chargers["car"][row, :used].astype(np.int64)
 
     def known(self, row: int) -> Observation:
         """A copy's observation, parsed from float64."""
         self._require_day(row)
         if self.site is not None:
-            return known_at_site(self.days, self.places, self.site.sites, row)
+            return known_at_site(self.days, self.places, self.site.sites, row, self.scenario(row))
         return parse_observation(self._station_observations(np.float64)[row])
 
     def _require_day(self, row: int) -> None:

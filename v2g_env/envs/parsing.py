@@ -10,7 +10,10 @@ from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env._support.exports import exported
 from v2g_env.envs import site_observation
 from v2g_env.envs.observation import CAR_ENTRIES, MONEY, ROW, STATION, STATION_ENTRIES, Entry, count_places
+from v2g_env.model.scenario import Scenario
+from v2g_env.model.site.holder import observed_series
 from v2g_env.model.site.steps import Sites
+from v2g_env.model.site.table import site_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,19 +97,20 @@ def parse_observation(observation: ArrayLike) -> Observation:
     return _observation(car, station, prices=flat[..., places * ROW + STATION : -1] * MONEY)
 
 
-def known_at_site(days: Array, places: Array, site: Sites, row: int) -> Observation:
+def known_at_site(days: Array, places: Array, site: Sites, row: int, day: Scenario) -> Observation:
     """A copy's observation in float64, with all its feeders, and with a window as long as the batch's horizon."""
     one = slice(row, row + 1)
-    n_feeders = int(site.meters["n_nodes"][row, 0]) - 1
-    layout = site_observation.Layout(places.shape[1], max(n_feeders, 1), window=1)
+    layout = site_observation.Layout(places.shape[1], max(len(day.feeders), 1), window=1)
     flat = np.empty((1, layout.size()))
-    site_observation.observe(days[one], places[one], tuple(array[one] for array in site), *layout[1:], flat)
+    own = site._replace(**{name: getattr(site, name)[one] for name in ("shelves", "meters", "chargers", "cars")})
+    site_observation.observe(days[one], places[one], own, layout, flat)
     known = _parse_site(flat[0], layout)
     assert known.site is not None
-    left = slice(days["now"][row], days["n_steps"][row])
-    ahead = np.zeros_like(site.forecast[row])
-    ahead[: known.steps_left] = np.concatenate([site.truth[row, left][:1], site.forecast[row, left][1:]])
-    series = {name: ahead[name].copy() for name in site_observation.STEP_ENTRIES}
+    now = days["now"][row]
+    truth, forecast = (np.array(observed_series(series, day.bus_kw)) for series in site_of(day)[:2])
+    ahead = np.zeros((len(truth), site.truth.shape[1]))
+    ahead[:, : known.steps_left] = np.hstack([truth[:, now : now + 1], forecast[:, now + 1 :]])
+    series = dict(zip(site_observation.STEP_ENTRIES, ahead, strict=True))
     return replace(known, price_per_kwh=series.pop("price_per_kwh"), site=replace(known.site, **series))
 
 

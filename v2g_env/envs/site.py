@@ -4,8 +4,9 @@ from typing import Any
 
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.exports import exported
+from v2g_env.envs.batch import ResetNeededError
 from v2g_env.envs.site_batch import SiteBatch
-from v2g_env.envs.station import StationEnv
+from v2g_env.envs.station import NOT_RUNNING, StationEnv
 from v2g_env.envs.vector import StationVectorEnv
 from v2g_env.model.site.steps import SITE_OUTCOMES
 
@@ -23,14 +24,11 @@ class SiteEnv(StationEnv):
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Apply the nearest feasible powers between zero and each request. The reward is minus the step's cost."""
-        observation, reward, ended, truncated, _ = super().step(action)
-        return (
-            observation,
-            reward,
-            ended,
-            truncated,
-            dict(zip(SITE_OUTCOMES, self._outcome[:, 0].tolist(), strict=True)),
-        )
+        if not self._running:
+            raise ResetNeededError(NOT_RUNNING)
+        self._running = not self._batch.advance(action, self._action_shape, self._outcome)
+        info = dict(zip(SITE_OUTCOMES, self._outcome.ravel().tolist(), strict=True))
+        return self._batch.observe()[0], -info["cost"], not self._running, False, info
 
 
 @exported

@@ -64,5 +64,5 @@ class SiteBatch(Batch):
         """A new (copies, size) array of observations."""
         assert self.site is not None
         out = np.empty(self.observation_shape, np.float32)
-        site_observation.observe(self.days, self.places, self.site.arrays, *self.layout[1:], out)
+        site_observation.observe(self.days, self.places, self.site.sites, self.layout, out)
         return out

@@ -6,6 +6,7 @@ The markers are 1 / feeders, 1 / window and -1 / places. They let a policy find 
 and the sign tells it from the station's. A row begins with the station's row.
 """
 
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from v2g_env.envs import observation
 from v2g_env.envs.observation import KW, KWH, MONEY, Entry, write_car
 from v2g_env.model.limits import MAX_BUS_KW, MAX_FEEDERS, MAX_STEPS, MAX_VALUE, MAX_WEIGHT
 from v2g_env.model.records import NOT_LEFT
-from v2g_env.model.site.steps import Sites, range_at_meter
+from v2g_env.model.site.steps import Sites, range_at_meter, site_of_copy
 
 SITE_KW = 64.0
 NODES = 8.0
@@ -92,7 +93,7 @@ class Layout(NamedTuple):
 
 def marked_layout(values: Array) -> Layout | None:
     """The layout that the markers of one or more observations give, if it fits their length."""
-    if values.size == 0 or values.shape[-1] <= _MARKERS:
+    if values.size == 0 or values.shape[-1] <= _MARKERS or not values.flat[-1] < 0:
         return None
     markers = values.reshape(-1)[-_MARKERS:] * (1, 1, -1)
     if not ((markers > 1e-6) & (markers <= 1)).all():
@@ -117,30 +118,40 @@ def is_observation(values: Any) -> bool:
     return layout is not None and bool(np.isin(values[..., : layout.places * ROW : ROW], (0, 1)).all())
 
 
+def observe(days: Array, places: Array, site: Sites, layout: Layout, out: Array) -> None:
+    """Write every copy's observation into `out`, which is (copies, size)."""
+    forecasts = site.forecast.view(np.float32)
+    _observe_all(days, places, tuple(site), (forecasts, _window_factors(layout.window)), layout.feeders, out)
+
+
+@cache
+def _window_factors(window: int) -> Array:
+    return np.tile(np.array(_STEP_FACTORS, np.float32), window)
+
+
 @borrowing_kernel
-@linked(Path(__file__).parent)
-def observe(days: Array, places: Array, arrays: tuple[Array, ...], feeders: int, window: int, out: Array) -> None:
-    """Write every copy's observation into `out`, which is (copies, size). `arrays` are the fields of `Sites`."""
-    site = Sites(*arrays)
+@linked(Path(__file__).parents[1] / "envs", Path(__file__).parents[1] / "model")
+def _observe_all(
+    days: Array, places: Array, arrays: Any, series: tuple[Array, Array], feeders: int, out: Array
+) -> None:
+    forecasts, factors = series
+    sites = Sites(*arrays)
     count = places.shape[1]
     first_feeder = count * ROW + STATION
     first_step = first_feeder + feeders * FEEDER
     for b in range(len(days)):
         day = days[b]
+        site = site_of_copy(sites, b)
         row = out[b]
-        most_kw = range_at_meter(site, b, day)[1] if day.now < day.n_steps else 0.0
+        most_kw = range_at_meter(site, day)[1] if day.now < day.n_steps else 0.0
         for n in range(count):
             write_car(places[b, n], day, row, n * ROW)
-            _write_charger(site.chargers[b, n], places[b, n], day, most_kw, row, n * ROW + _STATION_ROW)
-        _write_station(day, site.meters[b, 0], row, count * ROW)
-        n_feeders = site.meters[b, 0].n_nodes - 1
-        for k in range(feeders):
-            node = site.nodes[b, min(k + 1, n_feeders)]
-            pair = (node.limit_kw, np.float64(node.parent))
-            store_products(row, first_feeder + k * FEEDER, pair, _FEEDER_FACTORS, k < n_feeders)
-        _write_window(day, site.truth[b], site.forecast[b], row[first_step:-_MARKERS], window)
+            _write_charger(site.chargers[n], places[b, n], day, most_kw, row, n * ROW + _STATION_ROW)
+        _write_station(day, site.meter, row, count * ROW)
+        _write_feeders(site.nodes[1 : site.meter.n_nodes], row[first_feeder:first_step])
+        _write_window(day, site.truth, forecasts[sites.shelves[b]], factors, row[first_step:-_MARKERS])
         row[-3] = 1 / feeders
-        row[-2] = 1 / window
+        row[-2] = STEP / len(factors)
         row[-1] = -1 / count
 
 
@@ -162,19 +173,28 @@ def _write_station(day: Any, meter: Any, out: Array, at: int) -> None:
 
 
 @borrowing
-def _write_window(day: Any, truth: Array, forecast: Array, out: Array, window: int) -> None:
-    """The present step as it is, the next ones as forecast, and zeros past the end of the day."""
-    shown = min(window, day.n_steps - day.now)
-    if shown:
-        _write_step(truth[day.now], out, 0)
-    for k in range(1, shown):
-        _write_step(forecast[np.uint64(day.now + k)], out, k * STEP)
-    for k in range(shown * STEP, len(out)):
-        out[np.uint64(k)] = 0.0
+def _write_feeders(feeders: Array, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = 0.0
+    for k in range(len(feeders)):
+        store_products(out, k * FEEDER, (feeders[k].limit_kw, np.float64(feeders[k].parent)), _FEEDER_FACTORS, True)
 
 
 @borrowing
-def _write_step(step: Any, out: Array, at: int) -> None:
+def _write_window(day: Any, truth: Array, forecasts: Array, factors: Array, out: Array) -> None:
+    """The present step as it is, the next ones as forecast, and zeros past the end of the day."""
+    ahead = forecasts[day.now * STEP : day.n_steps * STEP]
+    shown = min(len(out), len(ahead))
+    for k in range(shown):
+        out[k] = ahead[k] * factors[k]
+    for k in range(shown, len(out)):
+        out[np.uint64(k)] = 0.0
+    if shown:
+        _write_step(truth[day.now], out)
+
+
+@borrowing
+def _write_step(step: Any, out: Array) -> None:
     values = (
         step.price_per_kwh,
         step.sell_price_per_kwh,
@@ -183,4 +203,4 @@ def _write_step(step: Any, out: Array, at: int) -> None:
         step.import_limit_kw,
         step.export_limit_kw,
     )
-    store_products(out, at, values, _STEP_FACTORS, True)
+    store_products(out, 0, values, _STEP_FACTORS, True)

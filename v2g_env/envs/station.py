@@ -18,6 +18,7 @@ from v2g_env.model.site.table import site_of
 from v2g_env.model.state import State
 
 RENDER_MODES = ["rgb_array", "ansi"]
+NOT_RUNNING = "the day has ended or has not begun; call reset() before step()"
 
 
 @exported
@@ -77,9 +78,9 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Apply the nearest feasible action. The reward is minus the step's cost."""
         if not self._running:
-            raise ResetNeededError("the day has ended or has not begun; call reset() before step()")
+            raise ResetNeededError(NOT_RUNNING)
         self._running = not self._batch.advance(action, self._action_shape, self._outcome)
-        cost, energy, wear, delay, shortfall, projection, *_ = self._outcome.ravel().tolist()
+        cost, energy, wear, delay, shortfall, projection = self._outcome.ravel().tolist()
         info = {
             "cost": cost,
             "energy_cost": energy,

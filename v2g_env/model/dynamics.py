@@ -78,43 +78,52 @@ def advance(
     wishes = np.empty(places.shape[1], WISH)
     station = (days, places, prices, powers)
     if site is None:
-        return _advance_all(station, actions, early, wishes, out, None)
-    return _advance_all(station, actions, early, wishes, out, steps.Sites(*site))
+        return _advance_all(station, actions, early, wishes, out, None, None)
+    sites = steps.Sites(*site)
+    space = (np.empty(sites.nodes.shape[1], steps.LOAD), np.empty_like(wishes))
+    return _advance_all(station, actions, early, wishes, out, sites, space)
 
 
 @borrowing
-def _advance_all(station: tuple[Array, ...], actions: Array, early: bool, wishes: Array, out: Floats, site: Any) -> int:
+def _advance_all(
+    station: tuple[Array, ...], actions: Array, early: bool, wishes: Array, out: Floats, sites: Any, space: Any
+) -> int:
     days, places, prices, powers = station
     ended = 0
     for b in range(len(days)):
         ahead = b + COPIES_AHEAD
         if ahead < len(days) and days[ahead].now < days[ahead].n_steps:
-            _prefetch_step(days[ahead].now, prices, powers, ahead)
+            _prefetch_powers(days[ahead].now, powers, ahead)
+            if sites is None:
+                prefetch(prices[ahead, TRUE], days[ahead].now)
+            else:
+                prefetch(sites.truth[sites.shelves[ahead]], days[ahead].now)
         day = days[b]
         if day.now == day.n_steps:
             for k in range(out.shape[0]):
                 out[k, b] = 0.0
             continue
         cars = places[b]
+        site: Any = None if sites is None else steps.site_of_copy(sites, b)
         now = np.uint64(day.now)  # An unsigned index spares the check for a negative one.
         powers_now = powers[now, b]
-        staying, load, delay, shortfall = _take_requests(day, cars, powers_now, actions[b], early, wishes, site, b)
+        staying, load, delay, shortfall = _take_requests(day, cars, powers_now, actions[b], early, wishes, site)
         least_kw = -day.bus_kw
         most_kw = day.bus_kw
         price = prices[b, TRUE, now]
-        if site is not None:
-            load = steps.keep_feeders(site, b, wishes, staying)
-            least_kw, most_kw = steps.range_at_meter(site, b, day)
-            price = steps.price_of_load(site, b, day, min(max(load, least_kw), most_kw))
+        if sites is not None:
+            least_kw, most_kw = steps.range_at_meter(site, day)
+            load = steps.keep_feeders(site, wishes, staying, least_kw, most_kw, space)
+            price = steps.price_of_load(site, day, min(max(load, least_kw), most_kw))
         shift = 0.0
         if not least_kw <= load <= most_kw:
             shift = shift_to_fit(wishes, staying, most_kw if load > 0 else least_kw, load)
-        energy, wear, moved = _transfer(day, cars, powers_now, price, shift, wishes, staying, site, b)
-        if site is not None:
-            energy += steps.read_meter(site, b, day, cars, powers_now, out)
+        energy, wear, moved = _transfer(day, cars, powers_now, price, shift, wishes, staying, site)
+        if sites is not None:
+            energy += steps.read_meter(site, day, min(max(load, least_kw), most_kw), cars, powers_now, out, b)
         day.now += 1
-        if site is not None:
-            shortfall += _change_cars(site, b, day, cars)
+        if sites is not None and day.now >= site.meter.event_step:
+            shortfall += _change_cars(site, day, cars)
         if day.now == day.n_steps:
             ended += 1
             for n in range(day.n_evs):
@@ -130,9 +139,8 @@ def _advance_all(station: tuple[Array, ...], actions: Array, early: bool, wishes
 
 
 @borrowing
-def _prefetch_step(now: int, prices: Floats, powers: Floats, b: int) -> None:
-    """Copies that are at different steps use places in these arrays that the processor does not foresee."""
-    prefetch(prices[b, TRUE], now)
+def _prefetch_powers(now: int, powers: Floats, b: int) -> None:
+    """Copies that are at different steps use places in the arrays that the processor does not foresee."""
     powers_now = powers[np.uint64(now), b]
     prefetch(powers_now, 0)
     prefetch(powers_now, len(powers_now) - 1)
@@ -155,20 +163,23 @@ def _leave(car: Any, step: int) -> float:
 
 
 @borrowing
-def _change_cars(site: Any, b: int, day: Any, cars: Array) -> float:
+def _change_cars(site: Any, day: Any, cars: Array) -> float:
     """Reveal the departures that have come, and give each arriving car its charger. Returns the shortfall cost."""
     shortfall = 0.0
+    next_event = NEVER
     for n in range(day.n_evs):
-        if steps.reveal(site.chargers[b, n], cars[n], day.now):
+        if steps.reveal(site.chargers[n], cars[n], day.now):
             if cars[n].departure_step == NOT_LEFT:
                 shortfall += _leave(cars[n], day.now)
-            steps.seat_next_car(site, b, cars, n)
+            steps.seat_next_car(site, cars, n)
+        next_event = min(next_event, site.chargers[n].event_step)
+    site.meter.event_step = next_event
     return shortfall
 
 
 @borrowing
 def _take_requests(
-    day: Any, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array, site: Any, b: int
+    day: Any, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array, site: Any
 ) -> tuple[int, float, float, float]:
     """Settle who leaves, and list the wishes of those who stay. Returns their number, load, delay and shortfall cost.
 
@@ -178,18 +189,14 @@ def _take_requests(
     now = day.now
     staying = 0
     load = delay = shortfall = 0.0
-    for position in range(day.n_evs):
-        n = position
-        if site is not None:  # The wishes of each feeder are listed side by side.
-            n = site.walk[b, position].place
-            site.walk[b, position].wishes_before = staying
+    for n in range(day.n_evs):
         car = cars[n]
         car.driver_cost = car.energy_cost = powers[n] = 0.0
         if car.departure_step != NOT_LEFT or now < car.arrival_step:
             continue
         late = now - car.desired_departure_step
         if site is not None:
-            late = now - site.chargers[b, n].true_departure_step
+            late = now - site.chargers[n].true_departure_step
         hold = action[np.uint64(len(cars) + n)]
         may_leave = late >= 0 or early  # Seldom true, so the hold's sign is seldom there to be mispredicted.
         if may_leave and (hold < 0 or (hold == 0 and late >= 0)):
@@ -207,7 +214,7 @@ def _take_requests(
         low = -min(car.max_discharge_kw, car.soc_kwh * kw_per_kwh)
         high = min(car.max_charge_kw, (car.capacity_kwh - car.soc_kwh) * kw_per_kwh)
         if site is not None:
-            low, high = steps.range_of_car(site.chargers[b, n], car, request, dt)
+            low, high = steps.range_of_car(site.chargers[n], car, request)
         load += min(max(request, low), high)
         wish = wishes[np.uint64(staying)]
         wish.place = n
@@ -221,7 +228,7 @@ def _take_requests(
 
 @borrowing
 def _transfer(
-    day: Any, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int, site: Any, b: int
+    day: Any, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int, site: Any
 ) -> tuple[float, float, float]:
     """Move the energy. Returns energy cost, wear cost, and the distance from the requests in kW."""
     dt = day.step_hours
@@ -237,12 +244,12 @@ def _transfer(
         squares += (power - wish.asked) ** 2
         energy += energy_cost
         wear += wear_cost
-        gain = car.efficiency
+        gain = car.efficiency * kwh
         least_soc = 0.0
-        if site is not None:
-            gain = car.efficiency if kwh > 0 else site.chargers[b, place].drain
-            least_soc = site.chargers[b, place].min_soc_kwh
-        car.soc_kwh = min(max(car.soc_kwh + gain * kwh, least_soc), car.capacity_kwh)
+        if site is not None:  # A choice by the power's sign would often be mispredicted.
+            gain = car.efficiency * max(kwh, 0.0) + site.chargers[place].drain * min(kwh, 0.0)
+            least_soc = site.chargers[place].min_soc_kwh
+        car.soc_kwh = min(max(car.soc_kwh + gain, least_soc), car.capacity_kwh)
         car.energy_cost = energy_cost
         car.driver_cost += wear_cost
         powers[place] = power

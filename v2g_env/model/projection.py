@@ -43,23 +43,21 @@ def shift_to_fit(wishes: Array, count: int, target: float, load: float) -> float
 
 
 @borrowing
-def narrow_to_limit(wishes: Array, limit: float) -> None:
-    """Narrow the ranges of the cars on a feeder, so that it keeps its limit under any shift from above.
+def narrow_to_limit(wishes: Array, count: int, limit: float, way: int) -> None:
+    """Narrow the ranges of the cars on a feeder, so that it keeps its limit one way under any shift from above.
 
-    That gives them the shift from above, clamped to the range in which the feeder fits.
+    That gives them the shift from above, clamped to where the feeder fits. `way` is 1 for drawing and -1 for giving.
     """
-    least = most = 0.0
-    for k in range(len(wishes)):
-        least += wishes[k].low
-        most += wishes[k].high
-    for side in range(2):
-        if (-least if side else most) <= limit:
-            continue
-        shift = shift_to_fit(wishes, len(wishes), -limit if side else limit, most - least)
-        for k in range(len(wishes)):
-            wish = wishes[k]
-            power = min(max(wish.request - shift, wish.low), wish.high)
-            if side:
-                wish.low = power
-            else:
-                wish.high = power
+    reach = 0.0
+    for k in range(count):
+        reach += wishes[k].high if way > 0 else -wishes[k].low
+    if reach <= limit:
+        return
+    shift = shift_to_fit(wishes, count, way * limit, reach)
+    for k in range(count):
+        wish = wishes[k]
+        power = min(max(wish.request - shift, wish.low), wish.high)
+        if way > 0:
+            wish.high = power
+        else:
+            wish.low = power

@@ -16,7 +16,16 @@ from v2g_env._support.checks import choice, number, show, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import naming
 from v2g_env.model.limits import MAX_BUS_KW, MAX_CARS, MAX_STEPS, MAX_VALUE, MAX_WEIGHT
-from v2g_env.model.site.fields import CAR_DEFAULTS, DAY_DEFAULTS, Series, check_car, check_site, given_fields
+from v2g_env.model.site.fields import (
+    CAR_DEFAULTS,
+    DAY_DEFAULTS,
+    ZERO,
+    Series,
+    check_car,
+    check_cars,
+    check_site,
+    given_fields,
+)
 
 FORMATS = (1, 2)
 
@@ -37,7 +46,9 @@ EV_DTYPE = np.dtype([(name, np.float64) for name in EV_RANGES] + [(name, np.int6
 _EV_STRUCT = struct.Struct("".join(EV_DTYPE[name].char for name in EV_FIELDS))
 _values_of = operator.attrgetter(*EV_FIELDS)
 _site_values_of = operator.attrgetter(*CAR_DEFAULTS)
+_day_values_of = operator.attrgetter(*DAY_DEFAULTS)
 _SITE_DEFAULTS = tuple(CAR_DEFAULTS.values())
+_DAY_DEFAULTS = tuple(DAY_DEFAULTS.values())
 
 
 @exported
@@ -78,7 +89,7 @@ class EV:
     desired_departure_step: int
     arrival_step: int = 0
     discharge_efficiency: float | None = None
-    min_soc_kwh: float = 0.0
+    min_soc_kwh: float = ZERO
     taper_from_kwh: float | None = None
     feeder: int | None = None
     charger: int | None = None
@@ -97,7 +108,8 @@ class EV:
             raise ValueError(
                 f"desired_departure_step is {self.desired_departure_step}, before arrival_step ({self.arrival_step})"
             )
-        check_car(values)
+        if not all(map(operator.is_, _site_values_of(self), _SITE_DEFAULTS)):  # Presets make many plain cars.
+            check_car(values)
 
     def replace(self, **changes: Any) -> "EV":
         """A validated copy with some fields changed."""
@@ -141,12 +153,12 @@ class Scenario:
     start: str = "10:00"
     price_forecast_per_kwh: Sequence[float] | None = None
     sell_price_per_kwh: Series | None = None
-    site_load_kw: Series = 0.0
-    solar_kw: Series = 0.0
+    site_load_kw: Series = ZERO
+    solar_kw: Series = ZERO
     import_limit_kw: Series | None = None
     export_limit_kw: Series | None = None
-    demand_charge_per_kw: float = 0.0
-    peak_kw: float = 0.0
+    demand_charge_per_kw: float = ZERO
+    peak_kw: float = ZERO
     feeders: Sequence[Any] = ()
     solar_forecast_kw: Series | None = None
     site_load_forecast_kw: Series | None = None
@@ -168,13 +180,15 @@ class Scenario:
         if not isinstance(self.name, str) or len(self.name) > 1000 or re.search("[\ud800-\udfff]", self.name):
             raise ValueError(f"name is {show(self.name)}; it must be text of at most 1,000 characters")
         clock_hours("start", self.start)
-        check_site(values)
+        if not all(map(operator.is_, _day_values_of(self), _DAY_DEFAULTS)):
+            check_site(values)
+        check_cars(self.evs, len(self.feeders), self.n_steps)
 
     @property
     def format(self) -> int:
         """The format that it is written in: 2 if it gives any field of a site, and else 1."""
-        has_site_car = any(_site_values_of(ev) != _SITE_DEFAULTS for ev in self.evs)
-        return 2 if has_site_car or given_fields(vars(self), DAY_DEFAULTS) else 1
+        is_plain = _day_values_of(self) == _DAY_DEFAULTS and set(map(_site_values_of, self.evs)) == {_SITE_DEFAULTS}
+        return 1 if is_plain else 2
 
     @property
     def n_evs(self) -> int:

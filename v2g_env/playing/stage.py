@@ -75,8 +75,8 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
     if not setting.room.holds(needed):
         places = "chargers" if site_fields(day) else "cars"
         raise ValueError(
-            f"the policy was built for {setting.room.places} {places} and {setting.room.horizon} steps, and the day has "
-            f"{needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, whose "
+            f"the policy was built for {setting.room.places} {places} and {setting.room.horizon} steps, and the day "
+            f"has {needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, whose "
             "networks take any size"
         )
     return build(setting)

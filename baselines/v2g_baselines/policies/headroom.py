@@ -11,6 +11,7 @@ class Headroom:
         site = known.site
         self._spare_kw = [float(known.bus_kw)]
         self._paths = [[BUS]] * len(known.present)  # of each place: the nodes from its own to the bus
+        self._is_flat = site is None
         if site is None:
             return
         at_meter_kw = max(site.import_limit_kw[0] + site.sun_kw[0] - site.site_load_kw[0], 0.0)
@@ -22,7 +23,7 @@ class Headroom:
 
     def spare_kw(self, place: int) -> float:
         """The most that a place can still be given."""
-        return min([self._spare_kw[node] for node in self._paths[place]])
+        return self._spare_kw[BUS] if self._is_flat else min([self._spare_kw[node] for node in self._paths[place]])
 
     def give(self, place: int, power_kw: float) -> None:
         """Take a place's power from every limit above it."""

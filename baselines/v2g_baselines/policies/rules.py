@@ -54,14 +54,16 @@ class Priority(Planner):
         power = np.zeros(len(wanted))
         hold = np.zeros(len(wanted))
         headroom = Headroom(known)
+        wanted_kw = wanted.tolist()
         for n in np.argsort(urgency, kind="stable").tolist():
-            offer_kw = min(wanted[n], headroom.spare_kw(n))
+            offer_kw = min(wanted_kw[n], headroom.spare_kw(n))
             if offer_kw > 0 and known.steps_to_departure[n] <= 0:
                 if not _holding_pays(known, n, offer_kw):
                     continue
                 hold[n] = 1.0
-            power[n] = offer_kw
-            headroom.give(n, offer_kw)
+            if offer_kw > 0:
+                power[n] = offer_kw
+                headroom.give(n, offer_kw)
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
 
 

@@ -10,7 +10,7 @@ from sites import random_site
 from v2g_baselines import solve
 from v2g_env import save_scenarios
 
-DAYS = [random_site(seed, 3, 8, every_field=True) for seed in (3, 5)]
+DAYS = [random_site(seed, 3, 8, every_field=True).replace(solar_kw=3) for seed in (3, 5)]
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,9 @@ from v2g_env.model.limits import MAX_BUS_KW, MAX_DEPTH, MAX_FEEDERS, MAX_VALUE, 
 Series = float | Sequence[float]
 """One value a step, or one number for all steps."""
 
+ZERO = 0.0
+"""The default that is not ``None``. It is one object, so that a value which was left alone is quickly told."""
+
 _POWER = (0.0, MAX_BUS_KW)
 SERIES_RANGES = {
     "sell_price_per_kwh": (-MAX_VALUE, MAX_VALUE),
@@ -26,15 +29,15 @@ SERIES_RANGES = {
 }
 DAY_DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(SERIES_RANGES),
-    "site_load_kw": 0.0,
-    "solar_kw": 0.0,
-    "demand_charge_per_kw": 0.0,
-    "peak_kw": 0.0,
+    "site_load_kw": ZERO,
+    "solar_kw": ZERO,
+    "demand_charge_per_kw": ZERO,
+    "peak_kw": ZERO,
     "feeders": (),
 }
 CAR_DEFAULTS: dict[str, Any] = {
     "discharge_efficiency": None,
-    "min_soc_kwh": 0.0,
+    "min_soc_kwh": ZERO,
     "taper_from_kwh": None,
     "feeder": None,
     "charger": None,
@@ -92,7 +95,7 @@ def check_car(values: dict[str, Any]) -> None:
 
 
 def check_site(values: dict[str, Any]) -> None:
-    """Bring a day's site fields into their stored form, or refuse them. Its prices and cars are checked already."""
+    """Bring a day's site fields into their stored form, or refuse them. Its prices are checked already."""
     n_steps = len(values["price_per_kwh"])
     for name, (low, high) in SERIES_RANGES.items():
         given = values[name]
@@ -106,7 +109,6 @@ def check_site(values: dict[str, Any]) -> None:
         )
     if values["import_limit_kw"] is not None:
         _require_at_most(values, "site_load_kw", "import_limit_kw", "the load alone must fit, so raise the limit")
-    _check_cars(values["evs"], len(values["feeders"]), n_steps)
 
 
 def turns_on_chargers(evs: Sequence[Any]) -> dict[int, list[int]]:
@@ -177,7 +179,8 @@ def _feeder(index: int, entry: Any) -> Feeder:
     return Feeder(number("limit_kw", entry["limit_kw"], *_POWER), parent)
 
 
-def _check_cars(evs: Sequence[Any], n_feeders: int, n_steps: int) -> None:
+def check_cars(evs: Sequence[Any], n_feeders: int, n_steps: int) -> None:
+    """Refuse cars that do not fit their day, or each other."""
     for car, ev in enumerate(evs):
         if ev.feeder is not None and ev.feeder >= n_feeders:
             raise ValueError(

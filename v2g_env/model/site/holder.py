@@ -1,6 +1,6 @@
 """A batch's `Sites`, and loading days into them.
 
-A day is packed when it is first loaded, and keeps the result. For each field of `Sites`, that has the number of
+A day is packed when it is first loaded, and keeps the result. For each array of `Sites`, that has the number of
 8-byte words, and then the words of the day's row.
 """
 
@@ -11,16 +11,19 @@ import numpy as np
 from v2g_env._support.arrays import Array, Ints, borrowing_kernel
 from v2g_env.model.records import NOT_LEFT, PLACE
 from v2g_env.model.scenario import EV_FIELDS, Scenario
-from v2g_env.model.site.steps import CHARGER, METER, NODE, STEP, STOP, Sites
-from v2g_env.model.site.table import BUS, SITE_CAR, Series, Site, count_places, node_loads, site_of
+from v2g_env.model.site.steps import CHARGER, METER, NODE, ROUGH_STEP, STEP, Sites
+from v2g_env.model.site.table import BUS, Series, Site, count_places, node_loads, site_of
 
 MAX_BYTES = 4e9
 """Limit on a batch's series."""
+_OF_A_COPY = slice(1, 4)  # of the fields of `Sites`
+_OF_A_SHELF = slice(4, None)
 _DAYS_AT_ONCE = 16  # Their words are joined, and should stay in the processor's cache.
 
 
 class _Packed(NamedTuple):
-    words: bytes
+    of_a_copy: bytes
+    of_a_shelf: bytes
     n_cars: int
     n_nodes: int
 
@@ -29,11 +32,14 @@ class SiteHolder:
     """Its room for cars and feeders grows with the days that it gets."""
 
     def __init__(self, copies: int, places: int, horizon: int) -> None:
-        if 2 * copies * horizon * STEP.itemsize > MAX_BYTES:
+        if copies * horizon * (STEP.itemsize + ROUGH_STEP.itemsize) > MAX_BYTES:
             raise ValueError(f"{copies:,} sites of {horizon:,} steps need over {MAX_BYTES / 1e9:g} GB; lower num_envs")
-        sizes = (1, horizon, horizon, 1, places, places, places, places)
-        dtypes = (METER, STEP, STEP, NODE, STOP, CHARGER, PLACE, CHARGER)
-        self.arrays = tuple(np.zeros((copies, size), dtype) for size, dtype in zip(sizes, dtypes, strict=True))
+        sizes = (1, places, places, horizon, horizon, 1, places)
+        dtypes = (METER, CHARGER, PLACE, STEP, ROUGH_STEP, NODE, CHARGER)
+        rows = (np.zeros((copies, size), dtype) for size, dtype in zip(sizes, dtypes, strict=True))
+        self.arrays: tuple[Array, ...] = (np.zeros(copies, np.int64), *rows)
+        self._shelf_of: dict[bytes, int] = {}
+        self._free_shelves = list(range(copies - 1, -1, -1))
 
     @property
     def sites(self) -> Sites:
@@ -44,19 +50,28 @@ class SiteHolder:
         """Put each day into its row. They must fit the places and the horizon."""
         if not days:
             return
-        words, cars, nodes = zip(*map(_packed, days), strict=True)
+        of_copies, of_shelves, cars, nodes = zip(*map(_packed, days), strict=True)
         sites = self.sites
-        self.arrays = tuple(
-            sites._replace(
-                nodes=_widened(sites.nodes, max(nodes)),
-                cars=_widened(sites.cars, max(cars)),
-                cars_chargers=_widened(sites.cars_chargers, max(cars)),
-            )
+        sites = sites._replace(
+            nodes=_widened(sites.nodes, max(nodes)),
+            cars=_widened(sites.cars, max(cars)),
+            cars_chargers=_widened(sites.cars_chargers, max(cars)),
         )
-        targets = tuple(array.view(np.int64) for array in self.arrays)
-        for first in range(0, len(rows), _DAYS_AT_ONCE):
-            some = slice(first, first + _DAYS_AT_ONCE)
-            _scatter(np.frombuffer(b"".join(words[some]), np.int64), rows[some], targets)
+        self.arrays = tuple(sites)
+        _write(of_copies, rows, sites[_OF_A_COPY])
+        wanted = dict.fromkeys(of_shelves)
+        if sum(words not in self._shelf_of for words in wanted) > len(self._free_shelves):
+            self._clear_shelves(keep=np.delete(sites.shelves, rows), wanted=wanted)
+        new = {words: self._free_shelves.pop() for words in wanted if words not in self._shelf_of}
+        _write(tuple(new), np.array(list(new.values()), np.int64), sites[_OF_A_SHELF])
+        self._shelf_of |= new
+        sites.shelves[rows] = [self._shelf_of[words] for words in of_shelves]
+
+    def _clear_shelves(self, keep: Ints, wanted: dict[bytes, None]) -> None:
+        """There are as many shelves as copies, so this makes room for all that are wanted."""
+        in_use = set(keep.tolist())
+        self._shelf_of = {words: shelf for words, shelf in self._shelf_of.items() if shelf in in_use or words in wanted}
+        self._free_shelves = list(set(range(len(self.arrays[0]))) - set(self._shelf_of.values()))
 
 
 def first_cars(day: Scenario) -> Array:
@@ -72,6 +87,13 @@ def observed_series(series: Series, bus_kw: float) -> Series:
     )
 
 
+def _write(packed: tuple[bytes, ...], rows: Ints, arrays: tuple[Array, ...]) -> None:
+    targets = tuple(array.view(np.int64) for array in arrays)
+    for first in range(0, len(rows), _DAYS_AT_ONCE):
+        some = slice(first, first + _DAYS_AT_ONCE)
+        _scatter(np.frombuffer(b"".join(packed[some]), np.int64), rows[some], targets)
+
+
 def _widened(array: Array, width: int) -> Array:
     if width <= array.shape[1]:
         return array
@@ -82,8 +104,10 @@ def _widened(array: Array, width: int) -> Array:
 
 def _packed(day: Scenario) -> _Packed:
     if "_packed_site_rows" not in vars(day):  # `Scenario` leaves such names out of its pickles.
-        words = b"".join(np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in _rows_of(day))
-        vars(day)["_packed_site_rows"] = _Packed(words, day.n_evs, len(day.feeders) + 1)
+        words = [np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in _rows_of(day)]
+        of_a_copy = b"".join(words[_OF_A_COPY])
+        of_a_shelf = b"".join(words[_OF_A_SHELF])
+        vars(day)["_packed_site_rows"] = _Packed(of_a_copy, of_a_shelf, day.n_evs, len(day.feeders) + 1)
     packed: _Packed = vars(day)["_packed_site_rows"]
     return packed
 
@@ -91,14 +115,14 @@ def _packed(day: Scenario) -> _Packed:
 def _rows_of(day: Scenario) -> Sites:
     site = site_of(day)
     firsts = _first_of_each_place(day)
-    nodes, walk = _walk_the_tree(site, site.cars["node"][firsts])
-    chargers = _chargers(day, site, positions=np.argsort(walk["place"]))
+    nodes, positions = _walk_the_tree(site, site.cars["node"][firsts])
+    chargers = _chargers(day, site, positions)
     return Sites(
-        meters=np.array([(len(nodes), day.demand_charge_per_kw, day.peak_kw, day.peak_kw)], METER),
+        shelves=np.zeros(0, np.int64),
+        meters=np.array([(len(nodes), 0, day.demand_charge_per_kw, day.peak_kw, day.peak_kw)], METER),
         truth=np.column_stack(observed_series(site.truth, day.bus_kw)),
-        forecast=np.column_stack(observed_series(site.forecast, day.bus_kw)),
+        forecast=np.column_stack(observed_series(site.forecast, day.bus_kw)).astype(np.float32),
         nodes=nodes,
-        walk=walk,
         chargers=chargers[firsts],
         cars=_on_arrival(day),
         cars_chargers=chargers,
@@ -112,7 +136,7 @@ def _first_of_each_place(day: Scenario) -> Ints:
 
 
 def _walk_the_tree(site: Site, nodes_of_places: Ints) -> tuple[Array, Array]:
-    """The `NODE` records, and a walk that visits each node's own places and then those of its children."""
+    """The `NODE` records, and each place's position in a walk that visits a node's own places before its children."""
     n_nodes = len(site.parents)
     below = node_loads(site.parents, nodes_of_places, np.ones(len(nodes_of_places))).astype(np.int64)
     own = np.bincount(nodes_of_places, minlength=n_nodes)
@@ -127,9 +151,8 @@ def _walk_the_tree(site: Site, nodes_of_places: Ints) -> tuple[Array, Array]:
     nodes["first"] = first
     nodes["end"] = first + below
     nodes["limit_kw"] = site.limits_kw
-    walk = np.zeros(len(nodes_of_places), STOP)
-    walk["place"] = np.argsort(first[nodes_of_places], kind="stable")
-    return nodes, walk
+    walk = np.argsort(first[nodes_of_places], kind="stable")
+    return nodes, np.argsort(walk)
 
 
 def _chargers(day: Scenario, site: Site, positions: Ints) -> Array:
@@ -138,10 +161,16 @@ def _chargers(day: Scenario, site: Site, positions: Ints) -> Array:
     for node in range(BUS + 1, len(site.parents)):
         tightest_kw[node] = min(site.limits_kw[node], tightest_kw[site.parents[node]])
     chargers = np.zeros(day.n_evs, CHARGER)
-    chargers[list(SITE_CAR.names or ())] = site.cars
+    for name in ("drain", "min_soc_kwh", "taper_share", "node", "next_car", "latest_step"):
+        chargers[name] = site.cars[name]
     chargers["car"] = np.arange(day.n_evs)
     chargers["true_departure_step"] = day.table["desired_departure_step"]
-    chargers["event_step"] = np.minimum(chargers["true_departure_step"], _as_seen(day)["desired_departure_step"])
+    seen_step = _as_seen(day)["desired_departure_step"]
+    is_true = seen_step == chargers["true_departure_step"]
+    revealed_step = np.minimum(seen_step, chargers["true_departure_step"])
+    chargers["event_step"] = np.where(is_true, chargers["latest_step"], revealed_step)
+    chargers["kw_a_stored_kwh"] = 1 / (chargers["drain"] * day.step_hours)
+    chargers["kw_an_empty_kwh"] = chargers["taper_share"] / (day.table["efficiency"] * day.step_hours)
     chargers["position"] = positions[site.cars["place"]]
     chargers["feeder_limit_kw"] = tightest_kw[site.cars["node"]]
     chargers["is_shared"] = [ev.charger is not None for ev in day.evs]

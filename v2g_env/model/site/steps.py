@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, inline
 from v2g_env.model import formulas
 from v2g_env.model.projection import narrow_to_limit
 from v2g_env.model.records import OUTCOMES
-from v2g_env.model.site.table import BUS, NO_CAR, SITE_CAR, Series
+from v2g_env.model.site.table import BUS, NO_CAR, Series
 
 SITE_OUTCOMES = (*OUTCOMES, "demand_charge", "meter_kw", "peak_kw")
 _DEMAND_CHARGE, _METER, _PEAK = range(len(OUTCOMES), len(SITE_OUTCOMES))
@@ -20,6 +20,7 @@ _DEMAND_CHARGE, _METER, _PEAK = range(len(OUTCOMES), len(SITE_OUTCOMES))
 METER = np.dtype(
     [
         ("n_nodes", np.int64),
+        ("event_step", np.int64),  # the earliest of its chargers'
         ("demand_charge_per_kw", np.float64),
         ("peak_kw", np.float64),  # so far, or what is paid for already
         ("idle_peak_kw", np.float64),  # the same if no car had drawn anything
@@ -27,71 +28,148 @@ METER = np.dtype(
 )
 STEP = np.dtype([(name, np.float64) for name in Series._fields])
 """Its limits are finite: one that the bus cannot reach is lowered to what it can."""
-NODE = np.dtype([(name, np.int64) for name in ("parent", "first", "end")] + [("limit_kw", np.float64)])
-"""The places on a node or below it are ``walk[first:end]``."""
-STOP = np.dtype([("place", np.int64), ("wishes_before", np.int64)])
-"""A stop of a walk through the tree, and how many cars before it stay for the present step."""
+ROUGH_STEP = np.dtype([(name, np.float32) for name in Series._fields])
+"""Forecasts only go into observations, and a step reads a whole window of them."""
+NODE = np.dtype([(name, np.int32) for name in ("parent", "first", "end")] + [("limit_kw", np.float64)], align=True)
+"""The places on a node or below it have the positions from `first` to before `end`."""
 CHARGER = np.dtype(
     [
-        *SITE_CAR.descr,
-        ("car", np.int64),  # its index in the day
-        ("true_departure_step", np.int64),  # The place's record has what a policy may see.
-        ("event_step", np.int64),  # at which that changes, or else the car must leave
-        ("position", np.int64),  # in the walk
+        ("drain", np.float64),  # This and the other fields of `SITE_CAR` are those of its present car.
+        ("min_soc_kwh", np.float64),
+        ("taper_share", np.float64),
         ("feeder_limit_kw", np.float64),  # the tightest above it, or infinity
-        ("is_shared", np.float64),  # 1 if the day names its charger
+        ("kw_a_stored_kwh", np.float64),  # what a kWh above the minimum lets it give for a step
+        ("kw_an_empty_kwh", np.float64),  # what a kWh of room lets it take
+        ("node", np.uint16),
+        ("next_car", np.int16),
+        ("latest_step", np.int16),
+        ("car", np.int16),  # its index in the day
+        ("true_departure_step", np.int16),  # The place's record has what a policy may see.
+        ("event_step", np.int16),  # at which that changes, or else the car must leave
+        ("position", np.int16),  # in a walk through the tree
+        ("is_shared", np.int16),  # 1 if the day names its charger
     ]
 )
+"""It fills one line of the processor's cache."""
+LOAD = np.dtype([("kw", np.float64), ("may_overdraw", np.bool_), ("may_overgive", np.bool_)], align=True)
+"""Working space for one node."""
 
 
 class Sites(NamedTuple):
-    """The sites of a batch. The first axis runs over the copies."""
+    """The sites of a batch. What never changes in a day lies on a shelf, which the copies that play it share."""
 
+    shelves: Ints  # (B,): each copy's
     meters: Array  # (B, 1) of METER
-    truth: Array  # (B, T) of STEP
-    forecast: Array  # (B, T) of STEP
-    nodes: Array  # (B, nodes) of NODE
-    walk: Array  # (B, places) of STOP
     chargers: Array  # (B, places) of CHARGER
     cars: Array  # (B, cars) of PLACE: each as it arrives or, once it has given up its charger, as it left
-    cars_chargers: Array  # (B, cars) of CHARGER
+    truth: Array  # (shelves, T) of STEP
+    forecast: Array  # (shelves, T) of ROUGH_STEP
+    nodes: Array  # (shelves, nodes) of NODE
+    cars_chargers: Array  # (shelves, cars) of CHARGER
+
+
+class OneSite(NamedTuple):
+    """One copy's part of each array of `Sites`."""
+
+    meter: Any
+    chargers: Array
+    cars: Array
+    truth: Array
+    forecast: Array
+    nodes: Array
+    cars_chargers: Array
+
+
+@inline
+def site_of_copy(sites: Sites, b: int) -> OneSite:
+    """Views, through which it is changed."""
+    row = np.uint64(b)
+    shelf = np.uint64(sites.shelves[row])
+    return OneSite(
+        meter=sites.meters[row, 0],
+        chargers=sites.chargers[row],
+        cars=sites.cars[row],
+        truth=sites.truth[shelf],
+        forecast=sites.forecast[shelf],
+        nodes=sites.nodes[shelf],
+        cars_chargers=sites.cars_chargers[shelf],
+    )
 
 
 @borrowing
-def range_of_car(charger: Any, car: Any, request: float, dt: float) -> tuple[float, float]:
+def range_of_car(charger: Any, car: Any, request: float) -> tuple[float, float]:
     """The least and the most kW that a car may get: between zero and its request, and within its battery."""
-    can_give = (car.soc_kwh - charger.min_soc_kwh) / (charger.drain * dt)
-    can_take = charger.taper_share * (car.capacity_kwh - car.soc_kwh) / (car.efficiency * dt)
+    can_give = (car.soc_kwh - charger.min_soc_kwh) * charger.kw_a_stored_kwh
+    can_take = (car.capacity_kwh - car.soc_kwh) * charger.kw_an_empty_kwh
     return max(min(request, 0.0), -can_give), min(max(request, 0.0), can_take)
 
 
 @borrowing
-def keep_feeders(site: Sites, b: int, wishes: Array, count: int) -> float:
-    """Narrow the wishes until every feeder fits, from the leaves inwards. Returns their load."""
-    n_places = site.nodes[b, BUS].end
-    for index in range(site.meters[b, 0].n_nodes - 1, BUS, -1):
-        node = site.nodes[b, index]
-        if node.first < node.end:
-            end = site.walk[b, node.end].wishes_before if node.end < n_places else count
-            narrow_to_limit(wishes[site.walk[b, node.first].wishes_before : end], node.limit_kw)
-    load = 0.0
+def keep_feeders(site: OneSite, wishes: Array, count: int, least_kw: float, most_kw: float, space: Any) -> float:
+    """Narrow the wishes until every feeder fits, whatever shift the bus will need. Returns their load.
+
+    A feeder can be overloaded one way only if it is so unshifted, or if a node above it is overloaded the other way.
+    """
+    loads, below = space
+    nodes = site.nodes
+    chargers = site.chargers
+    n_nodes = site.meter.n_nodes
+    for node in range(n_nodes):
+        loads[node].kw = 0.0
     for k in range(count):
-        load += min(max(wishes[k].request, wishes[k].low), wishes[k].high)
+        wish = wishes[k]
+        loads[chargers[wish.place].node].kw += min(max(wish.request, wish.low), wish.high)
+    fits = True
+    for node in range(n_nodes - 1, BUS, -1):
+        limit_kw = nodes[node].limit_kw
+        fits &= abs(loads[node].kw) <= limit_kw
+        loads[nodes[node].parent].kw += min(max(loads[node].kw, -limit_kw), limit_kw)
+    load: float = loads[BUS].kw
+    if fits and least_kw <= load <= most_kw:
+        return load
+
+    # A node's flags say what the shifts of it and of those above it may do to its children.
+    loads[BUS].may_overdraw = load < least_kw
+    loads[BUS].may_overgive = load > most_kw
+    for node in range(BUS + 1, n_nodes):
+        above = loads[nodes[node].parent]
+        loads[node].may_overdraw = above.may_overdraw or loads[node].kw < -nodes[node].limit_kw
+        loads[node].may_overgive = above.may_overgive or loads[node].kw > nodes[node].limit_kw
+    for node in range(n_nodes - 1, BUS, -1):
+        above = loads[nodes[node].parent]
+        for way in (1, -1):
+            if (above.may_overdraw if way > 0 else above.may_overgive) or way * loads[node].kw > nodes[node].limit_kw:
+                _narrow_feeder(nodes[node], chargers, wishes, count, below, way)
     return load
 
 
 @borrowing
-def range_at_meter(site: Sites, b: int, day: Any) -> tuple[float, float]:
+def _narrow_feeder(node: Any, chargers: Array, wishes: Array, count: int, below: Array, way: int) -> None:
+    """`below` is room for a copy of the feeder's wishes, whose `place` is there the index of the original."""
+    found = 0
+    for k in range(count):
+        below[found] = wishes[k]
+        below[found].place = k
+        position = chargers[wishes[k].place].position
+        found += (node.first <= position) & (position < node.end)
+    narrow_to_limit(below, found, node.limit_kw, way)
+    for k in range(found):
+        wishes[below[k].place].low = below[k].low
+        wishes[below[k].place].high = below[k].high
+
+
+@borrowing
+def range_at_meter(site: OneSite, day: Any) -> tuple[float, float]:
     """The least and the most kW that all cars may draw now."""
-    step = site.truth[b, day.now]
+    step = site.truth[np.uint64(day.now)]
     least = max(-day.bus_kw, -step.export_limit_kw - step.site_load_kw)
     return least, min(day.bus_kw, step.import_limit_kw - step.site_load_kw + step.sun_kw)
 
 
 @borrowing
-def price_of_load(site: Sites, b: int, day: Any, load: float) -> float:
+def price_of_load(site: OneSite, day: Any, load: float) -> float:
     """What each kWh costs if the cars draw so much now."""
-    step = site.truth[b, day.now]
+    step = site.truth[np.uint64(day.now)]
     price: float = formulas.mean_price(
         step.price_per_kwh, step.sell_price_per_kwh, step.site_load_kw, step.sun_kw, step.export_limit_kw, load
     )
@@ -99,14 +177,10 @@ def price_of_load(site: Sites, b: int, day: Any, load: float) -> float:
 
 
 @borrowing
-def read_meter(site: Sites, b: int, day: Any, cars: Array, powers: Floats, out: Floats) -> float:
+def read_meter(site: OneSite, day: Any, load: float, cars: Array, powers: Floats, out: Floats, b: int) -> float:
     """Raise the peak. Returns what the cars have added to the demand charge, and shares it out by their powers."""
-    meter = site.meters[b, 0]
-    step = site.truth[b, day.now]
-    load = moved = 0.0
-    for n in range(day.n_evs):
-        load += powers[n]
-        moved += abs(powers[n])
+    meter = site.meter
+    step = site.truth[np.uint64(day.now)]
     idle_kw = step.site_load_kw - step.sun_kw
     rise = max(idle_kw + load - meter.peak_kw, 0.0)
     idle_rise = max(idle_kw - meter.idle_peak_kw, 0.0)
@@ -114,6 +188,9 @@ def read_meter(site: Sites, b: int, day: Any, cars: Array, powers: Floats, out: 
     meter.idle_peak_kw += idle_rise
     cost: float = meter.demand_charge_per_kw * (rise - idle_rise)
     if cost != 0:
+        moved = 0.0
+        for n in range(day.n_evs):
+            moved += abs(powers[n])
         for n in range(day.n_evs):
             cars[n].energy_cost += cost * (abs(powers[n]) / moved if moved else 1 / day.n_evs)
     if len(out) > _PEAK:
@@ -136,12 +213,12 @@ def reveal(charger: Any, car: Any, now: int) -> bool:
 
 
 @borrowing
-def seat_next_car(site: Sites, b: int, cars: Array, place: int) -> None:
+def seat_next_car(site: OneSite, cars: Array, place: int) -> None:
     """The place keeps the costs of the step that has just ended."""
-    leaving = site.chargers[b, place].car
-    arriving = site.chargers[b, place].next_car
-    site.cars[b, leaving] = cars[place]
-    cars[place] = site.cars[b, arriving]
-    cars[place].driver_cost = site.cars[b, leaving].driver_cost
-    cars[place].energy_cost = site.cars[b, leaving].energy_cost
-    site.chargers[b, place] = site.cars_chargers[b, arriving]
+    leaving = site.chargers[place].car
+    arriving = site.chargers[place].next_car
+    site.cars[leaving] = cars[place]
+    cars[place] = site.cars[arriving]
+    cars[place].driver_cost = site.cars[leaving].driver_cost
+    cars[place].energy_cost = site.cars[leaving].energy_cost
+    site.chargers[place] = site.cars_chargers[arriving]

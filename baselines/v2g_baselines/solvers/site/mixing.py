@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation
 from v2g_baselines.solvers.site.pricing import Prices, idle_prices
 from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_baselines.solvers.site.relaxation import Goal, Relaxation
 from v2g_env._support.arrays import Floats
 
 _LEAST_SHARE = 0.02

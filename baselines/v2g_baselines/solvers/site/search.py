@@ -22,11 +22,11 @@ from v2g_baselines.solvers.plans import Plan
 from v2g_baselines.solvers.problem import fixed_windows
 from v2g_baselines.solvers.scales import scales_for
 from v2g_baselines.solvers.site import splits
+from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation, Relaxed
 from v2g_baselines.solvers.site.mixing import Mixing
 from v2g_baselines.solvers.site.plans import feasible_site_plan
 from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Prices, idle_prices, price_cars
 from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_baselines.solvers.site.relaxation import Goal, Relaxation, Relaxed
 from v2g_baselines.solvers.solution import status_of
 from v2g_env._support.arrays import Array, Floats, Ints
 

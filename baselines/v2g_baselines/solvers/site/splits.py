@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_baselines.solvers.exact.mixes.rounding import rounded
+from v2g_baselines.solvers.site.convex.relaxation import Relaxed
 from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, EITHER
-from v2g_baselines.solvers.site.relaxation import Relaxed
 from v2g_env._support.arrays import Array, Floats, Ints
 
 WHOLE = 1e-6  # A share this near 0 or 1 counts as that.

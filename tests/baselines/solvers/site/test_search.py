@@ -7,7 +7,8 @@ from sites import plain_site_cost, random_site
 from structured_days import in_other_units
 from v2g_baselines import Miqp, make_policy, solve
 from v2g_baselines.solvers import methods
-from v2g_baselines.solvers.site import relaxation, search
+from v2g_baselines.solvers.site import search
+from v2g_baselines.solvers.site.convex import relaxation
 from v2g_env import SiteEnv, evaluate, rollout, sample_days
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.site.program import WIDTH
+from v2g_baselines.solvers.site.convex.program import WIDTH
 from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel
 
 _PAIRS = WIDTH * (WIDTH - 1) // 2

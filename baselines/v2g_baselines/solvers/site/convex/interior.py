@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.site.cholesky import Factor, factorise, substitute
-from v2g_baselines.solvers.site.program import Program
+from v2g_baselines.solvers.site.convex.cholesky import Factor, factorise, substitute
+from v2g_baselines.solvers.site.convex.program import Program
 from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, linked
 
 PROGRESS = np.dtype(

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.site.cholesky import analyse
-from v2g_baselines.solvers.site.interior import advance, iterate_space
+from v2g_baselines.solvers.site.convex.cholesky import analyse
+from v2g_baselines.solvers.site.convex.interior import advance, iterate_space
+from v2g_baselines.solvers.site.convex.program import CHARGE, LOCAL, NONE, OTHER, SHARED, Program, build
 from v2g_baselines.solvers.site.pricing import Prices
 from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_baselines.solvers.site.program import CHARGE, LOCAL, NONE, OTHER, SHARED, Program, build
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 
 _PRODUCTS_A_SECOND = 1e9

@@ -70,7 +70,7 @@ def build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> P
 
 
 @borrowing_kernel
-@linked(Path(__file__).parent)
+@linked(Path(__file__).parents[1])
 def _fill(given: tuple[Any, ...], windows: Ints, ways: Array, may_burn: bool, arrays: Any, powers: Floats) -> None:
     problem = SiteProblem(*given)
     program = Program(*arrays)
