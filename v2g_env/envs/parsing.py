@@ -110,7 +110,7 @@ def known_at_site(days: Array, places: Array, site: Sites, row: int, day: Scenar
     truth, forecast = (np.array(observed_series(series, day.bus_kw)) for series in site_of(day)[:2])
     ahead = np.zeros((len(truth), site.truth.shape[1]))
     ahead[:, : known.steps_left] = np.hstack([truth[:, now : now + 1], forecast[:, now + 1 :]])
-    series = dict(zip(site_observation.STEP_ENTRIES, ahead, strict=True))
+    series: dict[str, Any] = dict(zip(site_observation.STEP_ENTRIES, ahead, strict=True))
     return replace(known, price_per_kwh=series.pop("price_per_kwh"), site=replace(known.site, **series))
 
 

@@ -176,9 +176,8 @@ def test_the_entries_are_named_and_documented():
     assert seen["car_0.forced_overload"] == pytest.approx(15.5 / (6 + 15.5))
     assert (seen["car_1.hours_to_departure"], seen["sun"]) == (pytest.approx(4 / 7), 0)
     page = (ROOT / "docs/dispatch.md").read_text(encoding="utf-8")
-    for name, entry in (
-        layout.CAR_ENTRIES | layout.STATION_ENTRIES | layout.SITE_CAR_ENTRIES | layout.SITE_STATION_ENTRIES
-    ).items():
+    of_a_site = layout.SITE_CAR_ENTRIES | layout.SITE_STATION_ENTRIES
+    for name, entry in (layout.CAR_ENTRIES | layout.STATION_ENTRIES | of_a_site).items():
         assert f"| `{name}` | {entry.meaning} |" in page
 
 

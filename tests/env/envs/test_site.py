@@ -247,3 +247,16 @@ def test_a_day_with_more_feeders_than_the_observation_holds_is_refused():
     env, _ = started(small_day())
     with pytest.raises(ValueError, match=r"9 feeders.*larger feeders="):
         env.reset(options={"scenario": small_day(feeders=[{"limit_kw": 1}] * 9)})
+
+
+def test_a_batch_of_ever_new_days_keeps_each_copy_its_own():
+    envs = SiteVectorEnv(3, scenarios=lambda rng: random_site(rng.integers(9), 4, 6), places=4, horizon=6)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    returns = np.zeros(3)
+    for _ in range(100):
+        _, rewards, ended, _, _ = envs.step(envs.action_space.sample())
+        returns += rewards
+        for row in np.flatnonzero(ended):
+            assert returns[row] == close(-plain_site_cost(envs.scenario(row), envs.schedule(row)), 1e-9)
+            returns[row] = 0

@@ -58,12 +58,12 @@ class SiteHolder:
             cars_chargers=_widened(sites.cars_chargers, max(cars)),
         )
         self.arrays = tuple(sites)
-        _write(of_copies, rows, sites[_OF_A_COPY])
+        _write(of_copies, rows, self.arrays[_OF_A_COPY])
         wanted = dict.fromkeys(of_shelves)
         if sum(words not in self._shelf_of for words in wanted) > len(self._free_shelves):
             self._clear_shelves(keep=np.delete(sites.shelves, rows), wanted=wanted)
         new = {words: self._free_shelves.pop() for words in wanted if words not in self._shelf_of}
-        _write(tuple(new), np.array(list(new.values()), np.int64), sites[_OF_A_SHELF])
+        _write(tuple(new), np.array(list(new.values()), np.int64), self.arrays[_OF_A_SHELF])
         self._shelf_of |= new
         sites.shelves[rows] = [self._shelf_of[words] for words in of_shelves]
 

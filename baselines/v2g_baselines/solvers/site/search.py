@@ -71,6 +71,7 @@ class SiteSearch:
         self._root[patient, 0] = self._root[patient, 1]
         self._plan = feasible_site_plan(problem, np.zeros(self._free_ways.shape), problem.windows)
         self._is_polished = False  # whether the prices are those of the plan's fixed departures
+        self._twins = splits.find_twins(problem.cars)
         self._tables: deque[Priced] = deque(maxlen=_TABLES)
         self._tried: set[bytes] = set()
         self._queue: list[_Subproblem] = []
@@ -116,7 +117,7 @@ class SiteSearch:
         self._queue.append(_Subproblem(alone.bound, next(self._serials), self._root.copy()))
         wished = alone.table.argmin(axis=1)
         if not self._try(wished if trial is None else np.clip(trial, *self._root.T)):
-            self._offer(self._at_once(wished))
+            self._offer(self._at_once(wished), self._prices, is_polished=False)
         while self._is_open() and self._relaxation.solved < most_relaxations:
             self._limit.report(self.cost, self.lower_bound)
             if self._limit.is_up() or not self._explore(heapq.heappop(self._queue)):
@@ -192,6 +193,7 @@ class SiteSearch:
         """Cut from the windows, in place, what cannot beat the best plan. Returns their bound."""
         np.maximum(windows[:, 0], self._root[:, 0], out=windows[:, 0])  # The tables cover no more than the root.
         np.minimum(windows[:, 1], self._root[:, 1], out=windows[:, 1])
+        splits.order_twins(windows, self._twins)
         if (windows[:, 0] > windows[:, 1]).any():
             return math.inf
         cutoff = self._cutoff
@@ -230,16 +232,16 @@ class SiteSearch:
             is_there = (np.arange(ways.shape[1]) < windows[:, :1]) | (relaxed.presence > splits.WHOLE)
             plan = feasible_site_plan(self._problem, (relaxed.charge - relaxed.discharge) * is_there, windows)
             is_fixed = bool((windows[:, 0] == windows[:, 1]).all())
-            self._offer(plan, relaxed.prices if is_fixed else None)
+            self._offer(plan, relaxed.prices, is_polished=is_fixed)
         return relaxed
 
-    def _offer(self, plan: Plan, prices: Prices | None = None) -> None:
-        """Keep the better plan. One that comes with its own prices wins a tie."""
-        rounding = 0.0 if prices is None else _SHARE_OF_GAP * LEAST_GAP
+    def _offer(self, plan: Plan, prices: Prices, is_polished: bool) -> None:
+        """Keep the better plan. A polished one wins a tie."""
+        rounding = _SHARE_OF_GAP * LEAST_GAP if is_polished else 0.0
         if cutoff_for(plan.cost, rounding, self._small_cost) < self._plan.cost:
             self._plan = plan
-            self._prices = self._prices if prices is None else prices
-            self._is_polished = prices is not None
+            self._prices = prices
+            self._is_polished = is_polished
             self._limit.report(self.cost)
 
     def _mix(self, prices: Prices) -> None:
@@ -273,7 +275,8 @@ class SiteSearch:
     def _try(self, departures: Ints, ways: Array | None = None) -> bool:
         """Give some departures their best powers, with a way for each step that burns. False if there is no time."""
         ways = self._free_ways if ways is None else ways
-        if (key := departures.tobytes() + ways.nonzero()[1].tobytes()) in self._tried:
+        key = departures.tobytes() + np.flatnonzero(ways).tobytes() + ways[ways != 0].tobytes()
+        if key in self._tried:
             return True
         self._tried.add(key)
         for turn in range(_ROUNDS_OF_WAYS):

@@ -1,4 +1,7 @@
-"""What keeps a relaxed solution from being a plan: cars that are partly present, and steps that go both ways."""
+"""What keeps a relaxed solution from being a plan: cars that are partly present, and steps that go both ways.
+
+Equal cars would let a search make the same split again and again, so they are kept in order.
+"""
 
 from typing import NamedTuple
 
@@ -17,6 +20,21 @@ class Step(NamedTuple):
 
     car: int
     step: int
+
+
+def find_twins(cars: Array) -> list[Ints]:
+    """The groups of equal cars."""
+    groups: dict[tuple[float, ...], list[int]] = {}
+    for index, car in enumerate(cars.tolist()):
+        groups.setdefault(car, []).append(index)
+    return [np.array(group) for group in groups.values() if len(group) > 1]
+
+
+def order_twins(windows: Ints, twins: list[Ints]) -> None:
+    """Let no car leave before an earlier twin. They can swap plans, so some optimum is in this order."""
+    for group in twins:
+        windows[group, 0] = np.maximum.accumulate(windows[group, 0])
+        windows[group[::-1], 1] = np.minimum.accumulate(windows[group[::-1], 1])
 
 
 def count_undecided(relaxed: Relaxed) -> int:

@@ -4,7 +4,7 @@ import pytest
 from days import close, random_day, small_day
 from shared_files import reference
 from sites import plain_site_cost, random_site
-from structured_days import in_other_units
+from structured_days import FAMILIES, in_other_units, structured_day
 from v2g_baselines import Miqp, make_policy, solve
 from v2g_baselines.solvers import methods
 from v2g_baselines.solvers.site import search
@@ -63,6 +63,13 @@ def test_the_flows_agree_where_both_apply(seed, monkeypatch):
     assert by_flows.meter_shadow_price_per_kwh is None
     monkeypatch.setattr(methods, "is_a_flow", lambda _: False)
     assert solve(day).cost == close(plain_site_cost(day, by_flows.schedule), 2e-6)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_flows_agree_on_structured_days(family):
+    day = structured_day(family, seed=0, cars=5, steps=24)
+    solution = solve(day.replace(import_limit_kw=day.bus_kw))
+    assert solution.status == "optimal" and solution.cost == close(solve(day).cost, 2e-6)
 
 
 @pytest.mark.parametrize("by_step", [False, True])
