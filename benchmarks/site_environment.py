@@ -1,34 +1,51 @@
 """A batch of sites with every field beside the station with as many places, and how its time grows.
 
+    python benchmarks/site_environment.py [FILE ...]
+
 It measures as environment.py does, with resets included.
 """
+
+import sys
+from pathlib import Path
 
 import gymnasium
 
 from _sites import full_site
-from environment import best_rates, runner
+from environment import COPIES, DISPATCH, STATION, best_rates, runner
+from v2g_env import load_scenarios
 
 SITE = "v2g_env:V2GSite-v0"
 
 
-def site_runner(copies, chargers, days=1, env_id=SITE):
-    sites = [full_site(seed, chargers, sessions=3 * chargers * days, days=days) for seed in range(20)]
-    return runner(gymnasium.make_vec(env_id, copies, scenarios=sites), steps=97 * days)
+def invented(chargers, days=1):
+    return [full_site(seed, chargers, sessions=3 * chargers * days, days=days) for seed in range(20)]
 
 
-def main():
-    for places in (5, 12, 50):
-        paper = gymnasium.make_vec("v2g_env:V2GStation-v0", 1024, n_evs=places, bus_kw=3 * places)
-        runs = (site_runner(1024, places), runner(paper, 98), site_runner(1024, places, env_id="V2GDispatch-v0"))
-        site, station, dispatch = best_rates(*runs, rounds=15)
-        print(
-            f"{places} places, 1,024 copies: {site:,.0f} steps/s, {site / station:.2f} of the station's "
-            f"{station:,.0f}; V2GDispatch-v0 on the sites {dispatch:,.0f}"
-        )
-    usual, wider, longer = best_rates(site_runner(256, 10), site_runner(256, 100), site_runner(256, 10, days=10))
+def site_runner(sites, copies, env_id=SITE):
+    return runner(gymnasium.make_vec(env_id, copies, scenarios=sites), steps=sites[0].n_steps + 1)
+
+
+def beside_the_station(name, sites):
+    places = gymnasium.make(SITE, scenarios=sites).unwrapped.layout.places
+    paper = gymnasium.make_vec(STATION, COPIES, n_evs=places, bus_kw=3 * places)
+    site, station = best_rates(site_runner(sites, COPIES), runner(paper, 98), rounds=30)
+    (dispatch,) = best_rates(site_runner(sites, COPIES, DISPATCH), rounds=3)
+    print(
+        f"{name}, {places} places: {site:,.0f} steps/s, {site / station:.2f} of the station's {station:,.0f}; "
+        f"V2GDispatch-v0 on the sites {dispatch:,.0f}"
+    )
+
+
+def main(files):
+    for file in files:
+        beside_the_station(Path(file).stem, load_scenarios(file))
+    for chargers in (5, 12, 50):
+        beside_the_station("invented", invented(chargers))
+    sizes = (invented(10), invented(100), invented(10, days=10))
+    usual, wider, longer = best_rates(*(site_runner(sites, copies=256) for sites in sizes))
     print(f"10 times the chargers: {usual / wider:.1f} times the time")
     print(f"10 times the steps: {10 * usual / longer:.1f} times the time")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -20,8 +20,9 @@ class DispatchBatch(Batch):
 
     row_size = layout.ROW
     takes_sites = True
+    layout_arguments = ("feeders", "window")  # It takes a site's arguments, and its observations need neither.
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Any, **_: Any) -> None:
         super().__init__(*arguments)
         self.ranks = np.zeros(self.places.shape, bids.RANK)
         self.costs_ahead = np.zeros(self.copies)  # a closed-form estimate, as of the last observation

@@ -1,11 +1,12 @@
 """``V2GSite-v0``, single and as a native batch."""
 
-from typing import Any
+from typing import Any, cast
 
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.exports import exported
 from v2g_env.envs.batch import ResetNeededError
 from v2g_env.envs.site_batch import SiteBatch
+from v2g_env.envs.site_observation import Layout
 from v2g_env.envs.station import NOT_RUNNING, StationEnv
 from v2g_env.envs.vector import StationVectorEnv
 from v2g_env.model.site.steps import SITE_OUTCOMES
@@ -21,6 +22,11 @@ class SiteEnv(StationEnv):
 
     env_id = "V2GSite-v0"
     _batch_class = SiteBatch
+
+    @property
+    def layout(self) -> Layout:
+        """The sizes of the observation's parts: ``places``, ``feeders`` and ``window``."""
+        return cast(SiteBatch, self._batch).layout
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Apply the nearest feasible powers between zero and each request. The reward is minus the step's cost."""

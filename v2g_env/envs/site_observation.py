@@ -91,7 +91,7 @@ class Layout(NamedTuple):
         return Box((low * factor).astype(np.float32), (high * factor).astype(np.float32), dtype=np.float32)
 
 
-def marked_layout(values: Array) -> Layout | None:
+def marked_layout(values: Array, any_length: bool = False) -> Layout | None:
     """The layout that the markers of one or more observations give, if it fits their length."""
     if values.size == 0 or values.shape[-1] <= _MARKERS or not values.flat[-1] < 0:
         return None
@@ -101,15 +101,20 @@ def marked_layout(values: Array) -> Layout | None:
     feeders, window, places = np.rint(1 / markers).astype(int).tolist()
     layout = Layout(places, feeders, window)
     is_whole = np.abs(markers * (feeders, window, places) - 1).max() <= 1e-5
-    return layout if is_whole and layout.size() == values.shape[-1] else None
+    return layout if is_whole and (any_length or layout.size() == values.shape[-1]) else None
+
+
+def hinted_layout(space: Any) -> Layout | None:
+    """The layout that a space's last bounds give. Wrappers that stack or flatten observations keep those."""
+    if not isinstance(space, Box):
+        return None
+    return marked_layout(np.append(space.high.ravel()[:-1], space.low.ravel()[-1:]), any_length=True)
 
 
 def layout_of_space(space: Any) -> Layout | None:
     """The layout that has exactly this observation space, if there is one."""
-    if not isinstance(space, Box) or len(space.shape) != 1:
-        return None
-    layout = marked_layout(np.append(space.high[:-1], space.low[-1:]))
-    return layout if layout and space == layout.space() else None
+    layout = hinted_layout(space)
+    return layout if layout and space.shape == (layout.size(),) and space == layout.space() else None
 
 
 def is_observation(values: Any) -> bool:

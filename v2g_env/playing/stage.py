@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 
 from v2g_env.envs.actions import action_space
+from v2g_env.envs.site_observation import hinted_layout
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.table import refuse_site, site_fields, site_of
 from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
@@ -24,7 +25,7 @@ from v2g_env.playing.interfaces import (
 )
 from v2g_env.playing.ports import Port, port_to
 from v2g_env.playing.recorder import Recorder
-from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_with_early_departure
+from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_layout, trained_with_early_departure
 from v2g_env.playing.wrapped_policy import WrappedPolicy, require_policy, stated_env_id, unwrap
 
 
@@ -118,6 +119,8 @@ def _behind_wrappers(
         likely.insert(0, exact)
     elif spaces[1].shape and spaces[0].shape:
         likely += settings_of_shapes(spaces[0].shape[-1], int(np.prod(spaces[1].shape)) // 2, needed.horizon)
+    if layout := hinted_layout(spaces[0]) or trained_layout(policy):
+        likely.insert(0, Setting(SITE, Room(layout.places, needed.horizon), layout))
     stages = []
     errors = []
     for setting in dict.fromkeys(likely):
@@ -138,7 +141,8 @@ def _behind_wrappers(
     if not fitting:
         raise ValueError(
             f"the model has {_describe(spaces)}, but for {needed.places} cars and {needed.horizon} steps wrap gives "
-            f"{_describe(stages[0].port.spaces)}; use exactly the wrappers of its training, and days of that size"
+            f"{_describe(stages[0].port.spaces)}; use exactly the wrappers of its training, and days of that size. "
+            "A model of a site with its own window= or feeders= may need to be loaded with its environment"
         )
     return (of_the_days_size or fitting)[0]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from v2g_env.envs.site_observation import Layout
 from v2g_env.playing.interfaces import is_raw
 from v2g_env.playing.ports import Port, layers_of
 
@@ -26,6 +27,12 @@ def trained_env_id(policy: Any) -> str | None:
     """The id of the environment that a model still holds."""
     env_id: str | None = _of_held_env(policy, "env_id")
     return env_id
+
+
+def trained_layout(policy: Any) -> Any:
+    """That of the site that a model still holds, or ``None``."""
+    layout = _of_held_env(policy, "layout")
+    return layout if isinstance(layout, Layout) else None
 
 
 def held_env(policy: Any) -> Any:

@@ -29,12 +29,13 @@ def test_a_model_of_the_site_is_scored_as_its_library_scores_it(normalised):
         rollout(model, SITE.replace(feeders=[{"limit_kw": 9}] * 6))
 
 
+@pytest.mark.parametrize("layout", [{}, {"window": 6, "feeders": 5, "places": 9}])
 @pytest.mark.parametrize("env_id", ["V2GSite-v0", "V2GDispatch-v0"])
-def test_a_wrapped_model_finds_its_environment(env_id):
+def test_a_wrapped_model_finds_its_environment(env_id, layout):
     def wrap(env):
         return gymnasium.wrappers.FrameStackObservation(env, 2)
 
-    env = wrap(gymnasium.make(env_id, scenarios=[SITE]))
+    env = wrap(gymnasium.make(env_id, scenarios=[SITE], **layout))
     model = PPO("MlpPolicy", env, **TINY | {"batch_size": 16})
     observation, _ = env.reset(seed=0)
     for _ in range(SITE.n_steps):

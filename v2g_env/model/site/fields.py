@@ -1,6 +1,7 @@
 """The optional fields of scenario format 2, and their checks. `Scenario` and `EV` pass in their values by name."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -81,7 +82,7 @@ def check_car(values: dict[str, Any]) -> None:
             )
     for name in ("feeder", "charger", "announced_departure_step"):
         if values[name] is not None:
-            values[name] = whole(name, values[name], 0)
+            values[name] = _index(name, values[name])
     announced = values["announced_departure_step"]
     if announced is not None and announced < values["arrival_step"]:
         raise ValueError(
@@ -99,7 +100,11 @@ def check_site(values: dict[str, Any]) -> None:
     n_steps = len(values["price_per_kwh"])
     for name, (low, high) in SERIES_RANGES.items():
         given = values[name]
-        values[name] = DAY_DEFAULTS[name] if given is None else _series(name, given, n_steps, low, high)
+        try:
+            values[name] = DAY_DEFAULTS[name] if given is None else _series(name, given, n_steps, low, high)
+        except ValueError as error:
+            advice = f". For a step without a limit, give {high:g}" if name.endswith("_limit_kw") else ""
+            raise ValueError(f"{error}{advice}") from None
     for name, most in (("demand_charge_per_kw", MAX_WEIGHT), ("peak_kw", MAX_BUS_KW)):
         values[name] = number(name, _or_zero(values[name]), 0, most)
     values["feeders"] = _feeders(values["feeders"])
@@ -118,6 +123,12 @@ def turns_on_chargers(evs: Sequence[Any]) -> dict[int, list[int]]:
     for charger, _, car in sorted(named):
         turns.setdefault(charger, []).append(car)
     return turns
+
+
+def _index(name: str, value: Any) -> int:
+    if isinstance(value, float) and math.isnan(value):  # as a table's empty cell is read
+        raise ValueError(f"{name} is nan; for none, give None or leave it out")
+    return whole(name, value, 0)
 
 
 def _or_zero(value: Any) -> Any:
@@ -170,7 +181,7 @@ def _feeder(index: int, entry: Any) -> Feeder:
         choice("field", key, ("limit_kw", "parent"))
     if "limit_kw" not in entry:
         raise ValueError("missing field: add limit_kw")
-    parent = None if entry.get("parent") is None else whole("parent", entry["parent"], 0)
+    parent = None if entry.get("parent") is None else _index("parent", entry["parent"])
     if parent is not None and parent >= index:
         raise ValueError(
             f"parent is {parent}; it must be an earlier feeder, so that none is its own ancestor. "

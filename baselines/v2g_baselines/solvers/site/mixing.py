@@ -2,7 +2,8 @@
 
 A relaxation lets a car that gets little power pay little of its delay, so on a crowded site its prices are poor. The
 best mix has the best prices. With fixed shares, a mix is a problem with more and smaller cars. The shares then move
-towards the departures that are cheapest at its prices, as in the method of Frank and Wolfe.
+towards the departures that are cheapest at its prices, as in the method of Frank and Wolfe. Similar cars would
+all move alike and overshoot, so a move that raises the cost is taken back, and fewer cars make the next.
 """
 
 import math
@@ -13,27 +14,30 @@ from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation
 from v2g_baselines.solvers.site.pricing import Prices, idle_prices
 from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_env._support.arrays import Floats
+from v2g_env._support.arrays import Floats, Ints
 
 _LEAST_SHARE = 0.02
 _FIRST_MOVE = 0.5
 _NEWS = 0.3  # the weight of a mix's own prices, which swing, beside those so far
 _FASTER = 1.2  # for a car whose cheapest departure stays
+_FEWER = 0.25  # of the cars, after a move that was taken back
 _SLOWER = 0.5  # for one whose cheapest departure changes
 
 
 class Mixing:
-    """`shares` is (N, T + 1): the part of each car that leaves at each step. `table` is that of `prices`."""
+    """`shares` is (N, T + 1): the part of each car that leaves at each step. It starts from some departures."""
 
-    def __init__(self, problem: SiteProblem, prices: Prices, table: Floats) -> None:
+    def __init__(self, problem: SiteProblem, prices: Prices, departures: Ints) -> None:
         self.prices = prices
-        self.cost = math.inf  # of the last mix
+        self.cost = math.inf  # of the shares
         self._problem = problem
-        self._cars = np.arange(len(table))
-        self._cheapest = table.argmin(axis=1)
-        self._moves = np.full(len(table), _FIRST_MOVE)
-        self.shares = np.zeros(table.shape)
-        self.shares[self._cars, self._cheapest] = 1.0
+        self._cars = np.arange(len(departures))
+        self._cheapest = departures
+        self._moves = np.full(len(departures), _FIRST_MOVE)
+        self._moving = 1.0  # the share of the cars that could gain by a move
+        self.shares = np.zeros((len(departures), len(problem.steps) + 1))
+        self.shares[self._cars, departures] = 1.0
+        self._shares_before = self.shares
 
     def solve(self, limit: Limit, small_cost: float) -> bool:
         """Move the prices towards those of the present shares. False if that cannot be afforded."""
@@ -42,12 +46,16 @@ class Mixing:
         relaxed = Relaxation(parts, idle_prices(parts), limit).solve(
             parts.windows, ways, Goal(math.inf, 1e-4, small_cost)
         )
-        if relaxed is not None:
+        if relaxed is None:
+            return False
+        if relaxed.bound < self.cost:
             self.cost = relaxed.bound
-            self.prices = Prices(
-                *(old + _NEWS * (new - old) for old, new in zip(self.prices, relaxed.prices, strict=True))
-            )
-        return relaxed is not None
+            self._moving = min(2 * self._moving, 1.0)
+        else:
+            self.shares = self._shares_before
+            self._moving *= _FEWER
+        self.prices = Prices(*(old + _NEWS * (new - old) for old, new in zip(self.prices, relaxed.prices, strict=True)))
+        return True
 
     def _as_problem(self) -> SiteProblem:
         """With a car for each part, and with fixed departures."""
@@ -69,5 +77,8 @@ class Mixing:
         self._cheapest = cheapest
         held = self.shares[self._cars, dearest]
         moved = np.where(held - self._moves < _LEAST_SHARE, held, self._moves)
+        gains = table[self._cars, dearest] - table[self._cars, cheapest]
+        moved[np.argsort(-gains, kind="stable")[math.ceil(self._moving * is_open.sum()) :]] = 0.0
+        self._shares_before = self.shares.copy()
         self.shares[self._cars, dearest] -= moved
         self.shares[self._cars, cheapest] += moved

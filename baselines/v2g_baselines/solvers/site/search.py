@@ -78,6 +78,7 @@ class SiteSearch:
         self._serials = itertools.count(0, -1)
         self._least_closed = math.inf  # the least bound among all that was set aside
         self._best_of_tables = -math.inf
+        self._roundings = 0
         self._way_branches = 0
         self._may_mix = True
 
@@ -158,9 +159,9 @@ class SiteSearch:
             tables.append(price_cars(self._problem, relaxed.prices, windows, ways))
         bound = self._narrow(windows, max(bound, relaxed.bound) if is_whole else bound, *tables)
         if bound < self._cutoff:
+            self._round(covered, ways, relaxed)
             if self._may_mix and splits.count_undecided(relaxed) >= _UNDECIDED_FOR_A_MIX:
                 self._mix(relaxed.prices)
-            self._round(covered, ways, relaxed)
             bound = self._narrow(windows, bound, *tables)
         if bound < self._cutoff:
             self._branch(subproblem._replace(bound=bound), covered, relaxed)
@@ -247,7 +248,7 @@ class SiteSearch:
     def _mix(self, prices: Prices) -> None:
         """Raise the bound by the prices of mixes, and try their roundings."""
         self._may_mix = False
-        mixing = Mixing(self._problem, prices, self._tables[-1].table)
+        mixing = Mixing(self._problem, prices, self.departures)
         last_gain = 0
         for turn in range(_ROUNDS_OF_MIXING):
             is_over = self._limit.is_up() or self._best_of_tables >= self._cutoff or turn > last_gain + _PATIENCE
@@ -257,16 +258,17 @@ class SiteSearch:
             table = self._learn(mixing.prices).table
             if self._best_of_tables > bound_before:
                 last_gain = turn
-            if turn % _MIXES_A_TRIAL == 0 and mixing.cost < self._cutoff:
+            if turn % _MIXES_A_TRIAL == _MIXES_A_TRIAL - 1 and mixing.cost < self._cutoff:
                 self._try(rounded(mixing.shares))
             self._limit.report(self.cost, self._best_of_tables * self._money)
             mixing.move(table)
 
     def _round(self, windows: Ints, ways: Array, relaxed: Relaxed) -> None:
-        """Try whole departures near a relaxation's, ever more seldom as the search goes on."""
+        """Try whole departures near a relaxation's, at first often and then now and again."""
         solved = self._relaxation.solved
-        if len(self._tried) > 1 + 2 * math.log2(solved):
+        if self._roundings > math.log2(solved) + solved / 10:
             return
+        self._roundings += 1
         offset, table = self._tables[-1]
         for departures in (splits.rounded_departures(windows, relaxed), table.argmin(axis=1)):
             if offset + table[np.arange(len(table)), departures].sum() < self._cutoff:

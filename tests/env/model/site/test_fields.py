@@ -48,6 +48,8 @@ CHAIN = [{"limit_kw": 1, "parent": k - 1 if k else None} for k in range(17)]
         ([], {"solar_kw": [1, -2, 0, 0]}, r"solar_kw\[1\] is -2"),
         ([], {"site_load_forecast_kw": np.array([1, np.nan, 0, 0])}, r"site_load_forecast_kw\[1\] is nan"),
         ([], {"export_limit_kw": "5"}, "export_limit_kw is '5'; it must be a number, or a list"),
+        ([], {"import_limit_kw": [np.inf, 1, 1, 1]}, r"import_limit_kw\[0\] is inf.*without a limit, give 1e\+09"),
+        ([{"feeder": np.nan}], {}, "feeder is nan; for none, give None"),
         ([], {"import_limit_kw": True}, "import_limit_kw is True"),
         ([], {"demand_charge_per_kw": [1, 1, 1, 1]}, "demand_charge_per_kw is"),
         ([], {"feeders": [{"limit_kw": 1, "parent": 0}]}, "feeder 0: parent is 0; it must be an earlier feeder"),
