@@ -37,7 +37,8 @@ def test_the_shared_flags_choose_days_workers_and_a_folder(v2g, command, file):
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
 @pytest.mark.parametrize("method", ["exact", "miqp"])
 def test_a_long_solve_shows_its_progress_and_ctrl_c_prints_the_best_so_far(method, tmp_path):
-    (day,) = sample_days(1, n_evs=400 if method == "exact" else 30, bus_kw=500 if method == "exact" else 40)
+    hard = {"exact": {"n_evs": 120, "bus_kw": 150, "step_minutes": 5, "seed": 3}, "miqp": {"n_evs": 30, "bus_kw": 40}}
+    (day,) = sample_days(1, **hard[method])  # Each takes far longer than its first line of progress.
     save_scenarios([day], tmp_path / "day.json")
     line = [sys.executable, "-m", "v2g_cli", "solve", tmp_path / "day.json", "--method", method, "--gap", "0", "--json"]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:

@@ -130,7 +130,9 @@ def read_stamps(columns: "Sequence[pd.Series[str]]", given: str | None, usual: s
 
 def as_index(seconds: Array) -> pd.DatetimeIndex:
     """Seconds since 1970 as naive timestamps."""
-    return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s")).as_unit("ns")
+    missing = np.isnan(seconds)  # pandas 2.2 rounds uninitialised memory in their place, which overflows at random.
+    stamps = pd.DatetimeIndex(pd.to_datetime(np.where(missing, 0, seconds), unit="s")).as_unit("ns")
+    return pd.DatetimeIndex(stamps.where(~missing))
 
 
 def as_seconds(index: pd.DatetimeIndex) -> Floats:
