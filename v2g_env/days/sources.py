@@ -74,7 +74,12 @@ class Source:
 
     def examples(self) -> list[Scenario]:
         """The listed days, or a generator's first."""
-        return self.days or [self.day(0)]
+        return self.days or [self._first_day]
+
+    @cached_property
+    def _first_day(self) -> Scenario:
+        """It is drawn once, because a user's generator may be slow or keep a state."""
+        return self.day(0)
 
     @property
     def compiled_preset(self) -> PaperPreset | WorkplacePreset | None:
@@ -111,7 +116,7 @@ class Source:
         return self._packed[index]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_packed"}
+        return {name: value for name, value in vars(self).items() if name not in ("_packed", "_first_day")}
 
     def day(self, key: int) -> Scenario:
         """The day of an episode."""

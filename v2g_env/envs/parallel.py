@@ -10,13 +10,13 @@ from pettingzoo import ParallelEnv
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
-from v2g_env.days.sources import listed_days
+from v2g_env.days.sources import UnknownOptionError, listed_days
 from v2g_env.envs.actions import as_floats
 from v2g_env.envs.agents import agent_views, car_costs, joint_actions
 from v2g_env.envs.batch import ResetNeededError
 from v2g_env.envs.site import SiteEnv
 from v2g_env.envs.station import StationEnv, batch_of
-from v2g_env.model.site.table import site_fields
+from v2g_env.model.site.table import SiteRefusedError
 
 
 @exported
@@ -108,8 +108,10 @@ def _station_or_site(arguments: dict[str, Any]) -> StationEnv:
     scenarios = arguments.get("scenarios")
     if scenarios is not None and not callable(scenarios):  # An iterator can be read only once.
         arguments = arguments | {"scenarios": listed_days(scenarios)}
-    site = SiteEnv(**arguments)
-    return site if any(map(site_fields, batch_of(site).source.examples())) else StationEnv(**arguments)
+    try:
+        return StationEnv(**arguments)
+    except (SiteRefusedError, UnknownOptionError):  # The days, or an argument such as the window, are a site's.
+        return SiteEnv(**arguments)
 
 
 def scenario_option(options: dict[str, Any] | None) -> dict[str, Any] | None:

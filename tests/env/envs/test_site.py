@@ -260,3 +260,10 @@ def test_a_batch_of_ever_new_days_keeps_each_copy_its_own():
         for row in np.flatnonzero(ended):
             assert returns[row] == close(-plain_site_cost(envs.scenario(row), envs.schedule(row)), 1e-9)
             returns[row] = 0
+
+
+@pytest.mark.parametrize("make", [StationEnv, SiteEnv, StationParallelEnv])
+def test_making_an_environment_calls_a_users_generator_once(make):
+    calls = []
+    make(scenarios=lambda _: calls.append(1) or small_day())
+    assert len(calls) == 1
