@@ -123,6 +123,13 @@ class PaperPreset(StationOptions):
         )
 
 
+@dataclass(frozen=True)
+class CongestedPreset(PaperPreset):
+    """The same days on the case study's smaller bus."""
+
+    bus_kw: float = 10.0
+
+
 @borrowing_kernel
 def _draw(keys: Array, rows: Array, cars: Array, prices: Floats, source: _Distribution) -> None:
     """A day's random number 0 chooses its prices, and each car takes the next four."""

@@ -13,7 +13,12 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, listing, show, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
-from v2g_env.days.paper_preset import PaperPreset
+from v2g_env.days.fitted.apartments import ApartmentsPreset
+from v2g_env.days.fitted.campus import CampusPreset
+from v2g_env.days.fitted.depot import DepotPreset
+from v2g_env.days.fitted.fleet import FleetPreset
+from v2g_env.days.fitted.office import OfficePreset
+from v2g_env.days.paper_preset import CongestedPreset, PaperPreset
 from v2g_env.days.random_numbers import RandomNumbers
 from v2g_env.days.scenario_files import load_scenarios
 from v2g_env.days.splits import SPLITS, episode_keys, stream
@@ -26,7 +31,16 @@ from v2g_env.model.site.table import count_places
 Generator = Callable[[np.random.Generator], Scenario]
 Scenarios = Scenario | Iterable[Scenario] | PathLike | Generator
 
-PRESETS = {"paper": PaperPreset, "workplace": WorkplacePreset}
+PRESETS: dict[str, Any] = {
+    "paper": PaperPreset,
+    "congested": CongestedPreset,
+    "workplace": WorkplacePreset,
+    "fleet": FleetPreset,
+    "office": OfficePreset,
+    "apartments": ApartmentsPreset,
+    "campus": CampusPreset,
+    "depot": DepotPreset,
+}
 MAX_DAYS = 1_000_000
 _MAX_ITERATED = 10_000
 
