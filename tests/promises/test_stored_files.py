@@ -120,11 +120,15 @@ def test_a_stored_reinforcement_run_costs_what_it_did_and_resumes(tmp_path, name
 
 
 @pytest.mark.parametrize(
-    ("agent", "options"), [("pretrained", {"bus_kw": 10}), ("pretrained-workplace", {"preset": "workplace"})]
+    ("agent", "weights", "options"),
+    [
+        ("pretrained", STORED / "pretrained-1.safetensors", {"bus_kw": 10}),
+        ("pretrained-workplace", "pretrained-workplace", {"preset": "workplace"}),
+    ],
 )
-def test_a_shipped_agent_costs_what_it_did(agent, options):
+def test_the_weights_that_a_release_shipped_cost_what_they_did(agent, weights, options):
     days = v2g_env.sample_days(3, **options)
-    assert costs_of(v2g_training.load_policy(agent), days) == pytest.approx(RESULTS[agent], rel=1e-4)
+    assert costs_of(v2g_training.load_policy(weights), days) == pytest.approx(RESULTS[agent], rel=1e-4)
 
 
 def test_a_stored_attention_model_costs_what_it_did_and_learns_on():

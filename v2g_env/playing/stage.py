@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from v2g_env.envs.actions import action_space
-from v2g_env.envs.site_observation import hinted_layout
+from v2g_env.envs.site_observation import Layout, hinted_layout
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.table import refuse_site, site_fields, site_of
 from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
@@ -67,6 +67,8 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
         raise ValueError(f"the model has {_describe(spaces)}, which are not exactly an environment's; {WRAP_IT}")
     if env_id not in (None, setting.env_id):
         raise ValueError(f"the model has the spaces of {setting.env_id}, not of {env_id}; leave out env_id")
+    if setting.layout and _takes_any_size(policy):  # It sees all feeders, and as far ahead as it likes.
+        setting = setting._replace(layout=Layout(setting.layout.places, max(len(day.feeders), 1), needed.horizon))
     _refuse_unseen(setting, day)
     refuse_unstated_wrappers(policy, lambda: setting.make(scenarios=[_cut_to(day, setting.room)]))
     if spaces[1] != action_space(setting.room.places):

@@ -36,9 +36,9 @@ def test_a_dataset_of_sites_costs_the_optimum_and_replays(v2g, flag, monkeypatch
     assert (env.reset(options={"scenario": 0})[0] == dataset[0].observations[0]).all()
 
 
-def test_a_recipe_that_sees_sites_trains_and_another_is_refused(v2g):
-    assert "use the recipe ppo" in v2g("train --algo dagger --scenarios sites.jsonl --out refused", code=2).err
+def test_recipes_train_on_sites_and_an_agent_of_the_station_is_refused(v2g):
+    v2g("train --algo dagger --steps 100 --checkpoint-every 100 --scenarios sites.jsonl --out imitator")
     v2g("train --algo ppo --steps 2000 --scenarios sites.jsonl --out run")
-    assert v2g("compare --policies run --scenarios sites.jsonl --json").json["summary"][0]["days"] == 3
+    assert v2g("compare --policies run,imitator --scenarios sites.jsonl --json").json["summary"][0]["days"] == 3
     assert "cannot see all of" in v2g("compare --policies pretrained --scenarios sites.jsonl", code=2).err
     assert "V2GSite-v0" in v2g("dataset --scenarios sites.jsonl --env V2GStation-v0", code=2).err

@@ -54,7 +54,7 @@ def test_empty_places_do_not_count_in_the_probabilities():
 def test_a_car_that_exploration_holds_is_charged():
     env = StationEnv(scenarios=[small_day({"desired_departure_step": 0})])
     policy = small_policy(env)
-    policy.network.head.bias.data[:] = torch.tensor([5.0, -5.0])  # Bid high, and leave.
+    policy.network.head.bias.data[:2] = torch.tensor([5.0, -5.0])  # Bid high, and leave.
     observation, _ = env.reset(seed=0)
     action, _ = policy.predict(observation, deterministic=True)
     assert action == pytest.approx([1, -1], abs=1e-3)

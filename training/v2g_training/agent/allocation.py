@@ -1,54 +1,220 @@
 """The layer that turns the network's bids into feasible energies.
 
-A car's energy is a staircase of its bid, with flat landings at the amounts where optimal schedules sit: the
-limits, zero, and exactly the wish. All bids shift together until the bus fits. So the network need only be
-roughly right to be exact where it matters.
+A car's power has four ranges: discharging below and above its wish, and charging up to and past it. Each has a bid,
+and is taken up as that bid, less a shift, goes from 0 to 1. So the car's energy is a staircase, with flat landings
+where optimal schedules sit: at the limits, at zero, and at exactly the wish. The network need only be roughly right to
+be exact where it matters.
+
+The shift is the least that makes the bus and the meter fit, and each feeder clamps it to a range in which it fits too.
+The station has landings as well. The shift falls by up to `_JUMP` to keep the meter from selling at a discount, and
+rises by as much to keep it from passing the peak that the network aims at.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Floats, inline, kernel
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel
+from v2g_env.model.site.table import BUS
+from v2g_training.agent.inputs import Inputs
 
-_STAIRS = (-3.0, -1.5, 0.0, 1.5)  # the bid at which each of a car's four ranges begins; each is 1 wide
-_DISCHARGING_STAIRS = 2  # the first two
-_PAST_THE_STAIRS = 4.0  # A bid this far from zero is below the first stair or above the last.
-_BISECTIONS = 32
+STAIRS = (-3.0, -1.5, 0.0, 1.5)
+"""A range's bid is its car's, less this."""
+DISCHARGING = 2
+"""So many ranges come first. They are used in full at the foot of their stair, and not at all at the top."""
+UNPINNED = -1
+_JUMP = 3.0
+_BISECTIONS = 36
+
+# The range of shifts that a car's feeders leave it, and the feeder that sets each end.
+_CLAMP = np.dtype([("low", np.float64), ("high", np.float64), ("low_node", np.int64), ("high_node", np.int64)])
 
 
-@kernel
-def allocate(bids: Floats, ranges: Floats, bus: Floats) -> Floats:
-    """(B, N) energies for the bids, within each car's ranges and each station's bus."""
-    energy = np.empty_like(bids)
-    for b in range(len(bids)):
-        load = _climb(bids, ranges, b, 0.0, energy)
-        if abs(load) > bus[b]:
-            # Bisect for the least shift that fits: bids go down if the station draws too much, and else up.
-            side = np.sign(load)
-            too_little = 0.0
-            enough = _PAST_THE_STAIRS
-            for bid in bids[b]:
-                enough = max(enough, abs(bid) + _PAST_THE_STAIRS)
-            for _ in range(_BISECTIONS):
-                middle = (too_little + enough) / 2
-                if side * _climb(bids, ranges, b, side * middle, energy) > bus[b]:
-                    too_little = middle
-                else:
-                    enough = middle
-            _climb(bids, ranges, b, side * enough, energy)
+class Allocation(NamedTuple):
+    """For M cars at B stations."""
+
+    shares: Floats  # (M, 4): how far up each stair the car is
+    energy: Floats  # (M,)
+    pinned_by: Ints  # (M,): the nearest node whose load is held at a limit or a landing, or UNPINNED
+    is_at_peak: Bools  # (B,): whether the peak aimed at is what holds the bus
+
+
+def ranges_of(cars: Array) -> Floats:
+    """(M, 4): the energy in each range in this step. The wish leaves out what is not worth buying."""
+    can_charge = np.minimum(cars["max_charge"], cars["taper_share"] * cars["room"])
+    can_discharge = np.minimum(cars["max_discharge"], cars["stored"])
+    worth_buying = cars["need"] - cars["not_worth_buying"]
+    wanted = np.minimum(np.maximum(worth_buying, 0.0), can_charge)
+    surplus = np.minimum(np.maximum(-worth_buying / cars["drain"], 0.0), can_discharge)
+    return np.stack([can_discharge - surplus, surplus, wanted, can_charge - wanted], axis=1)
+
+
+def shares_for(energy: Floats, ranges: Floats) -> Floats:
+    """(M, 4): the shares that give these energies, with the stairs climbed in order."""
+    foot_of_each_stair = ranges.cumsum(axis=1) - ranges - ranges[:, :DISCHARGING].sum(axis=1, keepdims=True)
+    climbed = np.clip(energy[:, None] - foot_of_each_stair, 0.0, ranges)
+    return np.asarray(np.divide(climbed, ranges, out=np.zeros_like(ranges), where=ranges > 0))
+
+
+def settle(bids: Floats, stays: Bools, peaks: Floats, inputs: Inputs) -> tuple[Bools, Allocation]:
+    """Who stays after all, and the energies of those cars. The peaks may lie below those so far.
+
+    A late car that waits in vain could run up a delay without bound. So it leaves in a step that does not pay, once
+    its delay has cost more than all that it could still save.
+    """
+    cars = inputs.cars
+    ranges = ranges_of(cars)
+    peaks = np.maximum(peaks, inputs.stations["peak"])
+    allocation = allocate(bids, ranges * stays[:, None], peaks, inputs)
+    steps_late = np.maximum(-cars["steps_to_departure"], 0.0)
+    if not steps_late.any():
+        return stays, allocation
+    shortfall_now, shortfall_after = (
+        cars["shortfall_weight"] * np.maximum(cars["need"] - energy, 0.0) ** 2 for energy in (0.0, allocation.energy)
+    )
+    has_waited_long = cars["delay_weight"] * steps_late**2 > shortfall_now
+    pays = shortfall_now - shortfall_after >= cars["delay_weight"] * (2 * steps_late + 1)
+    gives_up = stays & has_waited_long & ~pays & (allocation.energy >= 0)
+    if not gives_up.any():
+        return stays, allocation
+    stays = stays & ~gives_up
+    return stays, allocate(bids, ranges * stays[:, None], peaks, inputs)
+
+
+def allocate(bids: Floats, ranges: Floats, peaks: Floats, inputs: Inputs) -> Allocation:
+    """Energies for (M, 4) bids within so large ranges. `peaks` (B,) are those aimed at, as energy in a step."""
+    count = len(bids)
+    out = Allocation(np.empty_like(bids), np.empty(count), np.empty(count, np.int64), np.zeros(len(peaks), np.bool_))
+    trees = (inputs.cars["node"].copy(), inputs.node_limits, inputs.node_parents)
+    space = (np.empty(count, _CLAMP), np.empty(count, np.bool_))
+    _allocate_all((bids, ranges), inputs.stations, peaks, trees, space, tuple(out))
+    return out
+
+
+@borrowing_kernel
+def _allocate_all(asked: Any, stations: Array, peaks: Floats, trees: Any, space: Any, outputs: Any) -> None:
+    out = Allocation(*outputs)
+    nodes, node_limits, node_parents = trees
+    for b in range(len(stations)):
+        station = stations[b]
+        own = slice(station.first, station.end)
+        clamps = space[0][own]
+        is_counted = space[1][own]
+        group = (asked[0][own], asked[1][own], clamps, is_counted)
+        for clamp in clamps:
+            clamp.low = -np.inf
+            clamp.high = np.inf
+        for node in range(node_limits.shape[1] - 1, BUS, -1):
+            if _count_below(node, nodes[own], node_parents[b], is_counted):
+                _clamp_to_feeder(group, node, node_limits[b, node])
+        _count_below(BUS, nodes[own], node_parents[b], is_counted)
+        shift, is_pinned, out.is_at_peak[b] = _shift_at_meter(group, station, peaks[b])
+        for n in range(len(clamps)):
+            row = station.first + n
+            out.pinned_by[row] = BUS if is_pinned else UNPINNED
+            if shift < clamps[n].low:
+                out.pinned_by[row] = clamps[n].low_node
+            elif shift > clamps[n].high:
+                out.pinned_by[row] = clamps[n].high_node
+            out.energy[row] = _energy(group, n, shift)
+            for k in range(len(STAIRS)):
+                out.shares[row, k] = _share(group, n, k, shift)
+
+
+@borrowing
+def _count_below(node: int, nodes: Ints, parents: Ints, is_counted: Bools) -> int:
+    """Mark the cars on a node or below it, and return their number. A parent comes before its children."""
+    count = 0
+    for n in range(len(nodes)):
+        above = nodes[n]
+        while above > node:
+            above = parents[above]
+        is_counted[n] = above == node
+        count += above == node
+    return count
+
+
+@borrowing
+def _clamp_to_feeder(group: Any, node: int, limit: float) -> None:
+    """Narrow the clamps of a feeder's cars. Those of the feeders below it have the last word."""
+    _, _, clamps, is_counted = group
+    reach = _reach(group)
+    low = _shift_for(group, limit, -reach, reach) if _load(group, -reach) > limit else -np.inf
+    high = _shift_for(group, -limit, reach, -reach) if _load(group, reach) < -limit else np.inf
+    for n in range(len(clamps)):
+        clamp = clamps[n]
+        if not is_counted[n]:
+            continue
+        if low > clamp.low:
+            clamp.low_node = node if low < clamp.high else clamp.high_node
+            clamp.low = min(low, clamp.high)
+        if high < clamp.high:
+            clamp.high_node = node if high > clamp.low else clamp.low_node
+            clamp.high = max(high, clamp.low)
+
+
+@borrowing
+def _shift_at_meter(group: Any, station: Any, peak: float) -> tuple[float, bool, bool]:
+    """The shift, whether it holds the load at some value, and whether that is the peak."""
+    shift = 0.0
+    is_pinned = is_at_peak = False
+    load = _load(group, shift)
+    at_peak = station.surplus + peak
+    if station.demand_charge > 0 and load > at_peak:
+        is_pinned = is_at_peak = _load(group, _JUMP) <= at_peak
+        shift = _shift_for(group, at_peak, 0.0, _JUMP) if is_pinned else _JUMP
+    elif station.sell_price < station.price and load < station.surplus:
+        is_pinned = _load(group, -_JUMP) >= station.surplus
+        shift = _shift_for(group, station.surplus, 0.0, -_JUMP) if is_pinned else -_JUMP
+    load = _load(group, shift)
+    if load > station.most:
+        return _shift_for(group, station.most, shift, _reach(group)), True, False
+    if load < station.least:
+        return _shift_for(group, station.least, shift, -_reach(group)), True, False
+    return shift, is_pinned, is_at_peak
+
+
+@borrowing
+def _shift_for(group: Any, target: float, too_little: float, enough: float) -> float:
+    """The shift nearest to `too_little` that brings the load to the target, by bisection."""
+    side = 1.0 if enough > too_little else -1.0
+    for _ in range(_BISECTIONS):
+        middle = (too_little + enough) / 2
+        if side * (_load(group, middle) - target) > 0:
+            too_little = middle
+        else:
+            enough = middle
+    return enough
+
+
+@borrowing
+def _reach(group: Any) -> float:
+    """A shift this far from zero puts every car below its first stair or above its last."""
+    reach = _JUMP
+    for bids in group[0]:
+        for bid in bids:
+            reach = max(reach, abs(bid))
+    return reach + 1
+
+
+@borrowing
+def _load(group: Any, shift: float) -> float:
+    load = 0.0
+    for n in range(len(group[3])):
+        if group[3][n]:
+            load += _energy(group, n, shift)
+    return load
+
+
+@borrowing
+def _energy(group: Any, n: int, shift: float) -> float:
+    energy = 0.0
+    for k in range(len(STAIRS)):
+        energy += group[1][n, k] * (_share(group, n, k, shift) - (k < DISCHARGING))
     return energy
 
 
-@inline
-def _climb(bids: Floats, ranges: Floats, b: int, shift: float, energy: Floats) -> float:
-    """Write station b's energies for its bids less `shift`, and return their sum."""
-    load = 0.0
-    for n in range(bids.shape[1]):
-        kwh = 0.0
-        for k in range(len(_STAIRS)):
-            share = min(max(bids[b, n] - shift - _STAIRS[k], 0.0), 1.0)
-            if k < _DISCHARGING_STAIRS:
-                share -= 1  # Such a range is used in full at the foot of its stair, and not at all at the top.
-            kwh += ranges[b, n, k] * share
-        energy[b, n] = kwh
-        load += kwh
-    return load
+@borrowing
+def _share(group: Any, n: int, k: int, shift: float) -> float:
+    bids, _, clamps, _ = group
+    return float(min(max(bids[n, k] - min(max(shift, clamps[n].low), clamps[n].high), 0.0), 1.0))

@@ -15,7 +15,7 @@ def weights_path(source: PathLike) -> Path:
         return FOLDER / f"{source}.safetensors"
     path = Path(source)
     if not path.exists():
-        raise MissingFileError(f"{path}: no such run folder; the shipped agents are {' and '.join(AGENTS)}")
+        raise MissingFileError(f"{path}: no such run folder; the shipped agents are {', '.join(AGENTS)}")
     if is_saved_model(path):
         raise ValueError(
             f"{path} is a Stable-Baselines3 model, and loading one unpickles it, which can run any code. If you "

@@ -1,37 +1,61 @@
 """The attention network over cars.
 
-It gives each car a bid, which `allocation` turns into an energy, and a hold: whether to stay although it is due.
-Stored weights and pickles name these classes and their attributes.
+It gives each car bids, which `allocation` turns into an energy, and a hold: whether to stay although it is due. It
+gives each station the peak to aim at. Stored weights and pickles name these classes and their attributes.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from v2g_training.agent.features import FEATURES, Inputs
+from v2g_training.agent.allocation import STAIRS
+from v2g_training.agent.inputs import EDITION, FEATURES_OF_EDITIONS, Inputs
 
 HEAD_WIDTH = 16
 LOGIT_SCALE = 4  # a hold's logit over the network's raw output
+PEAK_SCALE = 0.25  # of the bus, for a raw output of 1
+
+# The head's outputs. The first edition has the first two alone.
+_BID, _HOLD, _PEAK, _FIRST_RANGE = range(4)
+_OUTPUTS_OF_EDITIONS = {1: _PEAK, 2: _FIRST_RANGE + len(STAIRS)}
+
+
+class Outputs(NamedTuple):
+    """For M cars at B stations."""
+
+    bids: Tensor  # (M, 4)
+    hold_logits: Tensor  # (M,)
+    peaks: Tensor  # (B,): as energy in a step. It may lie below the peak so far.
+    hidden: Tensor  # (M, width): the cars' embeddings
 
 
 class CarNetwork(nn.Module):
     """A transformer without positions. Empty places take no part, and cost nothing outside the attention."""
 
-    def __init__(self, width: int, layers: int) -> None:
+    def __init__(self, width: int, layers: int, edition: int = EDITION) -> None:
         super().__init__()
-        self.embed = nn.Sequential(nn.Linear(FEATURES, 2 * width), nn.ReLU(), nn.Linear(2 * width, width))
+        features = FEATURES_OF_EDITIONS[edition]
+        self.embed = nn.Sequential(nn.Linear(features, 2 * width), nn.ReLU(), nn.Linear(2 * width, width))
         self.blocks = nn.ModuleList(_Block(width) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
-        self.head = nn.Linear(width, 2)
+        self.head = nn.Linear(width, _OUTPUTS_OF_EDITIONS[edition])
         self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         with torch.no_grad():
             self.head.weight *= 0.1
-            self.head.bias.copy_(torch.tensor([0.3, 0.0]))
+            self.head.bias.zero_()
+            self.head.bias[_BID] = 0.3
 
-    def forward(self, inputs: Inputs) -> tuple[Tensor, Tensor, Tensor]:
-        """Bids (B, N), hold logits (B, N), and the cars' embeddings (M, width)."""
+    @property
+    def edition(self) -> int:
+        """Of the features that it takes."""
+        return edition_of(self.head.bias)
+
+    def forward(self, inputs: Inputs) -> Outputs:
+        """What it decides for each car and station."""
         # For the attention, each station's cars move to the front of a row as long as the fullest station needs.
-        counts = inputs.present.sum(axis=1)
+        counts = inputs.counts
         filled = np.arange(max(counts.max(), 1)) < counts[:, None]
         slots = torch.from_numpy(np.flatnonzero(filled))
         visible = torch.from_numpy(filled)
@@ -40,14 +64,23 @@ class CarNetwork(nn.Module):
         for block in self.blocks:
             hidden = block(hidden, slots, visible)
         hidden = self.norm(hidden)
-        out = _spread(self.head(hidden), inputs)
-        bids = out[..., 0]
-        hold_logits = LOGIT_SCALE * out[..., 1]
-        return bids, hold_logits, hidden
+        out = self.head(hidden)
+        bids = out[:, _BID, None] - out.new_tensor(STAIRS)
+        peaks = out.new_tensor(inputs.stations["likely_peak"].copy())
+        if out.shape[1] > _PEAK:
+            bids = bids + out[:, _FIRST_RANGE:]
+            scales = PEAK_SCALE * inputs.stations["usable_bus"] / np.maximum(counts, 1)
+            peaks = peaks + out.new_tensor(scales) * _sum_by_station(out[:, _PEAK], inputs)
+        return Outputs(bids, LOGIT_SCALE * out[:, _HOLD], peaks, hidden)
 
     def value(self, hidden: Tensor, inputs: Inputs) -> Tensor:
         """(B, 1): the sum of the cars' values."""
-        return _spread(self.critic(hidden), inputs).sum(dim=1)
+        return _sum_by_station(self.critic(hidden)[:, 0], inputs)[:, None]
+
+
+def edition_of(head_bias: Tensor) -> int:
+    """The edition of a network with this parameter, which is how stored weights tell theirs."""
+    return 1 if len(head_bias) == _OUTPUTS_OF_EDITIONS[1] else EDITION
 
 
 class _Block(nn.Module):
@@ -75,8 +108,8 @@ class _Block(nn.Module):
         return mixed
 
 
-def _spread(rows: Tensor, inputs: Inputs) -> Tensor:
-    """(M, k) as (B, N, k), with zeros in the empty places."""
-    places = torch.from_numpy(np.flatnonzero(inputs.present))
-    spread = rows.new_zeros(inputs.present.size, rows.shape[1]).index_copy(0, places, rows)
-    return spread.view(*inputs.present.shape, -1)
+def _sum_by_station(values: Tensor, inputs: Inputs) -> Tensor:
+    """(B,) from (M,)."""
+    counts = inputs.counts
+    station_of_each_car = torch.from_numpy(np.repeat(np.arange(len(counts)), counts))
+    return values.new_zeros(len(counts)).index_add(0, station_of_each_car, values)

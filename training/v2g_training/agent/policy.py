@@ -1,5 +1,6 @@
 """A Stable-Baselines3 policy for any number of cars."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,20 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from v2g_env._support.arrays import Array, Floats32
+from v2g_env._support.arrays import Array, Bools, Floats, Floats32
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
-from v2g_training.agent.allocation import allocate
-from v2g_training.agent.features import Inputs, make_inputs
-from v2g_training.agent.network import HEAD_WIDTH, LOGIT_SCALE, CarNetwork
+from v2g_training.agent.allocation import allocate, ranges_of, settle
+from v2g_training.agent.inputs import Inputs, make_inputs
+from v2g_training.agent.network import HEAD_WIDTH, LOGIT_SCALE, CarNetwork, Outputs, edition_of
 
 
 @exported
 class AttentionPolicy(ActorCriticPolicy):
     """A permutation-equivariant actor and critic: ``PPO(AttentionPolicy, env)``.
 
-    It ignores empty places, and ``predict`` takes observations of any station size.
+    It is for ``V2GStation-v0`` and ``V2GSite-v0``. It ignores empty places, ``predict`` takes observations of any
+    size, and its actions do not depend on the unit of money. Of equal cars, it serves the earlier place first.
 
     Args:
         width: Size of a car's embedding, a multiple of 16.
@@ -45,6 +47,16 @@ class AttentionPolicy(ActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {**super()._get_constructor_parameters(), "width": self.width, "layers": self.layers}
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False) -> Any:
+        """Weights of the first release bring back the network and the features that they were trained with."""
+        edition = edition_of(state_dict.get("network.head.bias", self.network.head.bias))
+        if edition != self.network.edition:
+            with torch.random.fork_rng(devices=[]):
+                self.network = CarNetwork(self.width, self.layers, edition)
+            self.optimizer.param_groups[0]["params"] = list(self.parameters())
+            self.optimizer.state.clear()
+        return super().load_state_dict(state_dict, strict, assign)
 
     def to(self, *_: Any, **__: Any) -> "AttentionPolicy":
         """Stay on the CPU, where the features and the allocation are computed."""
@@ -79,45 +91,68 @@ class AttentionPolicy(ActorCriticPolicy):
         """Actions for an observation, or a batch of them, of any station size."""
         flat = np.asarray(observation)
         batch = np.atleast_2d(flat)
+        if deterministic:
+            actions = self.act(make_inputs(batch, self.network.edition))
+        else:
+            with torch.no_grad():
+                actions = self.get_distribution(torch.tensor(batch)).sample().numpy().clip(-1, 1)
+        return actions.reshape(*flat.shape[:-1], -1), state
+
+    def act(self, inputs: Inputs) -> Array:
+        """(B, 2N): the mean actions."""
         with torch.no_grad():
-            if deterministic:
-                actions, _ = self._mean(make_inputs(batch))
-            else:
-                actions = self.get_distribution(torch.tensor(batch)).sample()
-        return actions.numpy().clip(-1, 1).reshape(*flat.shape[:-1], -1), state
+            return self._mean(inputs)[0].numpy().clip(-1, 1)
 
     def _mean(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         """The mean actions (B, 2N), and the cars' embeddings."""
-        bids, hold_logits, hidden = self.network(inputs)
-        shares = torch.from_numpy(_power_shares(bids, hold_logits, inputs))
+        outputs = self.network(inputs)
+        energy, gives_up = _energies(outputs, inputs, self.network.edition)
+        shares = torch.from_numpy(power_shares(energy, inputs))
         # The staircase is mostly flat, so a policy gradient passes straight through it to the bids.
+        bids = outputs.bids.mean(dim=1)
         powers = shares + (bids - bids.detach())
-        holds = torch.tanh(hold_logits / LOGIT_SCALE) * torch.from_numpy(inputs.due)
-        return torch.cat([powers, holds], 1), hidden
+        holds = torch.tanh(outputs.hold_logits / LOGIT_SCALE) * torch.from_numpy(inputs.due)
+        holds = holds.masked_fill(torch.from_numpy(gives_up), -1.0)
+        return _by_place(powers, holds, inputs), outputs.hidden
 
     def _assess(self, obs: Tensor) -> tuple["_MaskedGaussian", Tensor]:
         """The actions' distribution, and the critic's values."""
-        inputs = make_inputs(obs.detach().cpu().numpy())
+        inputs = make_inputs(obs.detach().cpu().numpy(), self.network.edition)
         mean, hidden = self._mean(inputs)
-        places = inputs.present.shape[1]
-        active = np.concatenate([inputs.present, inputs.due], axis=1)
-        distribution = _MaskedGaussian(torch.from_numpy(active))
-        distribution.proba_distribution(mean, self.log_std.repeat_interleave(places))
+        due = torch.from_numpy(inputs.due)
+        distribution = _MaskedGaussian(_by_place(torch.ones_like(due), due, inputs))
+        distribution.proba_distribution(mean, self.log_std.repeat_interleave(inputs.present.shape[1]))
         return distribution, self.network.value(hidden, inputs)
 
 
-def _power_shares(bids: Tensor, hold_logits: Tensor, inputs: Inputs) -> Floats32:
-    """(B, N): each car's allocated energy, as a share of its limit in that direction."""
-    staying = ~inputs.due | (hold_logits.detach().numpy() > 0)
-    bid_values = bids.detach().double().numpy()
-    energy = allocate(bid_values, inputs.ranges * staying[..., None], inputs.bus)
-    if not staying.all():
+def power_shares(energy: Floats, inputs: Inputs) -> Floats32:
+    """(M,): each car's energy, as a share of its limit in that direction."""
+    limit = np.where(energy > 0, inputs.cars["max_charge"], inputs.cars["max_discharge"])
+    return np.asarray(energy / np.maximum(limit, 1e-12), np.float32)
+
+
+def _energies(outputs: Outputs, inputs: Inputs, edition: int) -> tuple[Floats, Bools]:
+    """Each car's energy, and whether it leaves although the network would hold it."""
+    held = ~inputs.due | (outputs.hold_logits.detach().numpy() > 0)
+    bids = outputs.bids.detach().double().numpy()
+    peaks = np.maximum(outputs.peaks.detach().double().numpy(), inputs.stations["peak"])
+    if edition == 1:
+        stays, allocation = held, allocate(bids, ranges_of(inputs.cars) * held[:, None], peaks, inputs)
+    else:
+        stays, allocation = settle(bids, held, peaks, inputs)
+    energy = allocation.energy
+    if not stays.all():
         # A leaving car's power has no effect, unless exploration holds it. Then it must charge, or holding
         # would never be seen to pay.
-        energy_if_all_stay = allocate(bid_values, inputs.ranges, inputs.bus)
-        energy = np.where(staying, energy, energy_if_all_stay)
-    limit = np.where(energy > 0, inputs.limits[..., 0], inputs.limits[..., 1])
-    return (energy / np.maximum(limit, 1e-12)).astype(np.float32)
+        energy = np.where(stays, energy, allocate(bids, ranges_of(inputs.cars), peaks, inputs).energy)
+    return energy, held & ~stays
+
+
+def _by_place(powers: Tensor, holds: Tensor, inputs: Inputs) -> Tensor:
+    """(B, 2N) from two of (M,), with zeros in the empty places."""
+    places = torch.from_numpy(np.flatnonzero(inputs.present))
+    empty = powers.new_zeros(inputs.present.size)
+    return torch.cat([empty.index_copy(0, places, rows).view(inputs.present.shape) for rows in (powers, holds)], 1)
 
 
 class _MaskedGaussian(DiagGaussianDistribution):

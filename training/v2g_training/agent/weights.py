@@ -17,6 +17,7 @@ from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming
 from v2g_env.dispatch import layout
 from v2g_env.envs.observation import observation_size, observation_space
+from v2g_env.envs.site_observation import Layout, layout_of_space
 from v2g_env.playing.interfaces import DISPATCH, STATION, known_env_id, setting_of_space
 from v2g_training.agent.locations import weights_path
 from v2g_training.agent.policy import AttentionPolicy
@@ -74,6 +75,7 @@ def save_policy(path: PathLike, policy: BasePolicy, architecture: dict[str, Any]
         "task": task,
         "environment": getattr(setting_of_space(policy.observation_space, 1), "env_id", None),
         "architecture": architecture,
+        "layout": layout_of_space(policy.observation_space),
         "use_sde": bool(getattr(getattr(policy, "actor", policy), "use_sde", False)),
         "observations": policy.observation_space.shape,
         "actions": policy.action_space.shape,
@@ -84,7 +86,7 @@ def save_policy(path: PathLike, policy: BasePolicy, architecture: dict[str, Any]
 
 @exported
 def load_policy(source: PathLike) -> TrainedPolicy:
-    """Load ``"pretrained"``, ``"pretrained-workplace"``, a run folder, or one of its checkpoints."""
+    """Load ``"pretrained"``, ``"pretrained-site"``, ``"pretrained-workplace"``, a run folder, or a checkpoint."""
     path: Path = weights_path(source)
     stored = load_tensors(path)
     # Building a network draws its first weights, which must not move the caller's generator.
@@ -103,7 +105,10 @@ def _rebuild(stored: dict[str, Any]) -> BasePolicy:
     observation_length = whole("observations", stored["observations"][0], 1, 100_000)
     action_length = whole("actions", stored["actions"][0], 1, 100_000)
     env_id = stored.get("environment", STATION) if stored["task"] == "station" else None
-    observations = _observation_space(env_id, observation_length, action_length)
+    if stored.get("layout"):
+        observations: Space[Any] = Layout(*(whole("layout", size, 1, 100_000) for size in stored["layout"])).space()
+    else:
+        observations = _observation_space(env_id, observation_length, action_length)
     action_space = Box(-1.0, 1.0, (action_length,), np.float32)
     policy = policy_class(observations, action_space, lambda _: 0.0, **arguments)  # a learning rate of 0
     policy.load_state_dict(stored["weights"])

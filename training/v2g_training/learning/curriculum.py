@@ -1,73 +1,77 @@
 """The days that a run trains on: its environment's, or the mix of stations that its recipe lists."""
 
-from collections import defaultdict
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env import Scenario
+from v2g_env import Scenario, SiteVectorEnv, StationVectorEnv
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import episode_keys
-from v2g_env.model.limits import MAX_BUS_KW, MAX_WEIGHT
+from v2g_env.envs.site_batch import room_for_feeders
+from v2g_env.model.site.table import site_fields
+from v2g_training.agent.features.records import OUTLOOK_HOURS
 from v2g_training.learning.recipe import Recipe
+from v2g_training.learning.variations import alike, varied
 
 _BUSY_SHARE = 0.85  # of a day's steps that have a car, roughly
 
 
+class Part(NamedTuple):
+    """One entry of a mix."""
+
+    source: Source
+    share: float
+    varied_share: float
+    alike_share: float
+
+
 class DayGroup(NamedTuple):
-    """Days that are played together, in stations of one size."""
+    """Days of one part, which are played together."""
 
     days: list[Scenario]
-    places: int
-    horizon: int
+    part: Part
+
+    def environment(self) -> StationVectorEnv:
+        """With a copy for each day. A site's window covers the agent's outlook."""
+        source = self.part.source
+        room: dict[str, Any] = {"scenarios": self.days, "places": source.places, "horizon": source.horizon}
+        examples = source.examples()
+        if not any(map(site_fields, examples)):
+            return StationVectorEnv(len(self.days), **room)
+        window = min(math.ceil(OUTLOOK_HOURS / min(day.step_hours for day in examples)), source.horizon)
+        feeders = room_for_feeders(max(len(day.feeders) for day in examples))
+        return SiteVectorEnv(len(self.days), window=window, feeders=feeders, **room)
 
 
 class Curriculum:
     """Every day comes from the ``train`` split."""
 
     def __init__(self, recipe: Recipe, environment: dict[str, Any]) -> None:
-        self.varied_share = recipe.varied_share
-        mix = recipe.mix
-        if not mix or "scenarios" in environment:
-            mix = [{}]  # the environment as it is
-        entries = [dict(entry) for entry in mix]
-        shares = np.array([entry.pop("share", 1.0) for entry in entries], np.float64)
-        self.sources = [Source(**(entry | environment)) for entry in entries]
-        self.shares = shares / shares.sum()
+        mix = [{}] if not recipe.mix or "scenarios" in environment else recipe.mix
+        # The recipe's own preset is only the default of the entries. One that the user chose replaces theirs.
+        chosen = {name: value for name, value in environment.items() if (name, value) != ("preset", recipe.preset)}
+        usual = {} if "scenarios" in environment else {"preset": recipe.preset}
+        total = sum(entry.get("share", 1.0) for entry in mix)
+        self.parts = []
+        for entry in map(dict, mix):
+            share = entry.pop("share", 1.0) / total
+            varied_share = entry.pop("varied_share", recipe.varied_share)
+            alike_share = entry.pop("alike_share", 0.0)
+            self.parts.append(Part(Source(**(usual | entry | chosen)), share, varied_share, alike_share))
 
     def draw(self, states: int, rng: np.random.Generator) -> list[DayGroup]:
-        """Days with about so many states, grouped by the size of the station."""
-        groups: dict[tuple[int, int], list[Scenario]] = defaultdict(list)
-        for source, share in zip(self.sources, self.shares, strict=True):
-            count = max(1, round(states * share / (_BUSY_SHARE * source.horizon)))
-            stream = rng.integers(2**64, size=1, dtype=np.uint64)
-            for key in episode_keys(stream, np.arange(count), "train").tolist():
-                day = source.day(key)
-                if rng.random() < self.varied_share:
-                    day = _varied(day, rng)
-                groups[source.places, source.horizon].append(day)
-        return [DayGroup(days, places, horizon) for (places, horizon), days in groups.items()]
+        """A group for each part, with about so many states in all."""
+        return [DayGroup(_draw_days(part, states * part.share, rng), part) for part in self.parts]
 
 
-def _varied(day: Scenario, rng: np.random.Generator) -> Scenario:
-    """The day with another bus, cheaper wear, other price levels, and drivers of very different patience."""
-    wear_factor = min(10 ** rng.uniform(-1.2, 0.1), 1.0)
-    shortfall_factor = 2 ** rng.uniform(-1.5, 0.5)
-    price_factor = 2 ** rng.uniform(-1.5, 0.7)
-    delay_factors = rng.choice([0.0, 0.1, 0.25, 1.0, 2.0], day.n_evs, p=[0.25, 0.1, 0.1, 0.25, 0.3])
-    bus_factor = 2 ** rng.uniform(-0.3, 1.2)
-    evs = [
-        ev.replace(
-            wear_cost=wear_factor * ev.wear_cost,
-            shortfall_weight=min(shortfall_factor * ev.shortfall_weight, MAX_WEIGHT),
-            delay_weight=min(delay_factor * ev.delay_weight, MAX_WEIGHT),
-        )
-        for ev, delay_factor in zip(day.evs, delay_factors.tolist(), strict=True)
-    ]
-    forecast = day.price_forecast_per_kwh
-    return day.replace(
-        evs=evs,
-        bus_kw=min(day.bus_kw * bus_factor, MAX_BUS_KW),
-        price_per_kwh=price_factor * np.array(day.price_per_kwh),
-        price_forecast_per_kwh=None if forecast is None else price_factor * np.array(forecast),
-    )
+def _draw_days(part: Part, states: float, rng: np.random.Generator) -> list[Scenario]:
+    count = max(1, round(states / (_BUSY_SHARE * part.source.horizon)))
+    stream = rng.integers(2**64, size=1, dtype=np.uint64)
+    days = []
+    for key in episode_keys(stream, np.arange(count), "train").tolist():
+        day = part.source.day(key)
+        if rng.random() < part.alike_share and not site_fields(day):
+            day = alike(day, rng)
+        days.append(varied(day, rng) if rng.random() < part.varied_share else day)
+    return days

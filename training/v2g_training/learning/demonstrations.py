@@ -1,42 +1,51 @@
 """States labelled with the oracle's decisions."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.replanning import Replanner
-from v2g_env import StationVectorEnv
-from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
+from v2g_baselines.solvers.site.problem import make_site_problem
+from v2g_baselines.solvers.site.search import SiteSearch
+from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
 from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
+from v2g_env.model.site.table import site_of
+from v2g_training.agent.inputs import Inputs, joined_inputs, make_inputs
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.curriculum import DayGroup
 
 _GAP = 1e-4
 _MOST_RELAXATIONS = 60  # A label that is nearly optimal teaches as much as a proved one, in less time.
+_SITE_GAP = 2e-3
+_MOST_SITE_RELAXATIONS = 6
 _SAME_POWER = 1e-5  # as a share of the car's limit
 
 
 class Demonstrations(NamedTuple):
-    """S states of a station with N places."""
+    """S states with M cars in all."""
 
-    observations: Floats32  # (S, size)
-    energy: Floats32  # (S, N): the oracle's grid-side kWh in this step
-    stays: Bools  # (S, N)
-    stakes: Floats32  # (S,): the highest marginal value of a kWh among the cars present
+    inputs: Inputs
+    energy: Floats  # (M,): the oracle's grid-side kWh in this step
+    stays: Bools  # (M,)
+    stakes: Floats  # (S,): the highest marginal value of a kWh among the cars present; 0 at a site
+    peaks: Floats  # (S,): the highest import of the oracle's day, as energy in a step
 
     def take(self, rows: Ints) -> "Demonstrations":
         """The states with these indices."""
-        return Demonstrations(self.observations[rows], self.energy[rows], self.stays[rows], self.stakes[rows])
+        cars = self.inputs.cars_of(rows)
+        return Demonstrations(
+            self.inputs.take(rows), self.energy[cars], self.stays[cars], self.stakes[rows], self.peaks[rows]
+        )
 
 
-def joined(parts: Iterable[Demonstrations]) -> Demonstrations:
+def joined(parts: Sequence[Demonstrations]) -> Demonstrations:
     """All the states of several demonstrations in stations of one size."""
-    columns = zip(*parts, strict=True)
-    return Demonstrations(*(np.concatenate(column) for column in columns))
+    inputs, *labels = zip(*parts, strict=True)
+    return Demonstrations(joined_inputs(inputs), *map(np.concatenate, labels))
 
 
 def demonstrate(
@@ -50,70 +59,91 @@ def demonstrate(
     The oracle sees prices that rise by `haste` an hour. With hindsight it can put charging off until the last
     moment, which a learner that may be surprised by new cars must not copy.
     """
-    days = group.days
-    envs = StationVectorEnv(len(days), scenarios=days, places=group.places, horizon=group.horizon)
-    observations, _ = envs.reset(options={"scenario": list(days)})
+    envs = group.environment()
+    observations, _ = envs.reset(options={"scenario": list(group.days)})
     batch = batch_of(envs)
     n_steps = batch.days["n_steps"].copy()
     step_hours = batch.days["step_hours"][:, None].copy()
-    plans = _Plans(group, haste)
+    teacher = Teacher(batch, haste)
     labelled = []
     for t in range(n_steps.max()):
+        inputs = make_inputs(observations, learner.network.edition)
+        is_busy = (inputs.counts > 0) & (t < n_steps)
+        (busy,) = np.nonzero(is_busy)
+        labelled.append(teacher.label(busy, inputs.take(busy)))
+
         cars = batch.places
-        running = t < n_steps
-        present = (cars["departure_step"] < 0) & (cars["arrival_step"] <= t) & running[:, None]
-        busy = present.any(axis=1)
-        for b in np.flatnonzero(plans.stale & busy).tolist():
-            plans.renew(batch, b)
-
-        energy = plans.energy[..., t] * present
-        stays = present & (plans.departures > t)
-        stakes = np.abs(plans.values[..., t] * present).max(axis=1)
-        labelled.append(
-            Demonstrations(
-                observations=observations[busy],
-                energy=energy[busy].astype(np.float32),
-                stays=stays[busy],
-                stakes=stakes[busy].astype(np.float32),
-            )
-        )
-
-        actions = to_action(energy / step_hours, stays, cars["max_charge_kw"], cars["max_discharge_kw"])
-        learner_acts = busy & (rng.random(len(days)) < learner_share)
-        if learner_acts.any():
-            learner_actions, _ = learner.predict(observations[learner_acts], deterministic=True)
-            due = present & (cars["desired_departure_step"] <= t)
-            plans.stale[learner_acts] = _strays(
-                learner_actions, actions[learner_acts], stays[learner_acts], due[learner_acts]
-            )
-            actions[learner_acts] = learner_actions
+        stays = teacher.stays[..., t] & inputs.present
+        power_kw = teacher.energy[..., t] * stays / step_hours
+        actions = to_action(power_kw, stays, cars["max_charge_kw"], cars["max_discharge_kw"])
+        acting = np.flatnonzero(is_busy & (rng.random(len(is_busy)) < learner_share))
+        if len(acting):
+            learner_actions = learner.act(inputs.take(acting))
+            due = inputs.present & (cars["desired_departure_step"] <= t)
+            teacher.stale[acting] = _strays(learner_actions, actions[acting], stays[acting], due[acting])
+            actions[acting] = learner_actions
         observations = envs.step(actions.astype(np.float32))[0]
     return joined(labelled)
 
 
-class _Plans:
-    """The oracle's plan for each of B days, with N places and T steps."""
+class Teacher:
+    """The oracle's plan for each of a batch's B days, with N places and T steps."""
 
-    def __init__(self, group: DayGroup, haste: float) -> None:
-        copies = len(group.days)
-        self.haste = haste
-        self.energy: Floats = np.zeros((copies, group.places, group.horizon))  # (B, N, T): grid-side kWh
+    def __init__(self, batch: Batch, haste: float) -> None:
+        self.energy: Floats = np.zeros((*batch.places.shape, batch.source.horizon))  # (B, N, T): grid-side kWh
         self.values: Floats = np.zeros_like(self.energy)  # (B, N, T): the marginal value of a kWh
-        self.departures = np.zeros((copies, group.places), np.int64)  # (B, N)
-        self.stale = np.ones(copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
-        self._planners = [Replanner(_GAP, most_relaxations=_MOST_RELAXATIONS) for _ in range(copies)]
+        self.stays = np.zeros(self.energy.shape, np.bool_)  # (B, N, T)
+        self.peaks = np.zeros(batch.copies)
+        self.stale = np.ones(batch.copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
+        self._batch = batch
+        self._haste = haste
+        self._planners = [Replanner(_GAP, most_relaxations=_MOST_RELAXATIONS) for _ in range(batch.copies)]
 
-    def renew(self, batch: Batch, b: int) -> None:
-        """Plan the rest of day b from its state, starting from its last plan."""
-        day = batch.days[b]
-        problem, cars = problem_of_batch(batch, b)
-        problem.price[:] += self.haste * day["step_hours"] * np.arange(len(problem.price))
-        plan = self._planners[b].replan(problem, cars)
+    def label(self, copies: Ints, inputs: Inputs) -> Demonstrations:
+        """Its decisions for the present step of these copies, whose inputs are given."""
+        for b in copies[self.stale[copies]].tolist():
+            self._renew(b)
+        present = inputs.present
+        this_step = (copies, slice(None), self._batch.days["now"][copies])
+        stakes = np.abs(self.values[this_step] * present).max(axis=1)
+        energy = self.energy[this_step][present]
+        return Demonstrations(inputs, energy, self.stays[this_step][present], stakes, self.peaks[copies])
+
+    def _renew(self, b: int) -> None:
+        """Plan the rest of day b from its state."""
+        day = self._batch.days[b]
         rest = slice(day["now"], day["n_steps"])
+        rise = self._haste * day["step_hours"] * np.arange(day["n_steps"] - day["now"])
+        if self._batch.site is None:
+            self._plan_station(b, rest, rise)
+        else:
+            self._plan_site(b, rest, rise)
+        self.stale[b] = False
+
+    def _plan_station(self, b: int, rest: slice, rise: Floats) -> None:
+        """It starts from the last plan."""
+        problem, cars = problem_of_batch(self._batch, b)
+        problem.price[:] += rise
+        plan = self._planners[b].replan(problem, cars)
         self.energy[b, cars, rest] = plan.flow.energy
         self.values[b, cars, rest] = plan.flow.value[:, :-1]
-        self.departures[b, cars] = plan.departures + day["now"]
-        self.stale[b] = False
+        self.stays[b, cars, rest] = np.arange(len(rise)) < plan.departures[:, None]
+
+    def _plan_site(self, b: int, rest: slice, rise: Floats) -> None:
+        day = self._batch.scenario(b)
+        state = self._batch.state(b)
+        problem = make_site_problem(day, state)
+        problem.steps["price"] += rise
+        problem.steps["sell"] += rise
+        search = SiteSearch(problem, _SITE_GAP).run(_MOST_SITE_RELAXATIONS, polish=False)
+        energy = search.energy
+        steps = np.arange(len(rise))
+        is_there = (problem.cars["first"][:, None] <= steps) & (steps < search.departures[:, None])
+        places = site_of(day).cars["place"][state.departure_step < 0]
+        is_its_place = np.arange(self.energy.shape[1])[:, None] == places
+        self.energy[b, :, rest] = is_its_place @ energy
+        self.stays[b, :, rest] = is_its_place @ is_there
+        self.peaks[b] = np.max(energy.sum(axis=0) - problem.steps["bought_from"], initial=problem.peak)
 
 
 def _strays(actions: Array, planned_actions: Array, stays: Bools, due: Bools) -> Bools:
@@ -121,6 +151,6 @@ def _strays(actions: Array, planned_actions: Array, stays: Bools, due: Bools) ->
     places = stays.shape[1]
     holds = actions[:, places:] > 0
     other_hold = due & (holds != stays)
-    other_power = np.abs(actions - planned_actions)[:, :places] > _SAME_POWER
+    other_power = (np.abs(actions - planned_actions)[:, :places] > _SAME_POWER) & stays
     strays: Bools = np.any(other_hold | other_power, axis=1)
     return strays

@@ -1,8 +1,9 @@
 """Imitation of the oracle: cloning, then DAgger.
 
-Holds are learnt by cross-entropy. For energies, the gradient on a car's bid is its allocated energy less the
+Holds are learnt by cross-entropy. For energies, the gradient on each bid is the energy allocated in its range less the
 oracle's. That is the gradient of a convex loss (the Fenchel-Young loss of the allocation), so it does not
-vanish on the staircase's landings. Noise on the bids pushes them well onto those landings.
+vanish on the staircase's landings. Noise on the bids pushes them well onto those landings. The peak aims at
+the highest import of the oracle's day.
 """
 
 import math
@@ -12,19 +13,22 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
-from v2g_training.agent.allocation import allocate
-from v2g_training.agent.features import make_inputs
+from v2g_env._support.arrays import Floats
+from v2g_training.agent.allocation import allocate, ranges_of, shares_for
+from v2g_training.agent.network import PEAK_SCALE, Outputs
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.curriculum import Curriculum
 from v2g_training.learning.demonstrations import Demonstrations, demonstrate, joined
+from v2g_training.learning.optimizers import Descent
 from v2g_training.learning.recipe import Recipe
 
 _ROUND_STATES = 6_000
 _ROUNDS_KEPT = 24
 _MOST_KEPT_BYTES = 1e9
 _HOLD_WEIGHT = 0.25  # of the holds' loss, beside the energies'
+_PEAK_WEIGHT = 1.0
 # A round has two random streams, each seeded by the run's seed and the round's first step.
 _LABELLING_STREAM = 0
 _UPDATING_STREAM = 1
@@ -38,8 +42,8 @@ class Imitator:
         self.recipe = recipe
         self.curriculum = curriculum
         self.seed = seed
-        self.optimizer = torch.optim.AdamW(policy.network.parameters(), betas=(0.9, 0.98), fused=True)
-        # Each round holds one entry for each size of station, always in the same order.
+        self.optimizer = Descent(policy.network, recipe.optimizer)
+        # Each round holds one entry for each part of the curriculum, always in the same order.
         self._rounds: deque[list[Demonstrations]] = deque(maxlen=_ROUNDS_KEPT)
 
     def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
@@ -58,11 +62,11 @@ class Imitator:
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint needs beside the weights."""
-        return self.optimizer.state_dict()
+        return self.optimizer.state()
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from `state`."""
-        self.optimizer.load_state_dict(state)
+        self.optimizer.restore(state)
 
     def _label_round(self, step: int, size: int) -> int:
         """Add a round of about `size` states, and return their exact number."""
@@ -75,24 +79,19 @@ class Imitator:
             for group in self.curriculum.draw(size, rng)
         ]
         self._rounds.append(fresh)
-        round_bytes = sum(group.observations.nbytes for group in fresh)
+        round_bytes = sum(group.inputs.features.nbytes + group.inputs.cars.nbytes for group in fresh)
         while len(self._rounds) > 1 and len(self._rounds) * round_bytes > _MOST_KEPT_BYTES:
             self._rounds.popleft()
-        return sum(len(group.observations) for group in fresh)
+        return sum(len(group.stakes) for group in fresh)
 
     def _train_on_rounds(self, step: int, labelled: int) -> None:
-        """Make the updates that `labelled` new states are worth. A batch comes from one size of station."""
+        """Make the updates that `labelled` new states are worth. A batch comes from one part of the curriculum."""
         rng = np.random.default_rng([self.seed, step, _UPDATING_STREAM])
-        groups = [joined(same_size) for same_size in zip(*self._rounds, strict=True)]
-        states = np.array([len(group.observations) for group in groups], np.float64)
-        shares = states / states.sum()
+        groups = [joined(same_part) for same_part in zip(*self._rounds, strict=True)]
         updates = math.ceil(labelled * self.recipe.imitation_passes / self.recipe.imitation_batch)
         for k in range(updates):
-            group = groups[rng.choice(len(groups), p=shares)]
-            rows = rng.integers(len(group.observations), size=self.recipe.imitation_batch)
-            batch = group.take(rows)
-            learning_rate = self._learning_rate(step + labelled * k / updates)
-            self._descend(self._loss(batch, rng), learning_rate)
+            batch = draw_batch(groups, self.recipe.imitation_batch, rng)
+            self.optimizer.step(self.loss(batch, rng), self._learning_rate(step + labelled * k / updates))
 
     def _learning_rate(self, step: float) -> float:
         """It rises fast from a tenth of the recipe's, stays level, and then falls to zero."""
@@ -101,28 +100,44 @@ class Imitator:
         falling = 1.3 * (1 - done)
         return self.recipe.imitation_learning_rate * min(rising, 1.0, falling)
 
-    def _loss(self, batch: Demonstrations, rng: np.random.Generator) -> torch.Tensor:
+    def loss(self, batch: Demonstrations, rng: np.random.Generator) -> torch.Tensor:
         """A number with the gradient that the module describes. Its value means nothing."""
-        inputs = make_inputs(batch.observations)
-        bids, hold_logits, _ = self.policy.network(inputs)
-        weight = (1 + batch.stakes[:, None]) ** self.recipe.stakes_power
-        weight /= weight.sum()
+        inputs = batch.inputs
+        outputs = self.policy.network(inputs)
+        weights = (1 + batch.stakes) ** self.recipe.stakes_power
+        weights /= weights.sum()
 
-        noisy_bids = bids.detach().double().numpy() + self.recipe.bid_noise * rng.standard_normal(bids.shape)
-        allocated = allocate(noisy_bids, inputs.ranges * batch.stays[..., None], inputs.bus)
-        error_kwh = allocated - batch.energy
-        typical_kwh = max(inputs.limits.max(axis=-1)[inputs.present].mean(), 1e-6)
-        bid_gradient = torch.from_numpy(weight * error_kwh / typical_kwh).float()
-        energy_loss: torch.Tensor = (bid_gradient * bids).sum()
+        noise = self.recipe.bid_noise * rng.standard_normal((len(inputs.cars), 1))
+        ranges = ranges_of(inputs.cars) * batch.stays[:, None]
+        allocated = allocate(outputs.bids.detach().double().numpy() + noise, ranges, batch.peaks, inputs)
+        error_kwh = ranges * (allocated.shares - shares_for(batch.energy, ranges))
+        typical_kwh = max(np.maximum(inputs.cars["max_charge"], inputs.cars["max_discharge"]).mean(), 1e-6)
+        bid_gradient = np.repeat(weights, inputs.counts)[:, None] * error_kwh / typical_kwh
+        energy_loss: torch.Tensor = (torch.from_numpy(bid_gradient).float() * outputs.bids).sum()
+        hold_loss = _hold_loss(batch, outputs, weights)
+        return energy_loss + _HOLD_WEIGHT * hold_loss + _PEAK_WEIGHT * _peak_loss(batch, outputs, weights)
 
-        stays = torch.from_numpy(batch.stays).float()
-        cross_entropy = binary_cross_entropy_with_logits(hold_logits, stays, reduction="none")
-        hold_loss = (torch.from_numpy(weight * inputs.due).float() * cross_entropy).sum()
-        return energy_loss + _HOLD_WEIGHT * hold_loss
 
-    def _descend(self, loss: torch.Tensor, learning_rate: float) -> None:
-        self.optimizer.param_groups[0]["lr"] = learning_rate
-        self.optimizer.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
-        torch.nn.utils.clip_grad_norm_(self.policy.network.parameters(), 1.0)
-        self.optimizer.step()
+def draw_batch(groups: list[Demonstrations], size: int, rng: np.random.Generator) -> Demonstrations:
+    """So many states of one group, which is drawn by its size."""
+    states = np.array([len(group.stakes) for group in groups], np.float64)
+    group = groups[rng.choice(len(groups), p=states / states.sum())]
+    return group.take(rng.integers(len(group.stakes), size=size))
+
+
+def _hold_loss(batch: Demonstrations, outputs: Outputs, weights: Floats) -> torch.Tensor:
+    stays = torch.from_numpy(batch.stays).float()
+    cross_entropy = binary_cross_entropy_with_logits(outputs.hold_logits, stays, reduction="none")
+    car_weights = np.repeat(weights, batch.inputs.counts) * batch.inputs.due
+    return (torch.from_numpy(car_weights).float() * cross_entropy).sum()
+
+
+def _peak_loss(batch: Demonstrations, outputs: Outputs, weights: Floats) -> torch.Tensor:
+    """Where the oracle's peak rises no further, any aim below it is right."""
+    stations = batch.inputs.stations
+    scales = PEAK_SCALE * stations["usable_bus"]
+    errors = (outputs.peaks - torch.from_numpy(batch.peaks).float()) / torch.from_numpy(scales).float()
+    is_reached = torch.from_numpy(batch.peaks <= stations["peak"] + 1e-3 * scales)
+    errors = torch.where(is_reached, errors.clamp(min=0), errors)
+    losses = smooth_l1_loss(errors, torch.zeros_like(errors), reduction="none", beta=0.05)
+    return (torch.from_numpy(weights * (stations["demand_charge"] > 0)).float() * losses).sum()

@@ -22,6 +22,7 @@ from v2g_training.agent.tensors import save_tensors
 from v2g_training.agent.weights import save_policy
 from v2g_training.learning.curriculum import Curriculum
 from v2g_training.learning.imitation import Imitator
+from v2g_training.learning.pathwise.learner import PathwiseLearner
 from v2g_training.learning.planning import RunArguments, planned_run, resumed_run
 from v2g_training.learning.reinforcement.learner import Reinforcer
 from v2g_training.learning.run_folder import (
@@ -162,13 +163,16 @@ class _Trainer:
         recipe = run.recipe.for_days_of(self.task.source.horizon) if isinstance(self.task, StationTask) else run.recipe
         self.reinforcer = Reinforcer(self.task.make_env(recipe), recipe, seed)
         self.policy = self.reinforcer.policy
+        if saved:  # This comes first, because weights of the first release replace the network.
+            self.reinforcer.restore(saved["reinforcement"])
         self.imitator: Imitator | None = None
+        self.pathwise: PathwiseLearner | None = None
         if run.recipe.imitation_share:
             self.imitator = Imitator(self.reinforcer.model.policy, run.recipe, curriculum, run.seed)
-        if saved:
-            self.reinforcer.restore(saved["reinforcement"])
-            if self.imitator:
-                self.imitator.restore(saved["imitation"])
+            self.pathwise = PathwiseLearner(self.imitator) if recipe.algorithm == "pathwise" else None
+        for name, learner in (("imitation", self.imitator), ("pathwise", self.pathwise)):
+            if saved and learner:
+                learner.restore(saved[name])
 
     def run_to_end(self) -> Curve:
         """Train from one checkpoint to the next until the recipe's steps are done."""
@@ -194,7 +198,8 @@ class _Trainer:
         next_checkpoint = (self.step // every + 1) * every
         if self.imitator and self.step < recipe.imitation_steps:
             return self.imitator.advance(self.step, min(next_checkpoint, recipe.imitation_steps), self._show_progress)
-        return self.reinforcer.advance(self.step, min(next_checkpoint, recipe.steps), self._show_progress)
+        learner = self.pathwise or self.reinforcer
+        return learner.advance(self.step, min(next_checkpoint, recipe.steps), self._show_progress)
 
     def _show_progress(self, step: int) -> None:
         total = self.run.recipe.steps
@@ -221,6 +226,7 @@ class _Trainer:
             "curve": self.curve,
             "reinforcement": self.reinforcer.state(),
             "imitation": self.imitator.state() if self.imitator else None,
+            "pathwise": self.pathwise.state() if self.pathwise else None,
         }
         save_tensors(self.folder / RESUME, state)
 

@@ -10,6 +10,7 @@ from v2g_env._support.checks import choice, whole
 from v2g_env._support.files import PathLike
 from v2g_env.days.sources import Scenarios, Source, listed_days
 from v2g_env.days.splits import part_of
+from v2g_env.model.site.table import site_fields
 from v2g_training.learning.recipe import Recipe, load_recipe, station_recipe
 from v2g_training.learning.recipes import RECIPES
 from v2g_training.learning.run_folder import Run
@@ -42,6 +43,7 @@ def planned_run(given: RunArguments) -> Run:
     recipe = _recipe(given, task)
 
     options, days, held_out = _days(given, recipe)
+    recipe = _for_days(recipe, [*days, *held_out] or Source(**options).examples())
 
     checkpoint_every = given.checkpoint_every
     if checkpoint_every is None:
@@ -92,6 +94,12 @@ def _days(given: RunArguments, recipe: Recipe) -> tuple[dict[str, Any], list[Sce
     return room, source.sample(count, given.seed or 0, "train"), source.sample(_HELD_OUT_DAYS, 0, "validation")
 
 
+def _for_days(recipe: Recipe, days: list[Scenario]) -> Recipe:
+    """The attention network learns sites in their own environment."""
+    is_at_sites = recipe.network == "attention" and any(map(site_fields, days))
+    return dataclasses.replace(recipe, environment="site") if is_at_sites else recipe
+
+
 def _mechanism(given: RunArguments, task: str) -> str | None:
     if task == "reporting":
         return given.mechanism or "vcg"
@@ -131,7 +139,7 @@ def _clashes(run: Run, given: RunArguments) -> list[str]:
         )
         # Arguments may have replaced these two when the run began, so they are no sign of another recipe.
         original = dataclasses.replace(run.recipe, steps=named.steps, shaping=named.shaping)
-        if named != original:
+        if original not in (named, _for_days(named, Source(**run.environment).examples() + run.held_out)):
             clashes.append("recipe")
     return clashes + _clashes_of_days(run, given)
 

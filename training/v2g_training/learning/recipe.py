@@ -10,12 +10,12 @@ from typing import Any
 from v2g_baselines.shaping.shapers import SHAPINGS
 from v2g_env._support.checks import choice, number, show, whole
 from v2g_env._support.files import PathLike, decode, naming, read_bytes
-from v2g_env.playing.interfaces import DISPATCH, STATION
+from v2g_env.playing.interfaces import DISPATCH, SITE, STATION
 from v2g_training.learning.recipes import FOLDER, RECIPES
 
-ALGORITHMS = ("ppo", "sac", "td3")
+ALGORITHMS = ("ppo", "sac", "td3", "pathwise")
 MOST_STEPS = 10**11
-_ENV_IDS = {"station": STATION, "dispatch": DISPATCH}
+_ENV_IDS = {"station": STATION, "dispatch": DISPATCH, "site": SITE}
 # What these names meant in format 1, and so still mean in its files and runs.
 _FORMAT_1_NAMES = {"ppo": "station-ppo", "sac": "station-sac", "td3": "station-td3"}
 # The keys that are whole numbers from 1, each with its highest value.
@@ -56,6 +56,7 @@ class Recipe:
     network: str = "mlp"
     width: int = 64
     layers: int = 2
+    optimizer: str = "adamw"
     imitation_share: float = 0.0
     cloning_share: float = 0.1
     learner_share: float = 0.8
@@ -87,6 +88,7 @@ class Recipe:
         choice("network", self.network, ("mlp", "attention", "shared"))
         choice("environment", self.environment, _ENV_IDS)
         choice("algorithm", self.algorithm, ALGORITHMS)
+        choice("optimizer", self.optimizer, ("adamw", "muon"))
         choice("shaping", self.shaping, ("none", *SHAPINGS))
         self._check_tables()
         self._check_combinations()
@@ -98,15 +100,23 @@ class Recipe:
             raise ValueError(f"mix is {show(self.mix)}; it must be a list of tables of preset options")
         for entry in self.mix:
             number("a share in mix", entry.get("share", 1), 1e-6, 1e6)
+            for name in ("varied_share", "alike_share"):
+                number(f"{name} in mix", entry.get(name, 0), 0, 1)
 
     def _check_combinations(self) -> None:
         if self.imitation_share and self.network != "attention":
             raise ValueError('imitation trains the attention network; set network = "attention"')
-        if self.network != "mlp" and self.algorithm != "ppo":
+        if self.algorithm == "pathwise" and (not self.imitation_share or self.shaping != "none"):
+            raise ValueError(
+                "pathwise goes on from imitation, on the true costs; set an imitation_share and no shaping"
+            )
+        if self.network != "mlp" and self.algorithm in ("sac", "td3"):
             raise ValueError(f'the {self.network} network is for PPO; set network = "mlp" for {self.algorithm}')
-        needed = {"attention": "station", "shared": "dispatch"}.get(self.network, self.environment)
-        if self.environment != needed:
-            raise ValueError(f'the {self.network} network needs environment = "{needed}"; set that, or another base')
+        fitting = {"attention": ["station", "site"], "shared": ["dispatch"]}.get(self.network, [self.environment])
+        if self.environment not in fitting:
+            raise ValueError(
+                f'the {self.network} network needs environment = "{fitting[0]}"; set that, or another base'
+            )
         if self.group_size > 1 and self.algorithm != "ppo":
             raise ValueError(f"groups are for PPO; set group_size = 1 for {self.algorithm}")
         if self.network == "shared" and self.settings.get("use_sde"):

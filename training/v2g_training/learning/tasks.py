@@ -15,7 +15,8 @@ from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
 from v2g_env.model.site.table import refuse_site
-from v2g_env.playing.interfaces import STATION
+from v2g_env.playing.interfaces import SITE, STATION
+from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.evaluation.lookup import mechanism_named
 from v2g_training.learning.recipe import Recipe
 from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
@@ -36,7 +37,7 @@ class StationTask:
         self.environment = environment
         self.source = Source(**environment)
         for day in [*self.source.examples(), *(held_out or ())] if env_id == STATION else ():
-            refuse_site(day, "the agent of this recipe cannot see all of", "use the recipe ppo, sac or td3")
+            refuse_site(day, "the agent of this recipe cannot see all of", "use the recipe dagger, ppo, sac or td3")
         count = max(2, min(100, _SCORED_CARS // self.source.places))
         self.days = held_out[:count] if held_out else self.source.sample(count, 0, "validation")
 
@@ -74,6 +75,8 @@ class StationTask:
         """The policy's cost on each scored day."""
         count = len(self.days)
         room: dict[str, Any] = {"places": self.source.places, "horizon": self.source.horizon}
+        if self.env_id == SITE and isinstance(policy, AttentionPolicy):  # as in a rollout
+            room["window"] = self.source.horizon
         envs = gymnasium.make_vec(self.env_id, count, scenarios=self.days, **room)
         observations, _ = envs.reset(options={"scenario": self.days})
         costs = np.zeros(count)

@@ -3,4 +3,4 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-AGENTS = ("pretrained", "pretrained-workplace")
+AGENTS = ("pretrained", "pretrained-site", "pretrained-workplace")

@@ -1,5 +1,6 @@
 """PPO, SAC and TD3 from Stable-Baselines3, with checkpoints that hold no pickle."""
 
+import dataclasses
 import inspect
 import math
 from collections.abc import Callable
@@ -41,6 +42,8 @@ class Reinforcer:
     """A model whose learning rate falls to a tenth over the recipe's steps."""
 
     def __init__(self, env: VecEnv, recipe: Recipe, seed: int) -> None:
+        if recipe.algorithm == "pathwise":  # That has a learner of its own. Here a model only holds the policy.
+            recipe = dataclasses.replace(recipe, algorithm="ppo", settings={"n_steps": 2, "batch_size": 2})
         algorithm = _ALGORITHMS[recipe.algorithm]
         settings = dict(recipe.settings)
         known = [name for name in inspect.signature(algorithm.__init__).parameters if name not in _RESERVED]
@@ -56,7 +59,7 @@ class Reinforcer:
         if recipe.group_size > 1:
             settings["rollout_buffer_class"] = GroupBuffer
             settings["rollout_buffer_kwargs"] = {"group_size": recipe.group_size, "scaling": recipe.group_scaling}
-        if recipe.environment == "station":  # Its costs range from cents to thousands, so they go by their spread.
+        if recipe.environment != "dispatch":  # Its costs range from cents to thousands, so they go by their spread.
             env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
         self.env = env
         self._recipe = recipe

@@ -1,4 +1,4 @@
-"""What the attention network sees of each car: closed-form functions of the observation, with no solve.
+"""The features of the first release, for the weights that were trained on them. They depend on the unit of money.
 
 Energies are grid-side kWh a step, and most features count steps. None depends on the order of the places or
 on how many are empty, so the network carries over to other station sizes.
@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env import Observation, parse_observation
-from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints, kernel
+from v2g_env import Observation
+from v2g_env._support.arrays import Array, Floats, Ints, kernel
+from v2g_training.agent.features.records import Seen
 
 # These have no bound, so the network sees each of them twice, squashed in two ways.
 SQUASHED = {
@@ -62,24 +63,9 @@ PLAIN = {
     "clock": "The time of day, centred on the afternoon",
     "crowd": "The number of cars present, on a log scale",
 }
-_N_SQUASHED = len(SQUASHED)
-_N_PLAIN = len(PLAIN)
-FEATURES = 2 * _N_SQUASHED + _N_PLAIN
+FEATURES = 2 * len(SQUASHED) + len(PLAIN)
 
 _DESCRIPTION = np.dtype([(name, np.float64) for name in SQUASHED | PLAIN])
-_CAR = np.dtype(
-    [
-        ("max_charge", np.float64),
-        ("max_discharge", np.float64),
-        ("need", np.float64),  # negative above the wish
-        ("stored", np.float64),
-        ("room", np.float64),
-        ("steps_to_departure", np.float64),
-        ("wear_cost", np.float64),
-        ("shortfall_weight", np.float64),  # per squared grid-side kWh
-        ("delay_weight", np.float64),  # per squared step
-    ]
-)
 # A station's outlook has one such record for each number of steps from now.
 _OUTLOOK = np.dtype(
     [
@@ -95,17 +81,6 @@ _LEAST_KWH = 1e-6  # stands in for a limit of zero, because limits divide
 _SAME_PRICE = 1e-7
 _NO_OVERLOAD = -50.0  # the worst overload among no cars
 _CLIP = 3.0
-
-
-class Inputs(NamedTuple):
-    """A batch of B stations with N places, M of which hold a car."""
-
-    features: Floats32  # (M, FEATURES)
-    present: Bools  # (B, N)
-    due: Bools  # (B, N): present, and at or past the desired step
-    limits: Floats  # (B, N, 2): charging and discharging limit
-    ranges: Floats  # (B, N, 4): what can be discharged below and above the wish, and charged up to and past it
-    bus: Floats  # (B,)
 
 
 class _Station(NamedTuple):
@@ -128,103 +103,36 @@ class _Goal(NamedTuple):
     deadline: int
 
 
-def make_inputs(observations: Array) -> Inputs:
-    """The network's inputs for (B, size) observations."""
-    seen = parse_observation(observations)
-    if seen.site is not None:
-        raise ValueError("this agent of V2GStation-v0 cannot see a site's features; train one on V2GDispatch-v0")
-    cars = _cars(seen)
-    bus = seen.bus_kw * seen.step_hours
-    price_order = seen.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
-    descriptions = np.empty(np.count_nonzero(seen.present), _DESCRIPTION)
-    stations = (seen.price_per_kwh, price_order, seen.steps_left, bus, seen.clock_hour)
-    _describe(cars, seen.present, stations, descriptions)
-    limits = np.empty((*cars.shape, 2))
-    limits[..., 0] = cars["max_charge"]
-    limits[..., 1] = cars["max_discharge"]
-    return Inputs(
-        features=_squash(descriptions.view(np.float64).reshape(-1, _N_SQUASHED + _N_PLAIN)),
-        present=seen.present,
-        due=seen.present & (seen.steps_to_departure <= 0),
-        limits=limits,
-        ranges=_ranges(cars),
-        bus=bus,
-    )
-
-
-def _cars(seen: Observation) -> Array:
-    """(B, N) `_CAR` records: the observation's cars in grid-side kWh and in steps."""
-    step_hours = seen.step_hours[:, None]
-    efficiency = np.where(seen.present, seen.efficiency, 1)
-    stored = seen.soc_kwh / efficiency
-    cars = np.empty(seen.present.shape, _CAR)
-    cars["max_charge"] = seen.max_charge_kw * step_hours
-    cars["max_discharge"] = seen.max_discharge_kw * step_hours
-    cars["need"] = seen.needed_kwh / efficiency
-    cars["stored"] = stored
-    cars["room"] = np.maximum(seen.capacity_kwh / efficiency - stored, 0)
-    cars["steps_to_departure"] = seen.steps_to_departure
-    cars["wear_cost"] = seen.wear_cost
-    cars["shortfall_weight"] = seen.shortfall_weight * efficiency**2
-    cars["delay_weight"] = seen.delay_weight * step_hours**2
-    return cars
+def describe(observed: Observation, seen: Seen) -> Array:
+    """A `_DESCRIPTION` record for each car."""
+    if observed.site is not None:
+        raise ValueError("this agent of V2GStation-v0 cannot see a site's features; use pretrained-site, or train anew")
+    descriptions = np.empty(len(seen.cars), _DESCRIPTION)
+    price_order = observed.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
+    _describe_all(seen.cars, seen.stations, observed.price_per_kwh, price_order, descriptions)
+    return descriptions
 
 
 @kernel
-def _ranges(cars: Array) -> Floats:
-    """`Inputs.ranges`: what each car can discharge and charge in this step, both split at its wish."""
-    stations, places = cars.shape
-    ranges = np.empty((stations, places, 4))
-    for b in range(stations):
-        for n in range(places):
-            car = cars[b, n]
-            can_charge = min(car.max_charge, car.room)
-            can_discharge = min(car.max_discharge, car.stored)
-            wanted = min(max(car.need, 0.0), can_charge)
-            surplus = min(max(-car.need, 0.0), can_discharge)
-            ranges[b, n, 0] = can_discharge - surplus
-            ranges[b, n, 1] = surplus
-            ranges[b, n, 2] = wanted
-            ranges[b, n, 3] = can_charge - wanted
-    return ranges
-
-
-@kernel
-def _squash(values: Floats) -> Floats32:
-    """(M, FEATURES) from the descriptions as rows of numbers: the squashed features twice, then the plain ones."""
-    features = np.empty((len(values), FEATURES), np.float32)
-    for row in range(len(values)):
-        for k in range(_N_SQUASHED):
-            value = values[row, k]
-            # One copy keeps the size of a value, and the other resolves it near zero.
-            features[row, k] = math.copysign(math.log1p(min(abs(value), 1e3)), value) / 2
-            features[row, _N_SQUASHED + k] = value / (0.5 + abs(value))
-        for k in range(_N_PLAIN):
-            features[row, 2 * _N_SQUASHED + k] = values[row, _N_SQUASHED + k]
-    return features
-
-
-@kernel
-def _describe(cars: Array, present: Bools, stations: tuple[Array, ...], descriptions: Array) -> None:
-    """Write a `_DESCRIPTION` record for each car that is present. Each feature is set by one of the steps."""
-    prices, price_order, steps_left, bus, clock = stations
+def _describe_all(cars: Array, stations: Array, prices: Floats, price_order: Ints, descriptions: Array) -> None:
+    """Each feature is set by one of the steps."""
     outlook = np.empty(prices.shape[1] + 1, _OUTLOOK)
-    row = 0
-    for b in range(len(cars)):
-        here = cars[b][present[b]]
+    for b in range(len(stations)):
+        given = stations[b]
+        here = cars[given.first : given.end]
         price = prices[b]
-        station = _station(here, bus[b], price[0], steps_left[b], clock[b])
+        station = _station(here, given.bus, price[0], given.steps_left, given.clock_hour)
         _fill_overloads(outlook, here, station)
         _count_cheaper_steps(outlook, price, station)
-        for car in here:
-            out = descriptions[row]
+        for n in range(len(here)):
+            car = here[n]
+            out = descriptions[given.first + n]
             goal = _Goal(max(car.max_charge, _LEAST_KWH), max(car.need, 0.0), _deadline(car, station))
             _describe_car(out, car, goal)
             _describe_station(out, car, goal, station)
             _describe_overloads(out, goal, here, outlook, station)
             _describe_prices(out, car, goal, price, price_order[b], outlook[goal.deadline])
             _describe_lateness(out, car, goal, station)
-            row += 1
 
 
 @kernel

@@ -1,0 +1,100 @@
+"""Playing days with noisy bids, and recording what their gradient needs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from v2g_env._support.arrays import Bools, Floats, Ints
+from v2g_env.envs.batch import Batch
+from v2g_env.envs.station import batch_of
+from v2g_training.agent.allocation import Allocation, settle
+from v2g_training.agent.inputs import Inputs, joined_inputs, make_inputs
+from v2g_training.agent.network import PEAK_SCALE, CarNetwork
+from v2g_training.agent.policy import power_shares
+from v2g_training.learning.curriculum import DayGroup
+
+# Of the peak's noise, beside the bids'. It lasts all day, because a peak remembers the highest of many draws.
+_PEAK_NOISE = 0.25
+
+
+class Decisions(NamedTuple):
+    """For M cars at S stations."""
+
+    bids: Floats  # (M, 4)
+    stays: Bools  # (M,)
+    peaks: Floats  # (S,): which may lie below the peak so far
+
+
+class Tape(NamedTuple):
+    """S states in order of time, with M cars in all."""
+
+    inputs: Inputs
+    decisions: Decisions
+    allocation: Allocation
+    copies: Ints  # (S,): each state's day
+    car_numbers: Ints  # (M,): each car's index in its day
+    costs: Floats  # (S,): of each state's step
+
+
+class Explorer:
+    """The network's decisions with noise."""
+
+    def __init__(self, network: CarNetwork, noise: float, copies: int, rng: np.random.Generator) -> None:
+        self._network = network
+        self._noise = noise
+        self._rng = rng
+        self._peak_offsets = PEAK_SCALE * _PEAK_NOISE * noise * rng.standard_normal(copies)
+
+    def decide(self, inputs: Inputs, copies: Ints) -> Decisions:
+        """For the stations of these copies."""
+        with torch.no_grad():
+            outputs = self._network(inputs)
+        return Decisions(
+            bids=outputs.bids.numpy() + self._noise * self._rng.standard_normal((len(inputs.cars), 1)),
+            stays=~inputs.due | (outputs.hold_logits.numpy() > 0),
+            peaks=outputs.peaks.numpy() + self._peak_offsets[copies] * inputs.stations["usable_bus"],
+        )
+
+
+def record(
+    group: DayGroup, explorer: Explorer, watcher: Callable[[Batch, Ints, Inputs, Bools], None] | None = None
+) -> Tape:
+    """Play the days to their ends. Before each step, `watcher` gets the running copies, their inputs and who stays."""
+    envs = group.environment()
+    observations, _ = envs.reset(options={"scenario": list(group.days)})
+    batch = batch_of(envs)
+    n_steps = batch.days["n_steps"].copy()
+    steps = []
+    for t in range(n_steps.max()):
+        (running,) = np.nonzero(t < n_steps)
+        inputs = make_inputs(observations[running])
+        decisions = explorer.decide(inputs, running)
+        if watcher:
+            watcher(batch, running, inputs, decisions.stays)
+        stays, allocation = settle(decisions.bids, decisions.stays, decisions.peaks, inputs)
+        decisions = decisions._replace(stays=stays)
+
+        rows, places = np.nonzero(inputs.present)
+        car_numbers = _car_numbers(batch, running[rows], places)
+        actions = np.zeros((len(n_steps), 2, inputs.present.shape[1]), np.float32)
+        actions[running[rows], 0, places] = power_shares(allocation.energy, inputs)
+        actions[running[rows], 1, places] = decisions.stays
+        observations, rewards, *_ = envs.step(actions.reshape(len(n_steps), -1))
+        steps.append(Tape(inputs, decisions, allocation, running, car_numbers, -rewards[running]))
+    return _joined(steps)
+
+
+def _car_numbers(batch: Batch, copies: Ints, places: Ints) -> Ints:
+    return places if batch.site is None else batch.site.sites.chargers["car"][copies, places].astype(np.int64)
+
+
+def _joined(steps: list[Tape]) -> Tape:
+    inputs, decisions, allocations, *arrays = zip(*steps, strict=True)
+    return Tape(
+        joined_inputs(inputs),
+        Decisions(*map(np.concatenate, zip(*decisions, strict=True))),
+        Allocation(*map(np.concatenate, zip(*allocations, strict=True))),
+        *map(np.concatenate, arrays),
+    )
