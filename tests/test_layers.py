@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "v2g_env.render": ["model"],
     "v2g_env.envs": ["model", "days", "render"],
     "v2g_env.dispatch": ["model", "envs"],
-    "v2g_env.playing": ["model", "envs", "dispatch"],
+    "v2g_env.playing": ["model", "days", "envs", "dispatch"],
     "v2g_env.io": ["model", "days"],
     "v2g_baselines.solvers": [],
     "v2g_baselines.sweeps": [],

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -57,6 +58,12 @@ def make_preset(name: str = "paper", **options: Any) -> Generator:
         choice(f"option of the {name} preset", option, [field.name for field in dataclasses.fields(preset)])
     generator: Generator = preset(**options)
     return generator
+
+
+def preset_of(day: Scenario) -> str | None:
+    """The preset that named a day, if one did."""
+    match = re.fullmatch(r"([a-z]+)-[0-9a-f]{16}", day.name)
+    return match[1] if match and match[1] in PRESETS else None
 
 
 class Source:

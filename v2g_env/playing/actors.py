@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from v2g_env.days.sources import preset_of
 from v2g_env.model.scenario import Scenario
 
 Actor = Callable[[Any], Any]
@@ -23,6 +24,8 @@ def begin_day(policy: Any, day: Scenario, seed: int | None) -> None:
                 "but an optional seed; give its arguments defaults, or pass a function that calls the policy"
             )
         reset(**arguments)
+    if hasattr(policy, "_expect"):  # A baseline may be tuned for each preset.
+        policy._expect(preset_of(day))
     if hasattr(policy, "foresee"):
         policy.foresee(day)
 

@@ -1,5 +1,6 @@
 """Playing a policy through a day."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -31,19 +32,34 @@ def rollout(policy: Any, day: Scenario, *, early_departure: bool | None = None, 
         seed: Makes a random policy repeatable.
     """
     seed = None if seed is None else whole("seed", seed, 0)
+    schedule, _ = timed_rollout(policy, require_scenario(day), early_departure, seed)
+    return schedule
+
+
+def timed_rollout(policy: Any, day: Scenario, early_departure: bool | None, seed: int | None) -> tuple[Schedule, float]:
+    """`rollout`, and the seconds that the policy itself took."""
     with seeded(unwrap(policy)[0], seed):
-        return play(set_stage(policy, require_scenario(day), early_departure), day, seed)
+        return _timed_play(set_stage(policy, day, early_departure), day, seed)
 
 
 def play(stage: Stage, day: Scenario, seed: int | None) -> Schedule:
     """Play the stage's day to its end."""
+    schedule, _ = _timed_play(stage, day, seed)
+    return schedule
+
+
+def _timed_play(stage: Stage, day: Scenario, seed: int | None) -> tuple[Schedule, float]:
     recorder = stage.recorder
     observations, normalise = _first_observations(stage, seed)
+    began = time.perf_counter()
     begin_day(stage.policy, day, seed)
+    seconds = time.perf_counter() - began
     wrapped = None if stage.port.env is recorder else stage.port.env
     actors = [make_actor(stage.policy, recorder.station, wrapped) for _ in observations]
     while recorder.played is None:
+        began = time.perf_counter()
         actions = [actor(normalise(observation)) for actor, observation in zip(actors, observations, strict=True)]
+        seconds += time.perf_counter() - began
         observations, is_over = stage.port.step(actions)
         if is_over and recorder.played is None:
             raise ValueError(
@@ -53,7 +69,7 @@ def play(stage: Stage, day: Scenario, seed: int | None) -> Schedule:
     played_day, schedule = recorder.played
     if played_day != day:
         raise ValueError("a wrapper replaced the day that was to be scored; leave that wrapper out of wrap")
-    return schedule
+    return schedule, seconds
 
 
 def _first_observations(stage: Stage, seed: int | None) -> tuple[list[Any], Callable[[Any], Any]]:

@@ -1,7 +1,5 @@
 """The policies that solve."""
 
-import dataclasses
-
 import numpy as np
 
 from v2g_baselines.policies.rules import Planner
@@ -41,26 +39,6 @@ def _best_plan(known: Observation, cars: int) -> tuple[Floats, Ints]:
     most_relaxations = min(max(2000 // cars**2, 4), 200)  # Each takes far longer than a flow.
     at_site = SiteSearch(site_problem_from_known(known), gap=1e-7).run(most_relaxations)
     return at_site.energy, at_site.departures
-
-
-class HastyMpc(Mpc):
-    """MPC at prices that rise with time, so that it charges early and leaves the bus to cars still to come.
-
-    An hour adds a share of the wear cost, or of half the mean price where wear is cheap, so the currency does not
-    matter. At the presets' wear of 0.13, an hour adds 0.02.
-    """
-
-    def __init__(self, haste_per_hour: float = 0.02 / 0.13) -> None:
-        self.haste_per_hour = haste_per_hour
-
-    def plan(self, known: Observation) -> Floats:
-        prices = known.price_per_kwh
-        mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
-        cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
-        hours_ahead = known.step_hours * np.arange(len(prices))
-        rise = self.haste_per_hour * cost_of_a_kwh * hours_ahead
-        site = known.site and dataclasses.replace(known.site, sell_price_per_kwh=known.site.sell_price_per_kwh + rise)
-        return super().plan(dataclasses.replace(known, price_per_kwh=prices + rise, site=site))
 
 
 class Admm(Planner):

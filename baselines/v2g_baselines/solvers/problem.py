@@ -96,9 +96,11 @@ def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
     return Problem(cars, batch.prices[row, TRUE, now:n_steps].copy(), bus_kw * step_hours, windows), here
 
 
-def problem_from_known(known: Observation) -> Problem:
-    """The problem of the cars that an observation shows, at the prices that it shows."""
+def problem_from_known(known: Observation, coming: Array | None = None) -> Problem:
+    """The problem of the cars that an observation shows, and then of any table of cars to come, at its prices."""
     table, clock = cars_of_known(known)
+    if coming is not None:
+        table = np.concatenate([table, coming])
     cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge=True, delays=True)
     price = known.price_per_kwh[: clock.n_steps].copy()
     return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)

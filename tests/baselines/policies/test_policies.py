@@ -45,7 +45,7 @@ def test_with_everything_known_mpc_is_the_optimum(seed):
     assert evaluate(day, rollout(make_policy("mpc"), day)).total == close(solve(day, gap=0).cost, 1e-7)
 
 
-@pytest.mark.parametrize("name", ["mpc", "mpc-haste", "admm", "llf"])
+@pytest.mark.parametrize("name", ["mpc", "mpc-haste", "mpc-sampled", "admm", "llf"])
 def test_the_future_changes_nothing_before_it_comes(name):
     (day,) = sample_days(1, "workplace", n_evs=12, bus_kw=10, forecast_error=0.3)
     now = day.evs[7].arrival_step

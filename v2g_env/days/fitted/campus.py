@@ -40,7 +40,9 @@ class CampusPreset(FittedPreset):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.forecast_error:
-            raise ValueError("the campus has a fixed tariff and no sun, so nothing is forecast; leave out forecast_error")
+            raise ValueError(
+                "the campus has a fixed tariff and no sun, so nothing is forecast; leave out forecast_error"
+            )
 
     def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
         visitors = round(_VISITOR_SHARE * self.n_evs)

@@ -12,14 +12,14 @@ from v2g_env.days.fitted.seasons import Weather
 _FEE_PER_KWH = 0.10
 _DUE_HOURS = (16, 17, 18)
 _LATE_SHIFT_SHARE = 0.3  # of the days, on which half of the cars are due an hour later
-_KWH_AN_HOUR = (2.1, 2.9)  # that a day's cars each want, for each hour until they are due
+_KWH_AN_HOUR = (1.8, 3.0)  # that a day's cars each want, for each hour until they are due
 _SPREADS = (0.0, 0.02, 0.05)  # relative deviations among a day's cars; a third of the days has equal ones
 _DESIRED_KWH = 36.0
 
 
 @dataclass(frozen=True)
 class FleetPreset(FittedPreset):
-    """Leafs that plug in at 10:00 and want about the same by the same time. On half the days the bus is too little."""
+    """Leafs that plug in at 10:00 and want about the same by the same time. On a third of the days the bus is too small."""
 
     NAME = "fleet"
     MARKET = "caiso"
@@ -28,6 +28,7 @@ class FleetPreset(FittedPreset):
 
     n_evs: int = 20
     bus_kw: float = 60.0
+    shortfall_weight: float = study_data.SHORTFALL_WEIGHT
 
     def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
         hours = float(rng.choice(_DUE_HOURS) - self.FIRST_HOUR)

@@ -89,8 +89,11 @@ def make_site_problem(
     )
 
 
-def site_problem_from_known(known: Observation) -> SiteProblem:
-    """The problem of the cars that an observation shows. Beyond its window, each series keeps its last value."""
+def site_problem_from_known(known: Observation, coming: tuple[Array, Array] | None = None) -> SiteProblem:
+    """The problem of the cars that an observation shows. Beyond its window, each series keeps its last value.
+
+    `coming` has the table of further cars, and their `SITE_CAR` records.
+    """
     site = known.site
     assert site is not None
     table, clock = cars_of_known(known)
@@ -99,6 +102,9 @@ def site_problem_from_known(known: Observation) -> SiteProblem:
         extras[name] = getattr(site, name)[known.present]
     extras["node"] = site.feeder[known.present] + 1
     extras["latest_step"] = clock.n_steps
+    if coming is not None:
+        table = np.concatenate([table, coming[0]])
+        extras = np.concatenate([extras, coming[1]])
     shown = np.minimum(np.arange(clock.n_steps), len(known.price_per_kwh) - 1)
     series = Series(known.price_per_kwh[shown], *(getattr(site, name)[shown] for name in Series._fields[1:]))
     grid = _Grid(

@@ -1,0 +1,96 @@
+"""Futures that a preset makes likely, laid over what is known now.
+
+They come from days of the preset's ``train`` split, so a validation or test day is never among them.
+"""
+
+import dataclasses
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2g_env import Observation, Scenario
+from v2g_env._support.arrays import Array, Floats
+from v2g_env.days.sources import Source
+from v2g_env.model.site.table import BUS, site_of
+
+_DAYS = 256
+_SEED = 71_993
+_HOURS_AHEAD = 24  # Cars that arrive later hardly bear on this step.
+_MOST_RATIO = 3.0  # of the truth to a forecast, which near sunset can be almost zero
+
+
+class Future(NamedTuple):
+    """What is known, with one draw of its errors undone, and the cars to come."""
+
+    known: Observation
+    coming: Array  # of EV_DTYPE, with steps counted from now
+    coming_extras: Array  # of SITE_CAR
+
+
+class Futures:
+    """Of one preset."""
+
+    def __init__(self, preset: str, options: dict[str, Any]) -> None:
+        self._preset = preset
+        self._options = options
+        Source(None, preset, **options)  # Refuse bad options now.
+
+    def draw(self, known: Observation, count: int) -> list[Future]:
+        """They depend on nothing but what is known. Each step takes other days, so that their chance evens out."""
+        step_minutes = round(60 * float(known.step_hours), 4)
+        days = _days_of(self._preset, tuple((self._options | {"step_minutes": step_minutes}).items()))
+        first = int(known.steps_left) * count
+        return [_future(known, days[(first + k) % len(days)]) for k in range(count)]
+
+
+@lru_cache(maxsize=8)
+def _days_of(preset: str, options: tuple[tuple[str, Any], ...]) -> list[Scenario]:
+    return Source(None, preset, **dict(options)).sample(_DAYS, _SEED, "train")
+
+
+def _future(known: Observation, day: Scenario) -> Future:
+    now = day.n_steps - int(known.steps_left)
+    cars = day.table
+    for name in ("arrival_step", "desired_departure_step"):
+        cars[name] -= now
+    is_coming = (cars["arrival_step"] > 0) & (cars["arrival_step"] * day.step_hours <= _HOURS_AHEAD)
+    extras = site_of(day).cars[is_coming]
+    extras["latest_step"] -= now
+    n_feeders = 0 if known.site is None else len(known.site.feeder_limit_kw)
+    extras["node"][extras["node"] > n_feeders] = BUS
+    return Future(_with_errors_of(day, now, known) if now >= 0 else known, cars[is_coming], extras)
+
+
+def _with_errors_of(day: Scenario, now: int, known: Observation) -> Observation:
+    """The forecasts and the announcements turn out as wrong as that day's did."""
+    truth, forecast = site_of(day)[:2]
+
+    def ahead(values: Floats, neutral: float) -> Floats:
+        """The present step is known, and the window may be shorter or longer than the rest of the day."""
+        window = np.full(len(known.price_per_kwh), neutral)
+        later = values[now + 1 : now + len(window)]
+        window[1 : 1 + len(later)] = later
+        return window
+
+    surprise = ahead(truth.price_per_kwh - forecast.price_per_kwh, 0.0)
+    changed = dataclasses.replace(known, price_per_kwh=known.price_per_kwh + surprise)
+    if known.site is None:
+        return changed
+    site = dataclasses.replace(
+        known.site,
+        sell_price_per_kwh=known.site.sell_price_per_kwh + surprise,
+        sun_kw=known.site.sun_kw * ahead(_ratio(truth.sun_kw, forecast.sun_kw), 1.0),
+        site_load_kw=known.site.site_load_kw * ahead(_ratio(truth.site_load_kw, forecast.site_load_kw), 1.0),
+    )
+    mistakes = [
+        ev.desired_departure_step - (ev.announced_departure_step or ev.desired_departure_step) for ev in day.evs
+    ]
+    steps = known.steps_to_departure.copy()
+    is_announced = known.present & (steps > 0)
+    steps[is_announced] = np.clip(steps[is_announced] + np.resize(mistakes, is_announced.sum()), 1, known.steps_left)
+    return dataclasses.replace(changed, steps_to_departure=steps, site=site)
+
+
+def _ratio(truth: Floats, forecast: Floats) -> Floats:
+    return np.minimum(np.divide(truth, forecast, out=np.ones(len(truth)), where=forecast > 0), _MOST_RATIO)

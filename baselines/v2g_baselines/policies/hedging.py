@@ -1,0 +1,132 @@
+"""MPC that allows for what is still to come: by haste, or by sampled futures."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2g_baselines.policies.futures import Future, Futures
+from v2g_baselines.policies.planners import Mpc
+from v2g_baselines.solvers.exact.search import Search
+from v2g_baselines.solvers.problem import problem_from_known
+from v2g_baselines.solvers.site.problem import site_problem_from_known
+from v2g_baselines.solvers.site.search import SiteSearch
+from v2g_env import Observation
+from v2g_env._support.arrays import Floats, Ints
+from v2g_env._support.checks import choice
+from v2g_env.envs.actions import to_action
+
+
+class Hastes(NamedTuple):
+    """What an hour adds to the price, as a share of the cost of a kWh."""
+
+    alone: float
+    with_futures: float
+
+
+# The best on each preset's validation days, by `scripts/tune_mpc.py`. Where nothing is to come, MPC needs no haste.
+TUNED = {
+    "paper": Hastes(0.0, 0.0),
+    "congested": Hastes(0.0, 0.0),
+    "workplace": Hastes(0.15, 0.01),
+    "fleet": Hastes(0.0, 0.0),
+    "office": Hastes(0.0, 0.0),
+    "apartments": Hastes(0.0, 0.0),
+    "campus": Hastes(0.0, 0.0),
+    "depot": Hastes(0.0, 0.0),
+}
+USUAL_HASTE = 0.02 / 0.13  # on days of no preset
+_FUTURES = 4
+_MOST_RELAXATIONS = 20  # for one future
+_MOST_SITE_RELAXATIONS = 3
+_GAP = 1e-4
+
+
+class HastyMpc(Mpc):
+    """MPC at prices that rise with time, so that it charges early and leaves the bus to cars still to come.
+
+    Without a preset of its own, it takes that of the day's name when `rollout` plays it.
+    """
+
+    def __init__(self, preset: str | None = None) -> None:
+        self._has_own_preset = preset is not None
+        self._take_preset(None if preset is None else choice("preset", preset, TUNED))
+
+    def _expect(self, preset: str | None) -> None:
+        """`rollout` says which preset the next day comes from, and nothing else of it."""
+        if not self._has_own_preset:
+            self._take_preset(preset)
+
+    def _take_preset(self, preset: str | None) -> None:
+        self._preset = preset
+        self.haste_per_hour = TUNED[preset].alone if preset else USUAL_HASTE
+
+    def plan(self, known: Observation) -> Floats:
+        return super().plan(hastened(known, self.haste_per_hour))
+
+
+class SampledMpc(HastyMpc):
+    """Plan with hindsight for a few futures that are drawn from the preset, and take the mean of the first steps.
+
+    On a day of no preset there is nothing to draw from, and it is `HastyMpc`.
+    """
+
+    def __init__(self, preset: str | None = None, **options: Any) -> None:
+        if options and preset is None:
+            raise ValueError(f"{', '.join(options)} belongs to a preset; name it with preset=")
+        self._options = options
+        self._futures: dict[str, Futures] = {}
+        super().__init__(preset)
+
+    def _take_preset(self, preset: str | None) -> None:
+        super()._take_preset(preset)
+        if preset:
+            self.haste_per_hour = TUNED[preset].with_futures
+        if preset and preset not in self._futures:
+            self._futures[preset] = Futures(preset, self._options)
+
+    def plan(self, known: Observation) -> Floats:
+        here = known.present
+        if not (self._preset and here.any() and known.steps_left):
+            return super().plan(known)
+        futures = self._futures[self._preset].draw(known, _FUTURES)
+        if all(_is_no_news(future, known) for future in futures):
+            return super().plan(known)
+        energies, stays = map(np.array, zip(*map(self._first_step, futures), strict=True))
+        votes = stays.sum(axis=0)
+        power = np.zeros(len(here))
+        hold = np.zeros(len(here))
+        power[here] = energies.sum(axis=0) / np.maximum(votes, 1) / known.step_hours
+        hold[here] = 2 * votes >= len(futures)
+        return to_action(power * hold, hold, known.max_charge_kw, known.max_discharge_kw)
+
+    def _first_step(self, future: Future) -> tuple[Floats, Ints]:
+        """The energy of each car that is present, and whether it stays."""
+        known = hastened(future.known, self.haste_per_hour)
+        if known.site is None:
+            search = Search(problem_from_known(known, future.coming), _GAP).run(_MOST_RELAXATIONS)
+            energy, departures = search.flow.energy, search.departures
+        else:
+            problem = site_problem_from_known(known, (future.coming, future.coming_extras))
+            at_site = SiteSearch(problem, _GAP).run(_MOST_SITE_RELAXATIONS, polish=False)
+            energy, departures = at_site.energy, at_site.departures
+        present = np.count_nonzero(known.present)
+        return energy[:present, 0], np.minimum(departures[:present], 1)
+
+
+def hastened(known: Observation, haste_per_hour: float) -> Observation:
+    """An hour adds a share of the wear cost, or of half the mean price where wear is cheap: any currency will do."""
+    prices = known.price_per_kwh
+    mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
+    cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
+    rise = haste_per_hour * cost_of_a_kwh * known.step_hours * np.arange(len(prices))
+    site = known.site and dataclasses.replace(known.site, sell_price_per_kwh=known.site.sell_price_per_kwh + rise)
+    return dataclasses.replace(known, price_per_kwh=prices + rise, site=site)
+
+
+def _is_no_news(future: Future, known: Observation) -> bool:
+    drawn = future.known
+    pairs = [(drawn.price_per_kwh, known.price_per_kwh), (drawn.steps_to_departure, known.steps_to_departure)]
+    if drawn.site and known.site:
+        pairs += [(drawn.site.sun_kw, known.site.sun_kw), (drawn.site.site_load_kw, known.site.site_load_kw)]
+    return not len(future.coming) and all(np.array_equal(*pair) for pair in pairs)

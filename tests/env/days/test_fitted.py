@@ -1,0 +1,83 @@
+"""The presets whose prices, sun and load come from seasonal generators."""
+
+import gymnasium
+import numpy as np
+import pytest
+
+from v2g_env import Scenario, make_preset, sample_days
+from v2g_env.days.fitted.seasons import Weather, draw_weather, tariff_of
+from v2g_env.model.site.table import count_places, site_fields
+
+FITTED = ["fleet", "office", "apartments", "campus", "depot"]
+
+
+@pytest.mark.parametrize("preset", FITTED)
+def test_days_repeat_by_seed_fit_one_environment_and_are_new_in_the_test_split(preset):
+    days = sample_days(6, preset)
+    assert days[:2] == sample_days(2, preset)
+    assert Scenario.from_dict(days[0].to_dict()) == days[0]
+    assert len({(count_places(day), day.n_steps) for day in days}) == 1
+    assert not {day.evs for day in days} & {day.evs for day in sample_days(6, preset, split="train")}
+    if preset != "campus":
+        assert len({day.price_per_kwh for day in days}) == len(days)
+    env = gymnasium.make("V2GSite-v0", preset=preset, split="test")
+    env.reset(seed=0)
+    assert env.unwrapped.scenario == days[0]
+
+
+@pytest.mark.parametrize("preset", FITTED)
+@pytest.mark.parametrize(
+    "options",
+    [{"n_evs": 1}, {"n_evs": 150, "bus_kw": 0}, {"step_minutes": 120}, {"step_minutes": 5, "delay_weight": 0}],
+)
+def test_any_options_give_valid_days(preset, options):
+    days = sample_days(2, preset, **options)
+    assert days[0].step_minutes == options.get("step_minutes", days[0].step_minutes)
+    assert count_places(days[0]) == count_places(days[1])
+
+
+@pytest.mark.parametrize(
+    ("preset", "fields"),
+    [
+        ("fleet", ""),
+        ("office", "solar_kw site_load_kw sell_price_per_kwh solar_forecast_kw announced_departure_step"),
+        ("apartments", "import_limit_kw site_load_kw"),
+        ("campus", "feeders charger demand_charge_per_kw import_limit_kw"),
+        ("depot", "charger demand_charge_per_kw"),
+    ],
+)
+def test_each_has_its_features(preset, fields):
+    (day,) = sample_days(1, preset)
+    assert set(fields.split()) <= set(site_fields(day))
+    assert day.format == (2 if fields else 1)
+
+
+def test_the_campus_is_caltechs_garage_and_the_depot_lasts_a_week():
+    days = sample_days(10, "campus")
+    assert all(count_places(day) == 54 < day.n_evs for day in days)
+    assert len({ev.charger for ev in days[0].evs if ev.feeder == 1}) == 8
+    assert {min(day.import_limit_kw) < day.bus_kw for day in days} == {True, False}
+    (week,) = sample_days(1, "depot")
+    assert week.n_steps * week.step_hours == 168
+
+
+def test_a_tariff_has_the_published_prices():
+    prices, demand_charge = tariff_of("sce-tou-ev-4", 7)
+    assert prices[[0, 16, 24, 36, 46]].tolist() == [0.05623, 0.0925, 0.26668, 0.0925, 0.05623]
+    assert demand_charge == 15.51
+    assert tariff_of("pge-a-10", 12)[1] == 11.66
+
+
+def test_the_sun_keeps_to_the_day_and_the_season():
+    rng = np.random.default_rng(0)
+    drawn = [draw_weather("caiso", 1, rng) for _ in range(200)]
+    assert max(weather.sun_share[[0, 1, 2, 3, 22, 23]].max() for weather in drawn) < 0.01
+    summer, winter = (np.mean([w.sun_share for w in drawn if w.month in months]) for months in ((6, 7), (12, 1)))
+    assert summer > 1.5 * winter
+
+
+def test_given_weather_takes_the_place_of_the_drawn_one():
+    weather = Weather(6, np.arange(24) / 100, np.zeros(24))
+    day = make_preset("office", step_minutes=60).day_in(weather, np.random.default_rng(0))
+    assert day.sell_price_per_kwh == pytest.approx(np.arange(6, 22) / 100)
+    assert not any(day.solar_kw)
