@@ -27,6 +27,7 @@ def blocks(page, language):
 def test_each_pages_python_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("prices.csv").write_text("time,EUR/MWh\n" + "".join(f"2024-01-13 {h}:00,{40 + h}\n" for h in range(24)))
+    Path("pv.csv").write_text("time,kW\n" + "".join(f"2024-01-13 {h}:00,{h % 5}\n" for h in range(24)))
     Path("log.csv").write_text("start,end,kWh\n2024-01-13 08:00,2024-01-13 12:30,7.5\n")
     Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     runpy.run_path("page.py", run_name="__main__")

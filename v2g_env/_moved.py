@@ -7,7 +7,7 @@ MOVES = {
     "drawing": "render.pictures",
     "episodes": "playing.rollout",
     "files": "_support.files",
-    "io.days": "io.day_builder",
+    "io.days": "io.building.builder",
     "io.report": "io.tables.notes",
     "observation": "envs.observation",
     "observation:Observation": "envs.parsing:Observation",

@@ -15,7 +15,8 @@ from v2g_cli.flags import (
     SweepFlags,
     TimeLimit,
 )
-from v2g_cli.reading_flags import ReadingFlags, errors_as_flags
+from v2g_cli.reading_flags import ReadingFlags, as_flags, errors_as_flags
+from v2g_cli.site_flags import SiteFlags
 from v2g_cli.targets import Claim, new_file
 from v2g_cli.terminal import end_with, say, show_json
 
@@ -25,8 +26,10 @@ def import_days(
     out: File,
     prices: Annotated[Path | None, Option(help="A market's price file.")] = None,
     sessions: Annotated[Path | None, Option(help="A site's charging log.")] = None,
-    start: Annotated[str | None, Option(help="With sessions: when the window opens; 06:00 by default.")] = None,
-    hours: Annotated[float | None, Option(help="With sessions: the window's length; 16 by default.")] = None,
+    start: Annotated[str | None, Option(help="With sessions: when the window opens.")] = None,
+    hours: Annotated[
+        float | None, Option(help="With sessions: the window's length, up to 168. By default the log decides.")
+    ] = None,
     dates: Annotated[
         str, Option(help="Pair sessions with prices of the same date, cycle through the price days, or auto.")
     ] = "auto",
@@ -39,16 +42,18 @@ def import_days(
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
+    site: SiteFlags,
     reading: ReadingFlags,
     preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
-    """Build days from your prices, your charging log, or both. The preset supplies a missing half.
+    """Build days from your prices, your charging log, or both, with any sun, load and tariff.
 
     \b
     Examples:
       v2g import --prices entsoe.csv --out days.jsonl
       v2g import --prices caiso.csv --zone NP15SLAK_5_N001 --sessions acn.json --out days.jsonl --compare llf,mpc
+      v2g import --sessions log.csv --site North --solar pv.csv --load meter.csv --tariff tariff.toml --out site.jsonl
     """
     from v2g_env import io, save_scenarios
     from v2g_env.days.scenario_files import SCENARIO_ENDINGS
@@ -57,11 +62,12 @@ def import_days(
         raise ValueError("give --prices, --sessions or both")
     window: dict[str, Any] = {"start": start, "hours": hours, "dates": dates, "seed": seed}
     with new_file(out, force, SCENARIO_ENDINGS):
-        read = reading.read(prices, sessions)
-        with errors_as_flags("price"):
+        read = reading.read({"prices": prices, "sessions": sessions, "solar": site.solar, "load": site.load})
+        with errors_as_flags("days"):
             days, assumed = io.build_days(
-                **read, **window, capacity_kwh=capacity_kwh, charger_kw=charger_kw, **preset.options
+                **site.arguments(read), **window, capacity_kwh=capacity_kwh, charger_kw=charger_kw, **preset.options
             )
+        assumed = [as_flags(sentence, "days") for sentence in assumed]
         save_scenarios(days, out)
     record = {kind: table.attrs["report"] for kind, table in read.items()}
     if not as_json:
@@ -93,4 +99,4 @@ def _describe(kind: str, notes: dict[str, Any]) -> list[str]:
     lines += [f"  Unusable: {count:,} with {cause.replace('_', ' ')}." for cause, count in notes["unusable"].items()]
     if gaps := notes.get("gaps"):
         lines.append(f"  Gaps, not filled: {len(gaps):,}. The first is from {gaps[0][0]} to {gaps[0][1]}.")
-    return lines + [f"  {sentence}" for sentence in notes["notes"]]
+    return lines + [f"  {as_flags(sentence, kind)}" for sentence in notes["notes"]]

@@ -24,7 +24,7 @@ SESSIONS = log(
 
 
 def test_stays_are_cut_to_the_window_with_their_energy():
-    days, notes = build_days(hourly("2024-01-01", 3), SESSIONS, bus_kw=9)
+    days, notes = build_days(hourly("2024-01-01", 3), SESSIONS, start="06:00", bus_kw=9)
     assert [(day.name, day.bus_kw) for day in days] == [("2024-01-01", 9), ("2024-01-02", 9)]
     cars = [ev for day in days for ev in day.evs]
     assert [(ev.arrival_step, ev.desired_departure_step) for ev in cars] == [
@@ -40,7 +40,7 @@ def test_stays_are_cut_to_the_window_with_their_energy():
 
 
 def test_other_dates_take_the_price_days_in_turn():
-    days, _ = build_days(hourly("2019-05-05", 1), SESSIONS)
+    days, _ = build_days(hourly("2019-05-05", 1), SESSIONS, hours=16)
     assert [day.name for day in days] == [f"2024-01-0{d} at the prices of 2019-05-05" for d in (1, 2)]
     with pytest.raises(ValueError, match="share no date"):
         build_days(hourly("2019-05-05", 1), SESSIONS, dates="same")

@@ -1,10 +1,12 @@
 """The publishers' real files, against their right readings."""
 
+import json
+
 import pandas as pd
 import pytest
 
 from shared_files import expected, shared
-from v2g_env.io import read_prices, read_sessions
+from v2g_env.io import read_power, read_prices, read_sessions
 
 pytestmark = pytest.mark.filterwarnings("ignore::v2g_env.io.UnusableRowsWarning")
 
@@ -78,3 +80,16 @@ def test_each_log_gives_its_known_sessions(say_timezone):
             assert row.arrival.tz_localize(None) == pd.Timestamp(first["arrival"]), name
             assert row.departure.tz_localize(None) == pd.Timestamp(first["departure"]), name
             assert row.energy_kwh == pytest.approx(first["energy_kwh"]), name
+
+
+def test_each_file_of_sun_or_load_gives_its_known_powers():
+    zones = {"-07:00": "America/Denver", "-05:00": "America/New_York"}
+    for name, right in json.loads(shared("samples/power/expected.json").read_text(encoding="utf-8")).items():
+        path = shared(f"samples/power/{name}")
+        power = read_power(path)
+        local = read_power(path, zones.get(right["checked_time_kw"][0][0][-6:], "Europe/Rome"))
+        assert len(power.attrs["report"]["gaps"]) == ("enphase" in name), name  # Its clock skips an hour.
+        for time, power_kw in right["checked_time_kw"]:
+            start = pd.Timestamp(time.replace("--", "2017-"))
+            assert power[start if power.index.tz else start.tz_localize(None)] == pytest.approx(power_kw), name
+            assert local[start if start.tz else start.tz_localize(local.index.tz)] == pytest.approx(power_kw), name

@@ -11,24 +11,15 @@ import numpy as np
 import pandas as pd
 
 from v2g_env._support.arrays import Bools, Floats
-from v2g_env._support.checks import choice, listing
-from v2g_env.io.tables.layouts import squash
+from v2g_env._support.checks import choice, listing, show
+from v2g_env.io.tables.abbreviations import USUAL_ZONES, UTC_NAMES, offset_of, offsets_of, zone_using
 from v2g_env.io.tables.notes import ReadingNotes
-from v2g_env.io.tables.stamps import OFFSET_HOURS, Stamps, as_index, as_seconds, kind_of
+from v2g_env.io.tables.stamps import HOUR, Stamps, as_index, as_seconds, kind_of
+from v2g_env.io.tables.words import words_of
 
-_ABBREVIATED = {
-    "UTC": "utc|gmt",
-    "Europe/Brussels": "cet|cest|cetcest|mez|mesz",
-    "Europe/Helsinki": "eet|eest|eeteest",
-    "Europe/London": "wet|west|wetwest|bst|gmtbst",
-    "America/New_York": "est|edt|ept",
-    "America/Chicago": "cst|cdt|cpt",
-    "America/Denver": "mst|mdt|mpt",
-    "America/Los_Angeles": "pst|pdt|ppt",
-    "Australia/Sydney": "aest|aedt",
-}
-# The time zones that are tried, in this order, on offsets that change within a file.
-_CANDIDATES = (*_ABBREVIATED, "Australia/Adelaide", "Pacific/Auckland", "America/Halifax", "America/Anchorage")
+_OFFSET = r"(?P<sign>[+−-])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?"
+_ON_STANDARD_TIME = ("est", "cst", "mst", "pst", "aest")  # In a header, these are markets that keep it all year.
+_NO_CLOCKS = ("et", "pt", "z")  # In a header, these are more often words or countries.
 
 
 @cache
@@ -37,50 +28,86 @@ def _timezone_names() -> list[str]:
 
 
 def timezone_named(name: object) -> datetime.tzinfo:
-    """An IANA time zone."""
+    """An IANA time zone, or a fixed offset such as ``-05:00`` or ``UTC+1``."""
     if isinstance(name, datetime.tzinfo):
         return name
+    if isinstance(name, str) and (fixed := _fixed_offset(name)):
+        return fixed
     try:
         return ZoneInfo(choice("timezone", name, _timezone_names()))
     except ValueError as error:
         raise ValueError(f"{str(error).partition(' The choices')[0]} Use a name such as Europe/Paris") from None
 
 
-def clock_in_header(name: str) -> datetime.tzinfo | None:
-    """The clock that a column's name states, as in ``Time (UTC)`` or ``MTU (CET/CEST)``."""
-    if shifted := re.search(r"(?:utc|gmt) ?([+-]\d\d?)(?::(\d\d))?", name.casefold()):
-        hours = min(abs(int(shifted[1])), 14)
-        minutes = min(int(shifted[2] or 0), 59)
-        offset = datetime.timedelta(hours=hours, minutes=minutes)
-        return datetime.timezone(-offset if "-" in shifted[1] else offset)
-    words = re.findall("[a-z]+", name.casefold())
-    last_word = words[-1] if words else ""
-    if last_word in ("est", "cst", "mst", "pst", "aest") and "/" not in name:
-        return datetime.timezone(datetime.timedelta(hours=OFFSET_HOURS[last_word]))  # standard time all year
-    if spelled_out := _spelled_out(last_word):
-        return ZoneInfo(spelled_out)
-    return ZoneInfo("UTC") if re.search("utc|gmt", squash(name)) else None
+def clock_named(name: object, site: datetime.tzinfo | None) -> datetime.tzinfo:
+    """What `timezone_named` takes, or an abbreviation such as ``CST``, which stands for one offset all year."""
+    offset = offset_of(name.casefold(), site) if isinstance(name, str) and name not in _timezone_names() else None
+    if offset is not None:
+        return datetime.timezone(datetime.timedelta(seconds=offset))
+    try:
+        return timezone_named(name)
+    except ValueError:
+        raise ValueError(f"unknown clock {show(name)}; use UTC, an offset such as -05:00, or Europe/Paris") from None
 
 
-def timezone_in_column(columns: "Sequence[pd.Series[str]]") -> datetime.tzinfo | None:
-    """The one time zone that the first of these columns states, by name or by abbreviation."""
-    if not columns:
+def _fixed_offset(text: str) -> datetime.tzinfo | None:
+    found = re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", text.strip().casefold(), re.ASCII)
+    if found is None or int(found["hours"]) > 14:
         return None
-    found = set()
-    for text in columns[0].unique():
-        if name := _spelled_out(squash(text)) or _in_proper_case(text):
-            found.add(name)
-    if len(found) > 1:
-        raise ValueError(f"the rows are in several time zones ({listing(sorted(found))}); split the file by zone")
-    return ZoneInfo(found.pop()) if found else None
+    offset = datetime.timedelta(hours=int(found["hours"]), minutes=int(found["minutes"] or 0))
+    return datetime.timezone(offset if found["sign"] == "+" else -offset)
 
 
-def _spelled_out(abbreviation: str) -> str | None:
-    return next((name for name, pattern in _ABBREVIATED.items() if re.fullmatch(pattern, abbreviation)), None)
+def clock_in_header(name: str, site: datetime.tzinfo | None = None) -> datetime.tzinfo | None:
+    """The clock that a column's name states, as in ``Time (UTC)`` or ``MTU (CET/CEST)``."""
+    if shifted := re.search(rf"(?:utc|gmt) ?{_OFFSET}", name.casefold(), re.ASCII):
+        return _fixed_offset(shifted[0])
+    words = [word for word in words_of(name) if word.isalpha()]
+    last_word = words[-1] if words and words[-1] not in _NO_CLOCKS else ""
+    if last_word in _ON_STANDARD_TIME and "/" not in name:
+        return datetime.timezone(datetime.timedelta(seconds=offset_of(last_word, site) or 0.0))
+    return zone_using(last_word, site) or (ZoneInfo("UTC") if re.search("utc|gmt", "".join(words)) else None)
 
 
-def _in_proper_case(text: str) -> str | None:
-    return next((name for name in _timezone_names() if name.casefold() == text.casefold()), None)
+class ZoneColumn:
+    """What a column of time zones says, by names, abbreviations or offsets. `zone` is the one that fits all rows."""
+
+    def __init__(self, columns: "Sequence[pd.Series[str]]", site: datetime.tzinfo | None) -> None:
+        self._site = site
+        texts = sorted({text for column in columns for text in column.unique()})
+        self._zones = {text: zone for text in texts if (zone := self._zone_of(text))}
+        zones = set(self._zones.values())
+        others = {zone for text, zone in self._zones.items() if text.casefold() not in UTC_NAMES}
+        if len(others) == 1 and "gmt" in offsets_of(next(iter(others))):  # Beside BST, GMT is London's winter.
+            zones = others
+        self.zone = next(iter(zones)) if len(zones) == 1 else None
+        are_offsets = all(isinstance(zone, datetime.timezone) for zone in zones)
+        if len(zones) > 1 and site is None and not are_offsets:
+            raise ValueError(
+                f"the rows are in several time zones ({listing(self._zones)}); give timezone, the site's own"
+            )
+
+    def _zone_of(self, text: str) -> datetime.tzinfo | None:
+        first_word = next(iter(words_of(text)), "")
+        if fixed := _fixed_offset(text):
+            return fixed
+        is_abbreviation = re.fullmatch(r"[a-z]+(?:/[a-z]{3,4})?", text.casefold()) and len(first_word) <= 4
+        if is_abbreviation and (zone := zone_using(first_word, self._site)):
+            return zone
+        return next((ZoneInfo(name) for name in _timezone_names() if name.casefold() == text.casefold()), None)
+
+    def applied(self, stamps: Stamps, column: "pd.Series[str]") -> Stamps:
+        """The stamps with each row's offset, where the rows differ. One abbreviation all year names only the zone."""
+        if len(self._zones) < 2:
+            return stamps
+        offsets = np.full(len(stamps.wall), np.nan)
+        for text, zone in self._zones.items():
+            rows = (column == text).to_numpy()
+            own = Stamps(stamps.wall[rows], offsets[rows])
+            stated = offset_of(text.casefold(), self._site)
+            by_zone = own.wall - to_instants(own, zone, np.zeros(len(own.wall), np.bool_))
+            offsets[rows] = by_zone if stated is None else stated
+        return Stamps(stamps.wall, np.where(np.isnan(stamps.offset), offsets, stamps.offset))
 
 
 def choose_columns(
@@ -96,14 +123,6 @@ def choose_columns(
     date = next(iter(by_kind["date"]), None)
     time = next(iter(by_kind["time"]), None)
     return date, time
-
-
-def no_dates_error(column: "pd.Series[str]", role: str) -> ValueError:
-    """For a role in whose columns `choose_columns` finds no date."""
-    return ValueError(
-        f"column {column.name!r} holds no dates (row {column.index[0]} has {column.iloc[0][:60]!r}); "
-        f"write them like 2024-01-31 10:00, or name another with columns={{{role!r}: ...}}"
-    )
 
 
 def to_instants(stamps: Stamps, clock: datetime.tzinfo | None, second_time: Bools) -> Floats:
@@ -141,9 +160,9 @@ def settle_timezones(
 
 def timezone_with_offsets(instants: Floats, offsets: Floats) -> datetime.tzinfo | None:
     """A time zone whose clock shows exactly these offsets, which leaves every reading as it was written."""
-    if len(instants) and np.ptp(offsets) == 0 and abs(offsets[0]) <= 14 * 3600:
+    if len(instants) and np.ptp(offsets) == 0 and abs(offsets[0]) <= 14 * HOUR:
         return datetime.timezone(datetime.timedelta(seconds=offsets[0]))
-    for name in _CANDIDATES:
+    for name in USUAL_ZONES:
         wall = as_seconds(to_local(instants, ZoneInfo(name)).tz_localize(None))
         if np.array_equal(wall - instants, offsets):
             return ZoneInfo(name)

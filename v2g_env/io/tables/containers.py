@@ -12,7 +12,8 @@ from functools import partial
 from typing import Any
 
 from v2g_env._support.checks import listing
-from v2g_env._support.files import decode, encoding_of, parse_json
+from v2g_env.io.tables.encodings import table_encoding
+from v2g_env.io.tables.json_tables import parse_document, tables_in, title_of
 
 MAX_FILE_MB = 700
 MAX_WORKBOOK_MB = 400
@@ -30,30 +31,32 @@ class Sheet:
 
     name: str
     readers: dict[str, Callable[[], Rows]]
+    title: str = ""  # what the file says outside of its rows
+    depth: int | None = None  # within a JSON document
 
 
-def sheets_of(content: bytes, packed: bool = False) -> list[Sheet]:
+def sheets_of(content: bytes, given_encoding: str | None = None, packed: bool = False) -> list[Sheet]:
     """The tables of a file, told by its content and not by its name."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or encrypted Excel file; save it as .xlsx or CSV")
     # Zip or gzip. A control byte follows their signatures, unlike the "PK" of a text that begins so.
     if content.startswith((b"PK", b"\x1f\x8b")) and content[2:3] < b" ":
         try:
-            return _unpack(content, packed)
+            return _unpack(content, given_encoding, packed)
         except ValueError:
             raise
         except Exception as error:  # Damaged archives fail in more ways than their libraries document.
             raise _damaged(error) from None
-    encoding = encoding_of(content)
+    encoding = given_encoding or table_encoding(content)
     head = content[:4096].decode(encoding, errors="ignore").lstrip()
-    if not head and not decode(content).strip():
+    if not head and not content.decode(encoding, errors="replace").strip():
         raise ValueError("the file is empty; download or save it again")
     if "\0" in head or head.startswith(("%PDF", "PAR1")):
         raise ValueError("this is not a text table, a workbook or JSON; save it as CSV or .xlsx")
     if head.startswith("<"):
         raise ValueError("this is HTML or XML, not a table; download it again as CSV or .xlsx")
     if head.startswith("{") or (head.startswith("[") and head[1:].lstrip()[:1] in ("{", "[", "]", "")):
-        return [Sheet("", {"": partial(_records, _json_records(content))})]
+        return _json_sheets(content, encoding)
     if max(content.count(b"\n"), content.count(b"\r")) > MAX_ROWS:
         raise ValueError(f"it has more than the limit of {MAX_ROWS:,} rows; split it")
     return [Sheet("", {mark: partial(_delimited, content, encoding, mark) for mark in _SEPARATORS})]
@@ -63,7 +66,7 @@ def _damaged(error: Exception) -> ValueError:
     return ValueError(f"the workbook or archive is damaged or cut off ({error!r:.120}); download it again")
 
 
-def _unpack(content: bytes, packed: bool) -> list[Sheet]:
+def _unpack(content: bytes, given_encoding: str | None, packed: bool) -> list[Sheet]:
     limit = MAX_FILE_MB * 10**6
     if content.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -82,7 +85,7 @@ def _unpack(content: bytes, packed: bool) -> list[Sheet]:
         inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
     if len(inner) > limit or packed:
         raise ValueError(f"it is packed twice, or unpacks to more than the limit of {MAX_FILE_MB} MB; unpack it")
-    return sheets_of(inner, packed=True)
+    return sheets_of(inner, given_encoding, packed=True)
 
 
 def _workbook(content: bytes) -> list[Sheet]:
@@ -153,25 +156,24 @@ def _delimited(content: bytes, encoding: str, separator: str) -> Rows:
         raise ValueError(f"line {line + 1} cannot be read ({error}); check its quotation marks") from None
 
 
-def _json_records(content: bytes) -> list[Any]:
+def _json_sheets(content: bytes, encoding: str) -> list[Sheet]:
     if len(content) > MAX_JSON_MB * 10**6:
         raise ValueError(f"it is larger than the limit of {MAX_JSON_MB} MB for JSON; split it")
-    text = decode(content).strip()
-    first = text.partition("\n")[0].strip()
-    if first.startswith("{") and first.endswith("}"):  # one record a line
-        stored = [parse_json(line) for line in text.split("\n") if line.strip()]
-        stored = stored[0] if len(stored) == 1 else stored
-    else:
-        stored = parse_json(text)
-    lists = [stored] if isinstance(stored, list) else [v for v in stored.values() if isinstance(v, list)]
-    records = max(lists, key=len, default=[])
-    if not records or not all(isinstance(record, dict) for record in records):
+    document = parse_document(content.decode(encoding, errors="replace").strip())
+    tables = tables_in(document)
+    if not tables:
         raise ValueError("the JSON holds no list of records; check that the download covers some dates")
-    return records
+    title = title_of(document)
+    return [
+        Sheet("".join(table.path[-1:]), {"": partial(_records, table.records)}, title, len(table.path))
+        for table in tables
+    ]
 
 
 def _records(records: list[dict[str, Any]]) -> Rows:
     header = list(dict.fromkeys(key for record in records for key in record))
+    if len(header) > MAX_COLUMNS:
+        raise ValueError(f"its records have more than the limit of {MAX_COLUMNS:,} fields; split it")
     yield header
     for record in records:
         yield [_text(record.get(key)) for key in header]

@@ -10,8 +10,8 @@ from v2g_env._support.arrays import Floats
 from v2g_env.io.tables.table import Table
 
 DECIMAL_MARKS = (".", ",")
-_DECORATION = re.compile(r"[\s'’$€£]|(?i:\b(?:eur|usd|gbp|aud|chf)\b)")
-_UNIT = re.compile(r"(?i)\s*(?:/|per )?\s*[km]?wh$")
+_DECORATION = re.compile(r"[\s'’$€£%]|(?i:\b(?:eur|usd|gbp|aud|chf)\b)")
+_UNIT = re.compile(r"(?i)\s*(?:/|per )?\s*[km]?wh?$")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _TYPED = re.compile(r"-?\d+\.\d+e[+-]?\d+", re.ASCII)  # as a workbook's or JSON's own numbers arrive
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -26,6 +26,12 @@ def read_numbers(table: Table, column: "pd.Series[str]", decimal: str | None) ->
     texts = [_bare(text) for text in column.cat.categories]
     mark = decimal or _decimal_mark(table, str(column.name), texts)
     return np.array([_value(text, mark) for text in texts])[column.cat.codes.to_numpy()]
+
+
+def units_in_cells(column: "pd.Series[str]") -> list[str]:
+    """For each distinct cell, the unit of energy or power that it ends in, or nothing."""
+    found = (re.search(r"(?i)[km]?wh?$", text) for text in column.cat.categories)
+    return [unit[0] if unit else "" for unit in found]
 
 
 def _bare(text: str) -> str:

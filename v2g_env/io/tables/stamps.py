@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,34 +11,31 @@ import numpy as np
 import pandas as pd
 
 from v2g_env._support.arrays import Array, Floats
+from v2g_env.io.tables.abbreviations import offset_of
 from v2g_env.io.tables.layouts import squash
 
 HOUR = 3600.0  # in seconds, as all times here are
 DAY = 86400.0
-DATE_ORDERS = ("dmy", "mdy", "swapped")
-OFFSET_HOURS = {
-    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
-    **{"bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3},
-    **{"aest": 10, "aedt": 11},
-    **{"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
-}
+DATE_ORDERS = ("dmy", "mdy", "ymd", "swapped")
+TYPICAL_YEAR = 2017
+"""That of dates without one. It has 365 days and begins on a Sunday, as the DOE's reference buildings do."""
 _MONTHS = [
-    "jan",
+    "jan|ene|gen",
     "feb|fev",
-    "mar|mrz",
-    "apr|avr",
-    "may|mai",
-    "jun|juin",
-    "jul|juil",
-    "aug|aou",
-    "sep",
-    "oct|okt",
+    "mar|mrz|mrt",
+    "apr|avr|abr",
+    "may|mai|mei|maj|mag",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aou|ago",
+    "sep|set",
+    "oct|okt|ott",
     "nov",
-    "dec|dez",
+    "dec|dez|dic|des",
 ]
 _TIME = (
     r"(?P<h>\d\d?)(?:[:.h](?P<min>\d\d)(?:[:.](?P<s>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?: uhr)? ?(?:\(?(?P<timezone>[a-z]{1,4})\)?)? ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
+    r"(?: uhr)? ?(?:\(?(?P<timezone>[a-z]{1,5})\)?)? ?(?:(?P<sign>[+-])(?P<oh>\d\d?):?(?P<om>\d\d)?)?"
 )
 _DATES = (
     r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
@@ -48,6 +46,11 @@ _DATES = (
 )
 _STAMPS = [re.compile(rf"{date}(?:(?:t|,? (?:at )?|_){_TIME})?") for date in _DATES]
 _STAMPS.append(re.compile(_DATES[-1] + r"[t :]?(?P<h>[0-2]\d)(?P<min>[0-5]\d)(?P<s>[0-5]\d)?(?P<timezone>z)?"))
+_STAMPS.append(re.compile(rf"(?P<name>[a-z]{{3}}) (?P<d>\d\d?) {_TIME} (?P<y>\d{{4}})"))  # as Unix and Java write it
+_STAMPS.append(re.compile(rf"(?P<m>\d\d?)[-/](?P<d>\d\d?)[ t]{_TIME}"))  # of a typical year
+# What programs put around a stamp: a zone's name after its offset, and .NET's brackets.
+_WRAPPING = re.compile(r"(?<=[+-]\d{4}) \(.*|(?<=[+-]\d\d:\d\d) ?[(\[].*|(?<=z)\[.*|^/date\(|(?:[+-]\d{4})?\)/$")
+_IDEOGRAPHS = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?")
 _CLOCK = re.compile(_TIME)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _RANGE = re.compile(r" (?:-|–|to|bis) (?=\d\d?[:./]|\d{4}[-/.])|^\d\d?:\d\d(?P<tight>-)\d\d?:\d\d$")
@@ -58,17 +61,19 @@ _SPREADSHEET_EPOCH_DAYS = 25569
 class _TimeOfDay(NamedTuple):
     seconds: float  # after midnight, or NaN
     offset: float  # seconds ahead of UTC, or NaN
+    abbreviation: str = ""  # of its time zone, if that stands in place of an offset
 
 
 class _Parts(NamedTuple):
     """`a` and `b` are month and day if `mark` is empty. Otherwise they are as written, in either order."""
 
-    year: int
+    year: int  # 0 in a typical year
     a: int
     b: int
     mark: str
     seconds: float  # NaN without a time of day
     offset: float  # seconds ahead of UTC, or NaN
+    abbreviation: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +107,29 @@ def kind_of(column: "pd.Series[str]") -> str | None:
     return "stamp" if any(part.seconds > 0 for part in parts) else "date"
 
 
+def is_a_date(text: str) -> bool:
+    """Whether a cell is a date or a stamp. A number is one only if it can hardly be anything else."""
+    is_a_small_number = re.fullmatch(r"\d{1,7}(?:[.,]\d+)?(?:e0)?", text, re.ASCII)
+    return not is_a_small_number and _parse(text) is not None
+
+
+def holds_ranges(column: "pd.Series[str]") -> bool:
+    """Whether its cells are such as ``10:00 - 11:00``, of which the beginning is read."""
+    return any(_RANGE.search(text.casefold()) for text in column.cat.categories[:3])
+
+
+def lacks_years(column: "pd.Series[str]") -> bool:
+    """Whether its dates are those of a typical year."""
+    return any(part.year == 0 for text in column.cat.categories[:3] if (part := _parse(text)))
+
+
+def runs_to_24(column: "pd.Series[str]") -> bool:
+    """Whether its times have a 24:00 and no 00:00, as those of the ends of intervals do."""
+    texts = [text for text in column.cat.categories if re.search(r"(?<![\d:])(?:24|0?0):00", text)]
+    seconds = {part.seconds for text in texts if (part := _parse(text) or _parse_time(text))}
+    return DAY in seconds and 0 not in seconds
+
+
 def read_times(column: "pd.Series[str]") -> Floats:
     """Seconds after midnight."""
     times = [_parse_time(text) for text in column.cat.categories]
@@ -109,8 +137,13 @@ def read_times(column: "pd.Series[str]") -> Floats:
     return np.array(seconds, np.float64)[column.cat.codes.to_numpy()]
 
 
-def read_stamps(columns: "Sequence[pd.Series[str]]", given: str | None, usual: str | None) -> list[Stamps]:
-    """Columns whose dates share one order: the one `given`, or the evident one, or the publisher's `usual`."""
+def read_stamps(
+    columns: "Sequence[pd.Series[str]]", given: str | None, usual: str | None, site: datetime.tzinfo | None = None
+) -> list[Stamps]:
+    """Columns whose dates share one order: the one `given`, or the evident one, or the publisher's `usual`.
+
+    `site` is the zone that has the first word on what an abbreviation means.
+    """
     parsed = [[_parse(text) for text in column.cat.categories] for column in columns]
     written = {
         text: part
@@ -118,14 +151,27 @@ def read_stamps(columns: "Sequence[pd.Series[str]]", given: str | None, usual: s
         for text, part in zip(column.cat.categories, parts, strict=True)
         if part and part.mark
     }
-    order = given if given in ("dmy", "mdy") else _date_order(written, usual)
+    order = given if given in ("dmy", "mdy", "ymd") else _date_order(written, usual)
     stamps = []
     for column, parts in zip(columns, parsed, strict=True):
         codes = column.cat.codes.to_numpy()
         wall = np.array([_wall(part, order, swapped=given == "swapped") for part in parts])
-        offset = np.array([part.offset if part else np.nan for part in parts])
+        offset = np.array([_offset(part, site) for part in parts])
         stamps.append(Stamps(wall[codes], offset[codes]))
     return stamps
+
+
+def read_offsets(column: "pd.Series[str]", site: datetime.tzinfo | None) -> Floats:
+    """Of times of day that state one, and else NaN."""
+    offsets = [_offset(_parse_time(text), site) for text in column.cat.categories]
+    return np.array(offsets, np.float64)[column.cat.codes.to_numpy()]
+
+
+def _offset(part: _Parts | _TimeOfDay | None, site: datetime.tzinfo | None) -> float:
+    if part is None or not part.abbreviation:
+        return np.nan if part is None else part.offset
+    offset = offset_of(part.abbreviation, site)
+    return np.nan if offset is None else offset
 
 
 def as_index(seconds: Array) -> pd.DatetimeIndex:
@@ -142,6 +188,7 @@ def as_seconds(index: pd.DatetimeIndex) -> Floats:
 
 
 def _date_order(written: dict[str, _Parts], usual: str | None) -> str:
+    _refuse_years_that_may_be_days(written)
     day_first = [text for text, part in written.items() if part.a > 12 >= part.b]
     month_first = [text for text, part in written.items() if part.b > 12 >= part.a]
     choose = "choose date_order='dmy' (day first) or 'mdy' (month first)"
@@ -158,8 +205,25 @@ def _date_order(written: dict[str, _Parts], usual: str | None) -> str:
     raise ValueError(f"the date order of {unclear[0]!r} is unclear; {choose}")
 
 
+def _refuse_years_that_may_be_days(written: dict[str, _Parts]) -> None:
+    """Read with the year last, 24/05/13 and 24/05/14 would lie a year apart."""
+    years = {part.year for part in written.values()}
+    if len(years) < 2 or any(re.search(r"[-/.] ?\d{4}", text) for text in written):
+        return
+    year_first, day_first, month_first = (
+        np.ptp([_wall(part, order, False) for part in written.values()]) for order in ("ymd", "dmy", "mdy")
+    )
+    if year_first < np.fmin(day_first, month_first) / 2:
+        raise ValueError(
+            f"the date {next(iter(written))!r} may begin with its year; choose date_order='ymd' (year first), "
+            "'dmy' or 'mdy'"
+        )
+
+
 def _wall(part: _Parts | None, order: str, swapped: bool) -> float:
-    if part is None or not 1900 < part.year < 2200:
+    if part and part.mark and order == "ymd":
+        part = part._replace(year=2000 + part.a, a=part.b, b=part.year - 2000, mark="")
+    if part is None or not 1900 < (part.year or TYPICAL_YEAR) < 2200:
         return np.nan
     day_first = bool(part.mark) and order == "dmy"
     month = part.b if day_first else part.a
@@ -167,7 +231,7 @@ def _wall(part: _Parts | None, order: str, swapped: bool) -> float:
     if swapped and day <= 12:
         month, day = day, month
     try:
-        midnight = (datetime.date(part.year, month, day).toordinal() - _EPOCH) * DAY
+        midnight = (datetime.date(part.year or TYPICAL_YEAR, month, day).toordinal() - _EPOCH) * DAY
     except ValueError:
         return np.nan
     return midnight + part.seconds if part.seconds >= 0 else midnight
@@ -176,6 +240,10 @@ def _wall(part: _Parts | None, order: str, swapped: bool) -> float:
 def _first_of_range(text: str) -> str:
     """A cell in lower case with single spaces. Of a range such as ``10:00 - 11:00``, only the beginning."""
     text = " ".join(text[:120].casefold().split())
+    if not text.isascii():
+        text = _IDEOGRAPHS.sub(r"\1-\2-\3 ", unicodedata.normalize("NFKC", text)).strip()
+    if text.endswith((")", "]", "/")) or len(text) > 60:
+        text = _WRAPPING.sub("", text)
     found = _RANGE.search(text)
     if found is None:
         return text
@@ -204,16 +272,17 @@ def _time_of(fields: dict[str, str | None]) -> _TimeOfDay | None:
     if hour * 60 + minute > 24 * 60 or minute > 59 or second > 60:
         return None
 
-    abbreviation = fields["timezone"]
-    if abbreviation and abbreviation not in OFFSET_HOURS:
+    abbreviation = fields["timezone"] or ""
+    if abbreviation and not re.fullmatch("z|utc|mes?z|[a-z]{1,4}t", abbreviation):
         return None
-    offset = OFFSET_HOURS[abbreviation] * HOUR if abbreviation else np.nan
+    offset = np.nan
     if fields.get("sign"):
         size = int(fields["oh"] or 0) * HOUR + int(fields["om"] or 0) * 60
         offset = -size if fields["sign"] == "-" else size
+        abbreviation = ""
     if abs(offset) > 14 * HOUR:
         return None
-    return _TimeOfDay(hour * HOUR + minute * 60 + second, offset)
+    return _TimeOfDay(hour * HOUR + minute * 60 + second, offset, abbreviation)
 
 
 def _parse(text: str) -> _Parts | None:
@@ -225,8 +294,8 @@ def _parse(text: str) -> _Parts | None:
     time = _time_of(fields)
     if time is None:
         return None
-    year = int(fields["y"])
-    if len(fields["y"]) == 2:
+    year = int(fields.get("y") or 0)
+    if "y" in fields and year < 100:  # as 24, or as 0024 where a program has padded that
         year += 2000
     if "mark" in fields:
         return _Parts(year, int(fields["first"]), int(fields["second"]), fields["mark"], *time)

@@ -1,21 +1,29 @@
 """The one table loader: it finds the separator and the header, and returns columns of text."""
 
 import itertools
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from v2g_env._support.checks import listing
+from v2g_env._support.checks import choice, listing
 from v2g_env.io.tables.containers import MAX_COLUMNS, MAX_ROWS, Rows, Sheet, sheets_of
-from v2g_env.io.tables.layouts import Match
+from v2g_env.io.tables.encodings import encoding_named
+from v2g_env.io.tables.layouts import Match, Matcher
+from v2g_env.io.tables.stamps import is_a_date
 
 MAX_CELLS = 100_000_000
 _MOST_TITLE_ROWS = 100
+_ROWS_AHEAD = 3  # below a header, which tell what an unnamed column holds
 _BLANKS = " \t\r\n\xa0\u200b\ufeff"
+
+
+class NoHeaderError(ValueError):
+    """No row has the columns that are wanted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +48,17 @@ class Table:
         return [self.column(index) for index in self.match.roles.get(role, [])]
 
 
-def load_tables(content: bytes, match: Callable[[Sequence[str]], Match | None], wanted: str) -> list[Table]:
-    """Every sheet that has a header which `match` accepts, and some rows below it."""
+def load_tables(content: bytes, matcher: Matcher, wanted: str, encoding: str | None, sheet: str | None) -> list[Table]:
+    """Every sheet, or the named one, that has a header which the matcher accepts, and some rows below it."""
+    sheets = sheets_of(content, encoding_named(encoding))
+    if sheet is not None:
+        name = choice("sheet", sheet, [each.name for each in sheets])
+        sheets = [each for each in sheets if each.name == name]
     seen: list[list[str]] = [[]]  # the rows that were no header, for the error message
-    tables = [table for sheet in sheets_of(content) if (table := _load(sheet, match, seen))]
-    if not tables:
-        widest = max(seen, key=lambda row: sum(map(bool, row)))
-        raise ValueError(
-            f"found no header with {wanted}. The columns seem to be: {listing(repr(c[:60]) for c in widest)}"
-        )
+    loaded = [(each, table) for each in sheets if (table := _load(each, matcher, seen))]
+    if not loaded:
+        raise _no_header(seen, wanted, encoding)
+    tables = _of_one_depth(loaded, matcher.kind)
     tables = [table for table in tables if len(table.cells)] or tables
     if not len(tables[0].cells):
         _require_aligned(0, tables[0].broken_rows)
@@ -56,30 +66,93 @@ def load_tables(content: bytes, match: Callable[[Sequence[str]], Match | None], 
     return tables
 
 
-def _load(sheet: Sheet, match: Callable[[Sequence[str]], Match | None], seen: list[list[str]]) -> Table | None:
+def _no_header(seen: list[list[str]], wanted: str, encoding: str | None) -> NoHeaderError:
+    widest = max(seen, key=lambda row: (sum(not cell.startswith("#") for cell in row) > 1, len(row)))
+    may_be_garbled = encoding is None and not "".join(widest).isascii()
+    return NoHeaderError(
+        f"found no header with {wanted}. The columns seem to be: {listing(repr(c[:60]) for c in widest)}. "
+        "A column can also be named by its position, as #1"
+        + (". If these names are garbled, give encoding, such as cp1251" if may_be_garbled else "")
+    )
+
+
+def _of_one_depth(loaded: list[tuple[Sheet, Table]], kind: str) -> list[Table]:
+    """A list within a JSON record repeats its fields. So sessions are the outermost records, and values the most."""
+    if loaded[0][0].depth is None:
+        return [table for _, table in loaded]
+    if kind == "sessions":
+        first, best = min(loaded, key=lambda pair: pair[0].depth or 0)
+    else:
+        first, best = max(loaded, key=lambda pair: len(pair[1].cells))
+    return [table for sheet, table in loaded if sheet.depth == first.depth and set(table.header) == set(best.header)]
+
+
+class _Header(NamedTuple):
+    """A row that the matcher accepts."""
+
+    names: list[str]
+    match: Match
+    title_rows: int
+    first_row: int  # the index of the one below it
+    heads_dates: bool
+
+
+def _load(sheet: Sheet, matcher: Matcher, seen: list[list[str]]) -> Table | None:
+    """A title, or a row split at the wrong mark, can look like a header. One with dates below it is the real one."""
     problem = None
+    candidates = []
     for separator, read in sheet.readers.items():
         rows = read()
-        title = []
         try:
-            for number, row in enumerate(itertools.islice(rows, _MOST_TITLE_ROWS), 1):
-                if len(row) > MAX_COLUMNS:
-                    raise ValueError(f"row {number} has more than the limit of {MAX_COLUMNS:,} columns")
-                header = [cell.strip(_BLANKS) for cell in row]
-                if found := match(header):
-                    break
-                seen.append(header)
-                title += header
-            else:
-                continue
+            top = list(itertools.islice(rows, _MOST_TITLE_ROWS))
+            if any(len(row) > MAX_COLUMNS for row in top):
+                raise ValueError(f"a row has more than the limit of {MAX_COLUMNS:,} columns; split it")
         except ValueError as error:  # Another separator may still read the file.
             problem = problem or error
             continue
-        cells, broken = _body(rows, len(header), number, separator)
-        return Table(sheet.name, " ".join(title), header, separator, found, cells, broken)
-    if problem:
-        raise problem
-    return None
+        stripped = [[cell.strip(_BLANKS) for cell in row] for row in top]
+        if found := _find_header(stripped, matcher, seen):
+            title = " ; ".join(filter(None, [sheet.title, *itertools.chain(*stripped[: found.title_rows])]))
+            candidates.append((found, separator, title, itertools.chain(top[found.first_row :], rows)))
+            if found.heads_dates:
+                break
+    if not candidates:
+        if problem:
+            raise problem
+        return None
+    header, separator, title, body = max(candidates, key=lambda each: (each[0].heads_dates, len(each[0].names)))
+    cells, broken = _body(body, len(header.names), header.first_row, separator)
+    return Table(sheet.name, title, header.names, separator, header.match, cells, broken)
+
+
+def _find_header(top: list[list[str]], matcher: Matcher, seen: list[list[str]]) -> _Header | None:
+    filled = [index for index, row in enumerate(top) if any(row)]
+    dates = {index: {k for k, cell in enumerate(top[index]) if is_a_date(cell)} for index in filled}
+    headers: list[_Header] = []
+    for turn, index in enumerate(filled):
+        ahead = [dates[below] for below in filled[turn + 1 : turn + 1 + _ROWS_AHEAD]]
+        dates_below = set.intersection(*ahead) if ahead else dates[index]
+        is_data = bool(dates[index] & dates_below)
+        if (dates[index] and not is_data) or (is_data and headers):  # A header has no dates.
+            continue
+        names = _named([""] * len(top[index]) if is_data else top[index], dates_below)
+        heads_dates = bool(dates_below) and len(names) > 1
+        if match := matcher.match(names, heads_dates):
+            headers.append(_Header(names, match, index, index if is_data else index + 1, heads_dates))
+            if heads_dates or (ahead and ahead[0]):  # The rows begin here, even if one of them is damaged.
+                return headers[-1]
+        else:
+            seen.append(names)
+    return max(headers, key=lambda header: len(header.match.roles), default=None)
+
+
+def _named(row: list[str], date_columns: set[int]) -> list[str]:
+    """A column without a name gets its position, and says so if it holds dates."""
+    header = list(row)
+    for k, cell in enumerate(row):
+        if re.fullmatch(r"(?:unnamed: \d+|#\d+)?", cell.casefold()):
+            header[k] = f"#{k + 1} (date)" if k in date_columns else f"#{k + 1}"
+    return header
 
 
 def _body(rows: Rows, width: int, header_row: int, separator: str) -> tuple[pd.DataFrame, int]:

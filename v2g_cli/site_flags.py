@@ -1,0 +1,77 @@
+"""The flags that make imported days a site."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from v2g_env._support.checks import number
+
+
+def _of_a_site(text: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel="Site")
+
+
+@dataclass(frozen=True)
+class SiteFlags:
+    """Its files, its tariff, its limits and its wiring."""
+
+    site: Annotated[str | None, _of_a_site("The one site of the log to take.")] = None
+    solar: Annotated[Path | None, _of_a_site("A file of the panels' power or energy.")] = None
+    load: Annotated[Path | None, _of_a_site("A file of the site's other load, without the cars.")] = None
+    solar_scale: Annotated[float, _of_a_site("A factor on the solar file's values.")] = 1.0
+    load_scale: Annotated[float, _of_a_site("A factor on the load file's values.")] = 1.0
+    tariff: Annotated[
+        Path | None, _of_a_site("A TOML file of time-of-use prices and a demand charge. They add to --prices.")
+    ] = None
+    sell_price: Annotated[
+        str | None, _of_a_site("What an exported kWh earns, or market for --prices without the tariff.")
+    ] = None
+    peak_kw: Annotated[float | None, _of_a_site("The month's peak so far, above which the demand charge is due.")] = (
+        None
+    )
+    import_limit_kw: Annotated[float | None, _of_a_site("The most that the meter may draw.")] = None
+    export_limit_kw: Annotated[float | None, _of_a_site("The most that the meter may give back.")] = None
+    feeder: Annotated[
+        list[str] | None,
+        _of_a_site("A limit on some of the log's chargers, as in 22:A1,A2 or 50:A*.", metavar="KW:CHARGERS"),
+    ] = None
+    reuse_chargers: Annotated[
+        bool | None,
+        _of_a_site(
+            "Whether cars use chargers in turn. By default they do if the log names them and any flag of this panel "
+            "is given, and with --hours over 24.",
+            "--reuse-chargers/--own-chargers",
+        ),
+    ] = None
+
+    def arguments(self, read: dict[str, Any]) -> dict[str, Any]:
+        """Those of `build_days`, with the files that were read."""
+        given = dataclasses.asdict(self)
+        given["sell_price"] = _number_or_text(self.sell_price)
+        given["feeders"] = [_feeder(text) for text in given.pop("feeder") or ()]
+        for kind in ("solar", "load"):
+            scale = number(f"--{kind}-scale", given.pop(f"{kind}_scale"), 0, 1e9)
+            if kind in read:
+                given[kind] = read[kind] * scale
+                given[kind].attrs = read[kind].attrs
+            elif scale != 1:
+                raise ValueError(f"--{kind}-scale goes with a file; add --{kind}")
+        return read | given
+
+
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _feeder(text: str) -> dict[str, Any]:
+    limit, _, chargers = text.partition(":")
+    limit_kw = _number_or_text(limit)
+    if isinstance(limit_kw, str) or not chargers.strip():
+        raise ValueError(f"--feeder is {text!r}; write it as KW:CHARGERS, such as 22:A1,A2 or 50:A*")
+    return {"limit_kw": limit_kw, "chargers": [name.strip() for name in chargers.split(",")]}

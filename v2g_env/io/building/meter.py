@@ -1,0 +1,154 @@
+"""What lies behind a built day's meter, and what the meter is billed: sun, load, tariff and limits."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import number, show
+from v2g_env.io.building.steps import Timeline
+from v2g_env.io.building.tariff import Tariff
+from v2g_env.io.building.window import DayWindow
+from v2g_env.io.tables.abbreviations import standard_time
+from v2g_env.io.tables.stamps import DAY
+from v2g_env.model.limits import MAX_BUS_KW, MAX_VALUE
+
+_HOURS_A_MONTH = 730
+_FIELDS = {"solar": "solar_kw", "load": "site_load_kw"}
+
+
+@dataclass(frozen=True)
+class Meter:
+    """The arguments of `build_days` that make a site."""
+
+    solar: "pd.Series[float] | None"
+    load: "pd.Series[float] | None"
+    tariff: Tariff | None
+    sell_price: float | str | None
+    import_limit_kw: float | None
+    export_limit_kw: float | None
+    peak_kw: float | None
+
+    def __post_init__(self) -> None:
+        for name in ("import_limit_kw", "export_limit_kw", "peak_kw"):
+            if getattr(self, name) is not None:
+                number(name, getattr(self, name), 0, MAX_BUS_KW)
+        if isinstance(self.sell_price, str) and self.sell_price != "market":
+            raise ValueError(f"sell_price is {show(self.sell_price)}; it must be a price for a kWh, or 'market'")
+        if not isinstance(self.sell_price, str | None):
+            number("sell_price", self.sell_price, -MAX_VALUE, MAX_VALUE)
+        if self.peak_kw is not None and not (self.tariff and self.tariff.demand_charge_per_kw.any()):
+            raise ValueError("peak_kw goes with a demand charge; give tariff, with demand_charge_per_kw in it")
+
+    @property
+    def is_a_site(self) -> bool:
+        """Whether anything was given."""
+        return any(value is not None for value in vars(self).values())
+
+    def fields_by_date(
+        self, market: dict[datetime.date, Floats], window: DayWindow, site: datetime.tzinfo | None, notes: list[str]
+    ) -> dict[datetime.date, dict[str, Any]]:
+        """The prices and a site's fields, for those of the market's dates that have sun and load."""
+        fields = {date: self._bill(date, prices, window, site) for date, prices in market.items()}
+        for name, field in _FIELDS.items():
+            if (series := getattr(self, name)) is not None:
+                by_date = _power_by_date(name, series, list(fields), window, site, notes)
+                fields = {date: fields[date] | {field: power_kw} for date, power_kw in by_date.items()}
+        highest_kw = max(np.max(own.get("site_load_kw", 0.0)) for own in fields.values())
+        if self.import_limit_kw is not None and highest_kw > self.import_limit_kw:
+            raise ValueError(f"the load alone reaches {highest_kw:,.2f} kW; give import_limit_kw of at least that")
+        notes.extend(self._sentences(window))
+        return fields
+
+    @property
+    def _selling(self) -> float | str | None:
+        return self.tariff.sell_price_per_kwh if self.sell_price is None and self.tariff else self.sell_price
+
+    def _bill(
+        self, date: datetime.date, market: Floats, window: DayWindow, site: datetime.tzinfo | None
+    ) -> dict[str, Any]:
+        prices = market if self.tariff is None else (market + self.tariff.prices_on(date, window, site)).round(12)
+        fields: dict[str, Any] = {"price_per_kwh": prices.tolist(), "peak_kw": self.peak_kw}
+        fields |= {"import_limit_kw": self.import_limit_kw, "export_limit_kw": self.export_limit_kw}
+        if self._selling is not None:
+            fields["sell_price_per_kwh"] = np.minimum(
+                market if isinstance(self._selling, str) else self._selling, prices
+            )
+        if self.tariff is not None and (monthly := self.tariff.demand_charge_per_kw[date.month - 1]):
+            share = 1.0 if self.peak_kw is not None else 24 * window.stride / _HOURS_A_MONTH
+            fields["demand_charge_per_kw"] = round(monthly * share, 12)
+        return {name: value for name, value in fields.items() if value is not None}
+
+    def _sentences(self, window: DayWindow) -> list[str]:
+        if not self.is_a_site:
+            return []
+        earning = {None: "the price", "market": "the market's price"}.get(self._selling, f"{self._selling}")  # type: ignore[arg-type]
+        sentences = [
+            f"An exported kWh earns {earning}" + ("." if self._selling is None else ", or the price if that is less.")
+        ]
+        if self.tariff is not None and self.tariff.demand_charge_per_kw.any():
+            sentences.append(
+                f"Each day bears {24 * window.stride} hours' share of the monthly demand charge, on its own peak."
+                if self.peak_kw is None
+                else f"Each day bears the whole monthly demand charge on what it imports above {self.peak_kw:g} kW."
+            )
+        return sentences
+
+
+def _power_by_date(
+    name: str,
+    series: "pd.Series[float]",
+    dates: list[datetime.date],
+    window: DayWindow,
+    site: datetime.tzinfo | None,
+    notes: list[str],
+) -> dict[datetime.date, Floats]:
+    """Those of the same time, or if the series has none of these dates, those of the same days of another year."""
+    timeline = Timeline(series, name, "read_power")
+    is_typical = bool(series.attrs.get("report", {}).get("typical_year"))
+    if site is None and str(timeline.timezone) == "UTC":
+        raise ValueError(
+            f"the {name} is in UTC, and the site's time zone is unknown; give timezone, such as 'Europe/Paris'"
+        )
+    if is_typical and timeline.timezone is None and site is not None:
+        timeline = Timeline(series.tz_localize(standard_time(site)), name, "read_power")
+    found = {} if is_typical else {date: timeline.on(date, window, site) for date in dates}
+    rule = "that of their own time"
+    if all(power_kw is None for power_kw in found.values()):
+        if is_typical:
+            timeline.repeat_after(365)
+        found = {date: _of_another_year(timeline, date, window, site, name == "load", is_typical) for date in dates}
+        rule = f"that of {'the nearest like weekday' if name == 'load' else 'the same date'} in the file's year"
+    kept = {date: power_kw for date, power_kw in found.items() if power_kw is not None}
+    if not kept:
+        raise ValueError(
+            f"the {name} ({timeline.dates[0]} to {timeline.dates[-1]}) covers none of the days ({dates[0]} to "
+            f"{dates[-1]}), in any year; give a longer file, or fill short gaps with fill_gaps"
+        )
+    negative = " Values below zero count as zero." if any((power_kw < 0).any() for power_kw in kept.values()) else ""
+    notes.append(f"The days' {name} is {rule}. Left out {len(dates) - len(kept):,} dates that have none.{negative}")
+    return {date: np.maximum(power_kw, 0.0).round(6) for date, power_kw in kept.items()}
+
+
+def _of_another_year(
+    timeline: Timeline,
+    date: datetime.date,
+    window: DayWindow,
+    site: datetime.tzinfo | None,
+    keeps_weekday: bool,
+    is_typical: bool,
+) -> Floats | None:
+    for year in sorted({other.year for other in timeline.dates}, reverse=True):
+        other = datetime.date(year, date.month, 28 if (date.month, date.day) == (2, 29) else date.day)
+        if keeps_weekday:
+            other += datetime.timedelta((date.weekday() - other.weekday() + 3) % 7 - 3)
+        if timeline.timezone is None or (keeps_weekday and not is_typical):  # People go by the clock.
+            means = timeline.on(other, window, site)
+        else:  # The sun does not, and two years change their clocks on different dates.
+            means = timeline.means(window.edges(date, site or timeline.timezone) + DAY * (other - date).days)
+        if means is not None:
+            return means
+    return None

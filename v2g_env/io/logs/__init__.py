@@ -1,0 +1,1 @@
+"""From a table to charging sessions: their times, energies and batteries. It imports `tables`."""

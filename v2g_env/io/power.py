@@ -1,0 +1,118 @@
+"""``read_power``: from a file of solar power or of load to the mean kW of each interval."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from v2g_env._support.checks import listing, optional_choices
+from v2g_env._support.exports import exported
+from v2g_env._support.files import PathLike, naming, read_bytes
+from v2g_env.io.series.ends import interval_seconds
+from v2g_env.io.series.reading import TIME_ROLES, Intervals, checked, is_header, read_intervals
+from v2g_env.io.series.rows import is_wide
+from v2g_env.io.series.zones import select_zone
+from v2g_env.io.tables.containers import MAX_FILE_MB
+from v2g_env.io.tables.layouts import Matcher
+from v2g_env.io.tables.notes import ReadingNotes
+from v2g_env.io.tables.numbers import units_in_cells
+from v2g_env.io.tables.stamps import HOUR, TYPICAL_YEAR
+from v2g_env.io.tables.table import Table, load_tables
+from v2g_env.io.tables.words import energy_units_in, power_units_in, words_of
+from v2g_env.model.limits import MAX_BUS_KW
+
+ROLES = (*TIME_ROLES, "power", "zone")
+POWER_UNITS = {"kW": 1.0, "W": 1000.0, "MW": 0.001, "kWh": 1.0, "Wh": 1000.0, "MWh": 0.001, "J": 3.6e6}
+_LEAST_PEAK_KW = 0.02
+_LEAST_READINGS = 24  # Fewer values may rise by chance, as on a morning.
+
+
+@exported
+def read_power(
+    path: PathLike,
+    timezone: str | None = None,
+    *,
+    clock: str | None = None,
+    zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
+    date: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    stamps: str | None = None,
+    period_minutes: float | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    fill_gaps: bool = False,
+) -> "pd.Series[float]":
+    """Read solar power or load as a Series in kW, indexed by the local start of each interval.
+
+    The file may hold power, the energy of each interval, or a meter's rising readings. A typical year, whose dates
+    have no year, is placed in 2017 and keeps standard time. ``attrs["report"]`` is as for `read_prices`.
+
+    Args:
+        path: As for `read_prices`, like all arguments but the next three.
+        zone: One meter, if the rows are of several. Name their column as ``zone`` too.
+        columns: Column names for the roles ``time``, ``hour``, ``period``, ``power`` and ``zone``.
+        unit: ``"kW"``, ``"W"`` or ``"MW"``, or for energy ``"kWh"``, ``"Wh"``, ``"MWh"`` or ``"J"``.
+    """
+    optional_choices(unit=(unit, POWER_UNITS))
+    given = checked(timezone, clock, date, date_order, decimal, stamps, period_minutes)
+    matcher = Matcher.checked("power", columns, ROLES, lambda roles: is_header(roles, "power"))
+    content = read_bytes(path, MAX_FILE_MB)
+    with naming(path):
+        wanted = "a time and a power or an energy; name them with columns={'time': ..., 'power': ...}"
+        tables = load_tables(content, matcher, wanted, encoding, sheet)
+        notes = ReadingNotes.of(tables)
+        tables, zone = select_zone(tables, zone, "power")
+        stated = unit or _stated_unit(tables)
+        intervals = _in_kw(read_intervals(tables, "power", zone, given, notes), stated, notes)
+        peak_kw = np.abs(intervals.values).max()
+        if unit is None and peak_kw and not _LEAST_PEAK_KW <= peak_kw <= MAX_BUS_KW:
+            raise ValueError(
+                f"read in {stated}, the highest power is {peak_kw:g} kW, which is not plausible; give unit, one of: "
+                f"{listing(POWER_UNITS)}"
+            )
+    if intervals.is_typical_year:
+        notes.add(f"The dates have no year, so they are placed in {TYPICAL_YEAR}.")
+    series, facts = intervals.series("power_kw", fill_gaps, notes)
+    facts |= {"unit": stated, "typical_year": intervals.is_typical_year}
+    series.attrs["report"] = notes.finish(path, len(intervals.starts), **facts)
+    return series
+
+
+def _stated_unit(tables: list[Table]) -> str:
+    units = set()
+    for table in tables:
+        column = None if is_wide(table.match.roles) else table.role("power")[0]
+        name = "" if column is None else str(column.name)
+        cells = [] if column is None else units_in_cells(column)
+        cells += [str(text) for units in table.role("unit") for text in units.unique()]
+        texts = (name, " ".join(set(cells)), table.match.layout.unit or "", table.title)
+        found = (_units_in(text) for text in texts)
+        units |= next(filter(None, found), {"", "?"})
+    if len(units) > 1:
+        raise ValueError(f"the unit is unclear; give unit, one of: {listing(POWER_UNITS)}")
+    return units.pop()
+
+
+def _units_in(text: str) -> set[str]:
+    return energy_units_in(text) | power_units_in(text) | ({"J"} if "j" in words_of(text) else set())
+
+
+def _in_kw(intervals: Intervals, unit: str, notes: ReadingNotes) -> Intervals:
+    starts = intervals.starts
+    values = intervals.values / POWER_UNITS[unit]
+    if values.max() <= 0 and values.min() < 0:
+        notes.add("No value is positive, so their sign is reversed.")
+        values = 0.0 - values
+    if unit.endswith("W"):
+        return dataclasses.replace(intervals, values=values)
+    hours = interval_seconds(starts) / HOUR
+    rises = np.diff(values)
+    if len(values) >= _LEAST_READINGS and (rises >= 0).all() and np.count_nonzero(rises) >= _LEAST_READINGS / 4:
+        notes.add("The energies never fall, so they are taken as a meter's readings at these times.")
+        is_whole = np.diff(starts) == HOUR * hours[:-1]  # What a gap adds belongs to no one interval.
+        return dataclasses.replace(intervals, starts=starts[:-1][is_whole], values=(rises / hours[:-1])[is_whole])
+    return dataclasses.replace(intervals, values=values / hours)

@@ -1,0 +1,178 @@
+"""A table's values in the file's order, each with what places it in time."""
+
+import datetime
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from v2g_env._support.arrays import Bools, Floats
+from v2g_env.io.series.dates import date_column, is_typical_year
+from v2g_env.io.series.slots import Numbering, Slots
+from v2g_env.io.tables.clocks import choose_columns
+from v2g_env.io.tables.notes import ReadingNotes
+from v2g_env.io.tables.numbers import read_numbers
+from v2g_env.io.tables.stamps import (
+    DAY,
+    Stamps,
+    holds_ranges,
+    kind_of,
+    lacks_years,
+    read_offsets,
+    read_stamps,
+    runs_to_24,
+)
+from v2g_env.io.tables.table import Table
+from v2g_env.io.tables.words import names_a_start, names_an_end
+
+_LEAST_SLOTS = 12
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the caller of a reader states. None leaves it to the file."""
+
+    site: datetime.tzinfo | None
+    clock: datetime.tzinfo | None
+    date: str | None
+    date_order: str | None
+    decimal: str | None
+    stamps: str | None
+    period_minutes: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One entry a value. Without `slots`, the stamps are whole; with them, they are the days' midnights."""
+
+    stamps: Stamps
+    slots: Slots | None
+    values: Floats
+    flagged: Bools  # as the second pass through the hour that the clock repeats
+    time_names: tuple[str, ...]  # of the columns that gave the times. Any may state the clock.
+    marks: str | None  # "start" or "end", where those columns say so themselves
+    is_typical_year: bool
+
+
+def is_wide(roles: dict[str, list[int]]) -> bool:
+    """Whether a row is a day, with a column for each part of it."""
+    return len(roles.get("slots", ())) >= _LEAST_SLOTS
+
+
+def read_rows(tables: list[Table], role: str, given: Given, notes: ReadingNotes) -> Rows:
+    """The values of all tables, which are in the column of this role, or in one for each part of the day."""
+    first = tables[0]
+    if any(table.header != first.header for table in tables) and is_wide(first.match.roles):
+        raise _different_sheets(tables)
+    dates = [_dates_of(table, given, notes) for table in tables]
+    stamps = Stamps.joined(read_stamps(dates, given.date_order, first.match.layout.date_order, given.site))
+    numbering = Numbering(given.stamps or first.match.layout.stamps, given.period_minutes, notes)
+    is_typical = lacks_years(dates[0]) or (is_typical_year(first) and dates[0].name == "date")
+    if is_wide(first.match.roles):
+        return _from_a_row_a_day(tables, stamps, str(dates[0].name), numbering, given.decimal, is_typical)
+
+    values = np.concatenate([read_numbers(table, table.role(role)[0], given.decimal) for table in tables])
+    flagged = np.concatenate([_flagged(table) for table in tables])
+    parts = [_parts_of_day(table, date) for table, date in zip(tables, dates, strict=True)]
+    if any(own.keys() != parts[0].keys() for own in parts):
+        raise _different_sheets(tables)
+    joined = {name: _joined([own[name] for own in parts]) for name in parts[0]}
+    is_dated = ~np.isnan(stamps.wall)
+    if not is_dated.all():  # The numbers in a row of totals must not decide how long a period is.
+        joined = {name: part.astype(object).where(is_dated, "").astype("category") for name, part in joined.items()}
+    slots = _slots(joined, numbering)
+    if "time" in joined:
+        offsets = read_offsets(joined["time"], given.site)
+        stamps = Stamps(stamps.wall, np.where(np.isnan(offsets), stamps.offset, offsets))
+    names = tuple(str(column.name) for column in (dates[0], *joined.values()))
+    return Rows(stamps, slots, values, flagged, names, _marks(joined.get("time", dates[0])), is_typical)
+
+
+def _dates_of(table: Table, given: Given, notes: ReadingNotes) -> "pd.Series[str]":
+    date, _ = choose_columns(table.role("time") + table.role("hour"))
+    if date is None:
+        date, _ = choose_columns(table.role("end"))
+    return date_column(table, given.date, given.date_order, notes) if date is None else date
+
+
+def _parts_of_day(table: Table, date: "pd.Series[str]") -> "dict[str, pd.Series[str]]":
+    """The columns that place a row within its date, by role. A whole stamp needs none."""
+    if kind_of(date) == "stamp" and not _is_always_midnight_somewhere(table, date):
+        return {}
+    for role in ("time", "hour", "period", "end"):
+        _, time = choose_columns([column for column in table.role(role) if column.name != date.name])
+        if time is not None:
+            numbered = [column for column in table.role("period") if kind_of(column) is None]
+            is_hour_of_periods = numbered and names_an_end(str(time.name)) and time.nunique() <= 25
+            return {"hour": time, "period": numbered[0]} if is_hour_of_periods else {"time": time}
+    found = {
+        role: next((column for column in table.role(role) if column.name != date.name), None)
+        for role in ("hour", "minute", "period")
+    }
+    return {role: column for role, column in found.items() if column is not None}
+
+
+def _is_always_midnight_somewhere(table: Table, date: "pd.Series[str]") -> bool:
+    """Whether a column of stamps has one for each whole day of numbered rows, and so is only their date."""
+    is_numbered = any(column.name != date.name for role in ("hour", "period") for column in table.role(role))
+    return is_numbered and len(date) >= 20 * date.nunique()
+
+
+def _slots(parts: "dict[str, pd.Series[str]]", numbering: Numbering) -> Slots | None:
+    if "hour" in parts and len(parts) > 1:
+        is_minute = "minute" in parts
+        return numbering.of_two_columns(parts["hour"], parts["minute" if is_minute else "period"], is_minute)
+    role = next((role for role in ("time", "hour", "period") if role in parts), None)
+    return None if role is None else numbering.of_column(parts[role], is_period=role == "period")
+
+
+def _joined(columns: "list[pd.Series[str]]") -> "pd.Series[str]":
+    if len(columns) == 1:
+        return columns[0]
+    cells = pd.concat([column.astype(object) for column in columns])
+    joined: pd.Series[str] = cells.astype("category").rename(columns[0].name)
+    return joined
+
+
+def _marks(column: "pd.Series[str]") -> str | None:
+    name = str(column.name)
+    if holds_ranges(column):
+        return "start"
+    if names_an_end(name) or runs_to_24(column):
+        return "end"
+    return "start" if names_a_start(name) else None
+
+
+def _from_a_row_a_day(
+    tables: list[Table], dates: Stamps, date_name: str, numbering: Numbering, decimal: str | None, is_typical: bool
+) -> Rows:
+    grids = [[read_numbers(table, column, decimal) for column in table.role("slots")] for table in tables]
+    grid = np.concatenate(grids, axis=1).T  # (days, slots)
+    of_a_day = numbering.of_labels([str(column.name) for column in tables[0].role("slots")])
+    seconds = of_a_day.on_the_clock
+    marks = None if seconds is None else "end" if seconds.max() == DAY and seconds.all() else "start"
+    slots = of_a_day.tiled(len(grid))
+    stamps = Stamps(np.repeat(dates.wall, grid.shape[1]), np.repeat(dates.offset, grid.shape[1]))
+    rows = Rows(stamps, slots, grid.ravel(), np.zeros(grid.size, np.bool_), (date_name,), marks, is_typical)
+
+    # The columns for the long day are mostly empty.
+    begins = slots.elapsed if slots.hours is None else slots.hours * DAY / 24
+    is_extra = slots.repeated | (False if begins is None else begins >= DAY)
+    kept = ~(np.isnan(rows.values) & is_extra)
+    return replace(
+        rows,
+        stamps=Stamps(stamps.wall[kept], stamps.offset[kept]),
+        slots=Slots(**{name: value[kept] if np.ndim(value) else value for name, value in vars(slots).items()}),
+        values=rows.values[kept],
+        flagged=rows.flagged[kept],
+    )
+
+
+def _flagged(table: Table) -> Bools:
+    """The rows that a column of flags marks as the repeated hour."""
+    flags = [column.astype(object).str.casefold().isin(("y", "yes", "true", "1")) for column in table.role("repeated")]
+    return flags[0].to_numpy() if flags else np.zeros(len(table.cells), np.bool_)
+
+
+def _different_sheets(tables: list[Table]) -> ValueError:
+    return ValueError(f"the sheets have different columns; choose sheet from: {', '.join(t.sheet for t in tables)}")
