@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from v2g_cli.commands import audit, compare, dataset, import_days, reproduce, sample, solve, train, vcg
+from v2g_cli.commands import audit, benchmark, compare, dataset, import_days, reproduce, sample, solve, train, vcg
 from v2g_cli.flags import grouped
 from v2g_cli.terminal import complain
 
@@ -24,6 +24,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "train": train.train,
     "compare": compare.compare,
+    "benchmark": benchmark.benchmark,
     "solve": solve.solve,
     "vcg": vcg.vcg,
     "audit": audit.audit,

@@ -14,6 +14,7 @@ from typer import Argument, Option
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_cli.terminal import stdout_for_json
 from v2g_training.agent.shipped import AGENTS
+from v2g_training.evaluation.frozen.names import TASKS
 
 if TYPE_CHECKING:
     from v2g_baselines import Sweep
@@ -28,7 +29,7 @@ Count = Annotated[
 ]
 Scenarios = Annotated[
     str | None,
-    Option("--scenarios", "--scenario", help="A scenario file or a day's name, in place of the preset."),
+    Option("--scenarios", "--scenario", help="A scenario file, a day's name or benchmark:TASK, in place of a preset."),
 ]
 Split = Annotated[
     str | None,
@@ -68,15 +69,19 @@ def _preset_flag(text: str) -> Any:
 class PresetFlags:
     """A preset and its options."""
 
-    preset: Annotated[str | None, _preset_flag("paper (the default) or workplace.")] = None
-    n_evs: Annotated[int | None, _preset_flag("Cars a day: 5, or 20 at the workplace.")] = None
-    bus_kw: Annotated[float | None, _preset_flag("Bus limit: 15, or 20 at the workplace.")] = None
+    preset: Annotated[str | None, _preset_flag(f"{', '.join(TASKS)}. The default is paper, whose values follow.")] = (
+        None
+    )
+    n_evs: Annotated[int | None, _preset_flag("Cars a day, or the depot's vans: 5.")] = None
+    bus_kw: Annotated[float | None, _preset_flag("Bus limit: 15.")] = None
     wear_cost: Annotated[float | None, _preset_flag("Wear per kWh: 0.13.")] = None
     delay_weight: Annotated[float | None, _preset_flag("One delay weight for all, in place of the survey's.")] = None
     delay_scale: Annotated[float | None, _preset_flag("Factor on the delay weights: 1.")] = None
     shortfall_weight: Annotated[float | None, _preset_flag("Cost per squared kWh missing: 10.")] = None
     step_minutes: Annotated[float | None, _preset_flag("Length of a step: 15.")] = None
-    forecast_error: Annotated[float | None, _preset_flag("Relative error of the workplace's price forecast: 0.")] = None
+    forecast_error: Annotated[float | None, _preset_flag("Relative error of a preset's forecasts, if it has any.")] = (
+        None
+    )
 
     @property
     def options(self) -> dict[str, Any]:

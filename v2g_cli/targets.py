@@ -23,7 +23,13 @@ if TYPE_CHECKING:
 JOURNAL = "journal.jsonl"
 SUMMARY = "summary.json"
 _FORCED_JOURNAL = ".journal-forced.jsonl"  # It replaces the journal only once it holds some work.
-_COMMAND_BY_KEY = {"summary": "compare", "mechanism": "audit", "claims": "reproduce", "dataset_id": "dataset"}
+_COMMAND_BY_KEY = {
+    "benchmark_version": "benchmark",
+    "summary": "compare",
+    "mechanism": "audit",
+    "claims": "reproduce",
+    "dataset_id": "dataset",
+}
 _STAGING = ".staging-"
 # The summaries of the first release do not list their files.
 _UNLISTED_FILES = re.compile(

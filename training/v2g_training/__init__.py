@@ -9,16 +9,27 @@ from v2g_training._moved import MOVES
 if TYPE_CHECKING:
     from v2g_training.agent.policy import AttentionPolicy
     from v2g_training.agent.weights import load_policy
+    from v2g_training.evaluation.benchmarking import Benchmark, benchmark
     from v2g_training.evaluation.comparison import Comparison, compare
     from v2g_training.learning.loop import train
     from v2g_training.learning.reinforcement.vec_env import StationVecEnv
 
-__all__ = ["AttentionPolicy", "Comparison", "StationVecEnv", "compare", "load_policy", "train"]
+__all__ = [
+    "AttentionPolicy",
+    "Benchmark",
+    "Comparison",
+    "StationVecEnv",
+    "benchmark",
+    "compare",
+    "load_policy",
+    "train",
+]
 __getattr__ = lazy_exports(
     __name__,
     {
         "agent.policy": ["AttentionPolicy"],
         "agent.weights": ["load_policy"],
+        "evaluation.benchmarking": ["Benchmark", "benchmark"],
         "evaluation.comparison": ["Comparison", "compare"],
         "learning.loop": ["train"],
         "learning.reinforcement.vec_env": ["StationVecEnv"],

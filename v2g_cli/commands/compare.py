@@ -1,6 +1,6 @@
 """``v2g compare``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -58,7 +58,7 @@ def compare(
         scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=100
     )
     settings = {"time_limit": time_limit, "early_departure": early_departure or None, "seed": seed}
-    contest = Contest(policies, chosen.days, chosen.about, settings, workers)
+    contest = Contest(policies, chosen.days, chosen.about, settings, workers, preset.options)
     summary = contest.run(Claim("compare", out, resume, force), show=not as_json)
     if as_json:
         show_json(summary)
@@ -74,6 +74,7 @@ class Contest:
     about: str
     settings: dict[str, Any]  # keyword arguments of `v2g_training.compare`
     workers: SweepFlags
+    preset_options: dict[str, Any] = field(default_factory=dict)
 
     def run(self, claim: Claim, show: bool) -> dict[str, Any]:
         """Write its files, print its tables if `show`, and return its summary."""
@@ -86,7 +87,7 @@ class Contest:
         with results_folder(claim, names) as results:
             with progress_bars() as progress:
                 sweep = self.workers.sweep(results.journal, progress)
-                result = comparison.compare(names, self.days, sweep=sweep, **self.settings)
+                result = comparison.compare(self._players(names), self.days, sweep=sweep, **self.settings)
             about = about_days(self.about, len(self.days), result.failures)
             if self.settings.get("early_departure"):
                 about += " Policies may send cars away early, except runs and shipped agents."
@@ -98,3 +99,12 @@ class Contest:
             say(*page.unproved_sentences(result))
             say(f"Wrote report.html, days.csv, summary.json and the figures to {results.folder}")
         return summary
+
+    def _players(self, names: list[str]) -> dict[str, Any]:
+        """A day's name tells ``mpc-sampled`` its preset, but not that preset's options."""
+        from v2g_baselines import make_policy
+
+        players: dict[str, Any] = {name: name for name in names}
+        if "mpc-sampled" in players and set(self.preset_options) - {"preset"}:
+            players["mpc-sampled"] = make_policy("mpc-sampled", **{"preset": "paper"} | self.preset_options)
+        return players

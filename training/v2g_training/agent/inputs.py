@@ -79,7 +79,7 @@ def make_inputs(observations: Array, edition: int = EDITION) -> Inputs:
         descriptions = first_edition.describe(observed, seen)
         n_squashed = len(first_edition.SQUASHED)
         seen.cars["not_worth_buying"] = 0.0
-    values = descriptions.view(np.float64).reshape(len(descriptions), len(descriptions.dtype))
+    values = descriptions.view(np.float64).reshape(len(descriptions), len(descriptions.dtype.names or ()))
     features = _squash(values, n_squashed)
     return Inputs(features, seen.cars, observed.present, seen.stations, seen.node_limits, seen.node_parents)
 

@@ -78,8 +78,8 @@ def _varied_site(day: Scenario, rng: np.random.Generator) -> Scenario:
         bus_kw=bus_kw,
         evs=evs,
         feeders=feeders,
-        site_load_kw=load_kw,
-        solar_kw=truth.sun_kw * _maybe(0.7, 2 ** rng.uniform(-2, 0.5), rng),
+        site_load_kw=load_kw.tolist(),
+        solar_kw=(truth.sun_kw * _maybe(0.7, 2 ** rng.uniform(-2, 0.5), rng)).tolist(),
         **_tariff(truth.price_per_kwh, load_kw.max() + bus_kw / 2, rng),
         **_meter_limits(load_kw, bus_kw, rng),
     )

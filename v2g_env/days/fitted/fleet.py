@@ -19,7 +19,7 @@ _DESIRED_KWH = 36.0
 
 @dataclass(frozen=True)
 class FleetPreset(FittedPreset):
-    """Leafs that plug in at 10:00 and want about the same by the same time. On a third of the days the bus is too small."""
+    """Leafs that plug in at 10:00 and want about the same by the same time. The bus is too small on some days."""
 
     NAME = "fleet"
     MARKET = "caiso"

@@ -21,7 +21,7 @@ _CLIP = 3.0
 class _Crowd(NamedTuple):
     """What the cars of one station share."""
 
-    count: int
+    n_cars: int
     supply: float  # the mean of a step ahead, and positive
     usual_cost: float  # of a kWh, and positive
     demand: float  # what all cars can charge towards their wishes in this step
@@ -138,7 +138,7 @@ def _describe_station(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, st
     out.hours_left = math.log1p(station.steps_left * station.step_hours) - 2
     out.clock_sine = math.sin(station.clock_hour * math.pi / 12)
     out.clock_cosine = math.cos(station.clock_hour * math.pi / 12)
-    out.crowd = math.log(min(crowd.count, 60)) - 1.5
+    out.crowd = math.log(min(crowd.n_cars, 60)) - 1.5
 
 
 @borrowing

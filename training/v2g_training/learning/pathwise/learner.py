@@ -133,4 +133,5 @@ class PathwiseLearner:
         peak_gradients = lesson.gradients.peaks[rows] * factors
         outputs = self._network(inputs)
         loss: torch.Tensor = (outputs.bids * torch.from_numpy(bid_gradients).float()).sum()
-        return loss + (outputs.peaks * torch.from_numpy(peak_gradients).float()).sum()
+        peak_loss: torch.Tensor = (outputs.peaks * torch.from_numpy(peak_gradients).float()).sum()
+        return loss + peak_loss

@@ -1,0 +1,230 @@
+"""``benchmark``: policies on the frozen tasks."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2g_baselines import Sweep
+from v2g_baselines.policies.catalogue import POLICIES
+from v2g_baselines.sweeps.packing import pack_schedule
+from v2g_baselines.sweeps.sweep import Failure, Job, require_results, run_job
+from v2g_env import evaluate
+from v2g_env._support.blame import blaming
+from v2g_env._support.checks import whole
+from v2g_env._support.exports import exported
+from v2g_env.playing.rollout import check_fit, timed_rollout
+from v2g_env.playing.wrapped_policy import unwrap
+from v2g_training.evaluation.day_scores import Player, day_seed, early_departure_for
+from v2g_training.evaluation.entrants import entries_of, players_of
+from v2g_training.evaluation.frozen.names import VERSION
+from v2g_training.evaluation.frozen.tasks import load_task, task_names
+from v2g_training.evaluation.scores import Yardsticks, points_saved, score_row
+
+Row = dict[str, Any]
+_Players = dict[tuple[str, str], list[Player]]
+
+
+@exported
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Benchmark:
+    """A score is the share of LLF's regret that a policy removes: 0 for LLF, and 100 for the optimum with hindsight.
+
+    Attributes:
+        summary: One row a task and policy: the ``score`` with its 95% interval in ``score_low`` and ``score_high``;
+            ``seed_scores``; the mean ``cost`` and ``regret`` a day, and ``worst_tenth_regret``; ``decision_ms``; and
+            its ``lead`` in points over the best other baseline of the run, which is ``lead_over``, with the paired
+            interval in ``lead_low`` and ``lead_high``.
+        rows: One row a task, policy, seed and day, with its ``cost``, ``optimum``, ``lower_bound`` and ``llf_cost``.
+        tasks: By name: the number of ``days`` played, how many are ``unproved``, the mean ``optimum``, ``lower_bound``
+            and ``llf_cost``, and the task's ``sha256``.
+        quick: Whether only each task's first days were played. Such scores are not for publishing.
+        skipped: The tasks that a policy cannot play, and why.
+        failures: The days on which a policy failed, and why. It has no score on such a task.
+    """
+
+    summary: list[Row]
+    rows: list[Row] = field(repr=False)
+    tasks: dict[str, Row]
+    quick: bool
+    skipped: list[Row]
+    failures: list[Row]
+    _schedules: list[str] = field(default_factory=list, repr=False)  # of the rows
+
+
+@exported
+def benchmark(
+    policies: Iterable[str] | Mapping[str, Any],
+    *,
+    tasks: Iterable[str] | None = None,
+    quick: bool = False,
+    early_departure: bool | None = None,
+    seed: int = 0,
+    sweep: Sweep | None = None,
+) -> Benchmark:
+    """Play policies on the frozen days of version 1, and score them. See docs/benchmark.md.
+
+    Args:
+        policies: Names as ``v2g benchmark`` takes them, or a mapping from labels to names or policies. A list of
+            those stands for the seeds of one method, and a mapping from tasks for a policy on each.
+        tasks: By default all eight.
+        quick: Play only each task's first few days.
+        early_departure: As for `compare`.
+        seed: Makes random policies repeatable.
+        sweep: Where the days run, as for `compare`.
+    """
+    names = task_names(tasks)
+    players, skipped = _able(players_of(entries_of(policies, names)))
+    plays = [
+        _Play(task, day, label, index, player.identity)
+        for (label, task), seeds in players.items()
+        for index, player in enumerate(seeds)
+        for day in range(len(load_task(task).played(quick)))
+    ]
+    referee = _Referee(players, early_departure, whole("seed", seed, 0))
+    revise = None if all(play.identity for play in plays) else referee.revise
+    job = Job("benchmark", referee.play, (VERSION, early_departure, seed), revise)
+    results = run_job(sweep or Sweep(), job, plays)
+    require_results(results, "the benchmark")
+
+    outcomes = list(zip(plays, results, strict=True))
+    failed = {(play.label, play.task) for play, result in outcomes if isinstance(result, Failure)}
+    scored = [(play, result) for play, result in outcomes if (play.label, play.task) not in failed]
+    rows = [_row(play, result) for play, result in scored]
+    baselines = {label for (label, _), seeds in players.items() if _is_baseline(seeds[0])}
+    return Benchmark(
+        summary=summarise(rows, names, baselines),
+        rows=rows,
+        tasks={task: describe_task(task, quick) for task in names},
+        quick=bool(quick),
+        skipped=skipped,
+        failures=[_failure(play, result) for play, result in outcomes if isinstance(result, Failure)],
+        _schedules=[result["schedule"] for _, result in scored],
+    )
+
+
+class _Play(NamedTuple):
+    """One seed of a policy on one day."""
+
+    task: str
+    day: int
+    label: str
+    seed: int  # its index
+    identity: str | None
+
+
+@dataclass(frozen=True)
+class _Referee:
+    players: _Players
+    early_departure: bool | None
+    seed: int
+
+    def play(self, play: _Play) -> Row:
+        day = load_task(play.task).days[play.day].scenario
+        policy = self.players[play.label, play.task][play.seed].policy
+        early_departure = early_departure_for(policy, self.early_departure)
+        with blaming(f"policy {play.label}", unwrap(policy)[0]):
+            seed = day_seed(day_seed(self.seed, play.seed), play.day)
+            schedule, seconds = timed_rollout(policy, day, early_departure, seed)
+        cost = evaluate(day, schedule).total
+        return {"cost": cost, "decision_ms": 1000 * seconds / day.n_steps, "schedule": pack_schedule(schedule)}
+
+    def revise(self, play: _Play, stored: Row) -> Row:
+        return stored if play.identity else self.play(play)
+
+
+def _able(players: _Players) -> tuple[_Players, list[Row]]:
+    """Those who can play their task, and why the others cannot. A policy that can play none is an error."""
+    able = {}
+    skipped = []
+    for (label, task), seeds in players.items():
+        reason = None if seeds else "it has no policy for this task"
+        try:
+            for player in seeds:
+                with blaming(f"policy {label}"):
+                    check_fit(player.policy, load_task(task).days[0].scenario)
+        except ValueError as error:
+            reason = str(error).removeprefix(f"policy {label}: ")
+        if reason:
+            skipped.append({"policy": label, "task": task, "reason": reason})
+        else:
+            able[label, task] = seeds
+    for entry in skipped:
+        if all(label != entry["policy"] for label, _ in able):
+            raise ValueError(
+                f"policy {entry['policy']} can play none of the tasks. On {entry['task']}: {entry['reason']}"
+            )
+    return able, skipped
+
+
+def _is_baseline(player: Player) -> bool:
+    return player.identity in POLICIES and player.identity != "oracle"
+
+
+def _row(play: _Play, result: Row) -> Row:
+    day = load_task(play.task).days[play.day]
+    return {
+        "task": play.task,
+        "policy": play.label,
+        "seed": play.seed,
+        "day": play.day,
+        "name": day.scenario.name,
+        "cost": result["cost"],
+        "optimum": day.optimum,
+        "lower_bound": day.lower_bound,
+        "llf_cost": day.llf_cost,
+        "regret": result["cost"] - day.optimum,
+        "decision_ms": result["decision_ms"],
+    }
+
+
+def _failure(play: _Play, failure: Failure) -> Row:
+    name = load_task(play.task).days[play.day].scenario.name
+    return {"task": play.task, "policy": play.label, "day": play.day, "name": name, "error": failure.message}
+
+
+def describe_task(name: str, quick: bool) -> Row:
+    """An entry of `Benchmark.tasks`."""
+    task = load_task(name)
+    days = task.played(quick)
+    means = {key: float(np.mean([getattr(day, key) for day in days])) for key in ("optimum", "lower_bound", "llf_cost")}
+    return {"days": len(days), "unproved": sum(not day.proved for day in days), **means, "sha256": task.sha256}
+
+
+def summarise(rows: list[Row], tasks: list[str], baselines: set[str]) -> list[Row]:
+    """`Benchmark.summary`, from rows that go by policy, then by seed and then by day within each task."""
+    return [
+        line for task in tasks for line in _summary_of_task([row for row in rows if row["task"] == task], baselines)
+    ]
+
+
+def _summary_of_task(rows: list[Row], baselines: set[str]) -> list[Row]:
+    if not rows:
+        return []
+    n_days = 1 + max(row["day"] for row in rows)
+    yardsticks = Yardsticks(*(np.array([row[key] for row in rows[:n_days]]) for key in Yardsticks._fields))
+    by_policy = {label: list(own) for label, own in itertools.groupby(rows, lambda row: row["policy"])}
+    costs = {label: np.reshape([row["cost"] for row in own], (-1, n_days)) for label, own in by_policy.items()}
+    lines = []
+    for label, own in by_policy.items():
+        rivals = [other for other in costs if other in baselines and other != label]
+        rival = min(rivals, key=lambda other: costs[other].mean(), default=None)
+        lead = points_saved(costs[rival], costs[label], yardsticks) if rival else None
+        lines.append(
+            {
+                "task": own[0]["task"],
+                "policy": label,
+                "days": n_days,
+                "seeds": len(costs[label]),
+                **score_row(costs[label], yardsticks),
+                # The median leaves out the day on which kernels were compiled or loaded.
+                "decision_ms": float(np.median([row["decision_ms"] for row in own])),
+                "lead_over": rival,
+                "lead": lead and lead.value,
+                "lead_low": lead and lead.low,
+                "lead_high": lead and lead.high,
+            }
+        )
+    return lines

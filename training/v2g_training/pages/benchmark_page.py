@@ -1,0 +1,146 @@
+"""The files that ``v2g benchmark`` writes."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from v2g_baselines import Estimate
+from v2g_env._support.files import write_text
+from v2g_env.render.pictures import label
+from v2g_training.evaluation.benchmarking import Benchmark, Row
+from v2g_training.evaluation.frozen.names import TASKS, VERSION
+from v2g_training.pages.charts import new_figure
+from v2g_training.pages.csv_files import write_csv
+from v2g_training.pages.markup import latex_table, markdown_table
+from v2g_training.pages.page import Grid, Section, write_page
+
+SCORES = "A score is the share of LLF's regret that a policy removes: 0 for LLF, 100 for the optimum with hindsight."
+DETAILS = (
+    "Regret is a day's cost above its optimum, in dollars, as a mean over all days and over the policy's worst tenth. "
+    "The lead is in points over the best other baseline of this run, paired by day."
+)
+_NOT_PLAYED = "–"
+_LOWEST_SHOWN = -25  # of the scores in the chart
+
+
+def about(result: Benchmark) -> str:
+    """A sentence on what was played."""
+    days = sum(task["days"] for task in result.tasks.values())
+    tasks = f"{len(result.tasks)} of its {len(TASKS)} tasks"
+    if result.quick:
+        return f"A quick run on benchmark version {VERSION}: {days:,} days of {tasks}. Do not publish these scores."
+    return f"Benchmark version {VERSION}: all {days:,} days of {tasks}."
+
+
+def score_grid(result: Benchmark) -> Grid:
+    """A row a policy, and a column a task. A policy that has played them all gets their mean."""
+    scores = {(row["policy"], row["task"]): row["score"] for row in result.summary}
+    rows = []
+    for policy in _policies(result):
+        own = [scores.get((policy, task)) for task in result.tasks]
+        mean = None if None in own else float(np.array(own).mean())
+        rows.append([policy, *(_NOT_PLAYED if score is None else f"{score:z,.1f}" for score in (*own, mean))])
+    return Grid(["policy", *result.tasks, "mean"], rows)
+
+
+def detail_grid(result: Benchmark) -> Grid:
+    """A row a task and policy."""
+    has_seeds = any(row["seeds"] > 1 for row in result.summary)
+    header = ["task", "policy", "score (95% interval)", "regret", "worst tenth", "ms a decision", "lead", "over"]
+    rows = [[*_details(row), *([_seed_scores(row)] * has_seeds)] for row in result.summary]
+    return Grid(header + ["each seed's score"] * has_seeds, rows, words=(0, 1, 7))
+
+
+def _details(row: Row) -> list[str]:
+    return [
+        row["task"],
+        row["policy"],
+        _estimate(row, "score").text(1),
+        f"{row['regret']:z,.2f}",
+        f"{row['worst_tenth_regret']:z,.2f}",
+        f"{row['decision_ms']:,.2f}",
+        _estimate(row, "lead").text(1) if row["lead_over"] else "",
+        row["lead_over"] or "",
+    ]
+
+
+def _seed_scores(row: Row) -> str:
+    return ", ".join(Estimate(score).text(1) for score in row["seed_scores"]) if row["seeds"] > 1 else ""
+
+
+def _estimate(row: Row, name: str) -> Estimate:
+    return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
+
+
+def _policies(result: Benchmark) -> list[str]:
+    return list(dict.fromkeys(row["policy"] for row in (*result.rows, *result.failures)))
+
+
+def _task_grid(result: Benchmark) -> Grid:
+    rows = [
+        [
+            name,
+            f"{task['days']:,}",
+            f"{task['days'] - task['unproved']:,}",
+            *(f"{task[key]:z,.2f}" for key in ("optimum", "lower_bound", "llf_cost")),
+            task["sha256"][:16],
+        ]
+        for name, task in result.tasks.items()
+    ]
+    return Grid(["task", "days", "proved", "optimum", "lower bound", "LLF's cost", "digest"], rows)
+
+
+def write_benchmark(folder: Path, result: Benchmark) -> None:
+    """Write the CSV, the tables, the chart and the page."""
+    write_csv(folder / "days.csv", result.rows)
+    grids = (score_grid(result), detail_grid(result))
+    write_text(folder / "tables.md", "\n".join([f"{about(result)}\n", *map(markdown_table, grids)]))
+    latex_head = f"% {about(result)}\n% These tables need \\usepackage{{booktabs}}.\n"
+    write_text(folder / "tables.tex", "\n".join([latex_head, *map(latex_table, grids)]))
+    sections = [
+        Section("Scores", SCORES, grids[:1], {"scores": _chart(result)}),
+        Section("Details", DETAILS, grids[1:]),
+        Section("Tasks", "Costs are means a day, or for the depot a week.", [_task_grid(result)]),
+    ]
+    for title, entries, columns in (
+        ("Not played", result.skipped, ("policy", "task", "reason")),
+        ("Failed days", result.failures, ("policy", "task", "day", "error")),
+    ):
+        if entries:
+            rows = [[str(entry[column]) for column in columns] for entry in entries]
+            sections.append(Section(title, "The policy has no score on such a task.", [Grid(columns, rows, range(4))]))
+    write_page(folder, "Benchmark", about(result), sections)
+
+
+def _chart(result: Benchmark) -> Figure:
+    policies = _policies(result)
+    columns = min(len(result.tasks), 2)
+    rows = math.ceil(len(result.tasks) / columns)
+    figure, grid = new_figure(columns, rows, height=1.0 + 0.26 * len(policies))
+    for axes, task in zip(grid, result.tasks, strict=False):
+        for row in result.summary:
+            if row["task"] == task and row["score"] is not None:
+                _draw_score(axes, policies.index(row["policy"]), _estimate(row, "score"))
+        for score in (0, 100):
+            axes.axvline(score, color="0.6", linewidth=0.8, zorder=0)
+        axes.set_yticks(range(len(policies)), [label(policy, 24) for policy in policies])
+        axes.set(title=task, xlim=(_LOWEST_SHOWN, 104), ylim=(len(policies) - 0.4, -0.6))
+    for axes in grid[len(result.tasks) :]:
+        axes.set_visible(False)
+    figure.supxlabel("score, with its 95% interval")
+    return figure
+
+
+def _draw_score(axes: Any, place: int, score: Estimate) -> None:
+    """One that lies off the chart is an arrow at its edge."""
+    value = score.value or 0.0
+    if value < _LOWEST_SHOWN:
+        axes.plot(_LOWEST_SHOWN + 2, place, marker="<", color="tab:red")
+        axes.text(_LOWEST_SHOWN + 5, place, f"{value:,.0f}", va="center", fontsize=8, color="tab:red")
+        return
+    if score.low is not None:
+        axes.plot([score.low, score.high], [place, place], color="tab:blue")
+    axes.plot(value, place, marker="o", color="tab:blue")

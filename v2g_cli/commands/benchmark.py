@@ -1,0 +1,101 @@
+"""``v2g benchmark``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from v2g_cli.flags import POLICY_HELP, EarlyDeparture, Folder, Force, Json, Resume, Seed, SweepFlags
+from v2g_cli.targets import SUMMARY, Claim, results_folder
+from v2g_cli.terminal import complain, note, note_unpickling, progress_bars, say, show_grids, show_json
+from v2g_training.evaluation.frozen.names import TASKS
+
+_USUAL_POLICIES = "mpc-haste,pretrained,pretrained-site"
+_MOST_SHOWN = 10  # of the failures or the differences
+_POLICIES_HELP = (
+    f"Separated by commas: {POLICY_HELP}. Names that share a label, as in ppo=runs/a,ppo=runs/b, are seeds of one "
+    "method, and so are the runs in a folder of `v2g train --seeds`. In a name, {task} stands for each task's."
+)
+
+
+def benchmark(
+    *,
+    policies: Annotated[str, Option(help=_POLICIES_HELP)] = _USUAL_POLICIES,
+    tasks: Annotated[str | None, Option(help=f"Separated by commas: {', '.join(TASKS)}. By default all.")] = None,
+    quick: Annotated[bool, Option("--quick", help="Play only each task's first few days.")] = False,
+    check: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Play nothing, and check someone's results against their schedules.")
+    ] = None,
+    early_departure: EarlyDeparture = False,
+    seed: Seed = 0,
+    out: Folder = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+    workers: SweepFlags,
+) -> None:
+    """Score policies on eight tasks whose days never change: 0 is least laxity first, and 100 the optimum.
+
+    \b
+    Examples:
+      v2g benchmark --quick
+      v2g benchmark --policies mpc-haste,runs/agent --tasks office,campus --jobs 2
+      v2g benchmark --policies ppo=runs/ppo-{task} --tasks paper,congested
+      v2g benchmark --check runs/benchmark-1
+    """
+    if check is not None:
+        if policies != _USUAL_POLICIES or tasks or quick or out or resume or force:
+            raise ValueError("--check reads what a result says of itself, and writes nothing; give no other flag")
+        _check(check, as_json)
+        return
+    from v2g_training.evaluation import benchmarking, checking, entrants
+    from v2g_training.evaluation.frozen.tasks import load_task, task_names
+    from v2g_training.pages import benchmark_page as page
+
+    chosen = task_names(tasks)
+    names = entrants.names_in(entrants.entries_of(policies, chosen))
+    note_unpickling(names)
+    with results_folder(Claim("benchmark", out, resume, force), names) as results:
+        with progress_bars() as progress:
+            result = benchmarking.benchmark(
+                policies,
+                tasks=chosen,
+                quick=quick,
+                early_departure=early_departure or None,
+                seed=seed,
+                sweep=workers.sweep(results.journal, progress),
+            )
+        page.write_benchmark(results.staging, result)
+        checking.write_schedules(results.staging, result)
+        days = [day.scenario for task in chosen for day in load_task(task).played(quick)]
+        summary = results.publish(checking.benchmark_record(result), days)
+    for policy in dict.fromkeys(entry["policy"] for entry in result.skipped):
+        own = [entry for entry in result.skipped if entry["policy"] == policy]
+        note(f"{policy} does not play {', '.join(entry['task'] for entry in own)}: {own[0]['reason']}")
+    if as_json:
+        show_json(summary)
+    else:
+        say(page.about(result), page.DETAILS)
+        show_grids(page.detail_grid(result))
+        say(page.SCORES)
+        show_grids(page.score_grid(result))
+        say(f"Wrote report.html, summary.json, tables.md, tables.tex, days.csv and the schedules to {results.folder}")
+    for failure in result.failures[:_MOST_SHOWN]:
+        complain(f"day {failure['day']} of {failure['task']} failed: {failure['error']}")
+    if result.failures:
+        complain(f"{len(result.failures):,} failed, so their policies have no score there. --resume tries these again")
+        raise Exit(1)
+
+
+def _check(path: Path, as_json: bool) -> None:
+    from v2g_training.evaluation.checking import check_results
+
+    count, differences = check_results(path / SUMMARY if path.is_dir() else path)
+    if as_json:
+        show_json({"schedules": count, "differences": differences})
+    elif not differences:
+        say(f"All {count:,} schedules are feasible on the frozen days, and give the scores in {SUMMARY}.")
+    for difference in differences[:_MOST_SHOWN]:
+        complain(difference)
+    if differences:
+        raise Exit(1)
