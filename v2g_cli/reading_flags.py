@@ -16,6 +16,7 @@ KINDS = ("prices", "sessions", "solar", "load")
 _OF_A_SERIES = ("date", "stamps", "period_minutes", "zone")
 _OF_ANY_FILE = ("timezone", "clock", "unit", "date_order", "decimal", "encoding", "sheet")
 _OF_DAYS = ("site", "start", "hours", "dates", "prices", "tariff", "sell_price", "peak_kw", "import_limit_kw")
+_OF_WEIGHTS = ("wear_cost", "shortfall_weight", "delay_scale")
 # The flag that sets a reader's argument for one kind of file. Any other goes through --option.
 _FLAGS = {
     "prices": {"clock": "price-clock", "unit": "price-unit", "date_order": "date-order"}
@@ -27,7 +28,7 @@ _FLAGS = {
     },
     "solar": {"timezone": "timezone", "clock": "solar-clock", "unit": "solar-unit"},
     "load": {"timezone": "timezone", "clock": "load-clock", "unit": "load-unit"},
-    "days": {name: name.replace("_", "-") for name in (*_OF_DAYS, "timezone", "reuse_chargers")},
+    "days": {name: name.replace("_", "-") for name in (*_OF_DAYS, *_OF_WEIGHTS, "timezone", "reuse_chargers")},
 }
 
 
@@ -135,7 +136,9 @@ def _column_role(kind: str, role: str) -> str:
 def _arguments_of(kind: str) -> tuple[str, ...]:
     if kind == "days":
         return tuple(_FLAGS[kind])
-    return (*_OF_ANY_FILE, *(("duration_unit",) if kind == "sessions" else _OF_A_SERIES))
+    if kind == "sessions":
+        return (*_OF_ANY_FILE, "duration_unit")
+    return (*_OF_ANY_FILE, *_OF_A_SERIES, *(() if kind == "prices" else ("energies",)))
 
 
 def _parsed_option(text: str) -> tuple[str, str, Any]:

@@ -10,9 +10,11 @@ from v2g_env._support.checks import listing, optional_choices
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming, read_bytes
 from v2g_env.io.series.ends import interval_seconds
+from v2g_env.io.series.meters import are_readings, rises_of
 from v2g_env.io.series.reading import TIME_ROLES, Intervals, checked, is_header, read_intervals
 from v2g_env.io.series.rows import is_wide
 from v2g_env.io.series.zones import select_zone
+from v2g_env.io.tables import clocks
 from v2g_env.io.tables.containers import MAX_FILE_MB
 from v2g_env.io.tables.layouts import Matcher
 from v2g_env.io.tables.notes import ReadingNotes
@@ -25,7 +27,6 @@ from v2g_env.model.limits import MAX_BUS_KW
 ROLES = (*TIME_ROLES, "power", "zone")
 POWER_UNITS = {"kW": 1.0, "W": 1000.0, "MW": 0.001, "kWh": 1.0, "Wh": 1000.0, "MWh": 0.001, "J": 3.6e6}
 _LEAST_PEAK_KW = 0.02
-_LEAST_READINGS = 24  # Fewer values may rise by chance, as on a morning.
 
 
 @exported
@@ -37,6 +38,7 @@ def read_power(
     zone: str | None = None,
     columns: Mapping[str, str] | None = None,
     unit: str | None = None,
+    energies: str | None = None,
     date: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -52,12 +54,14 @@ def read_power(
     have no year, is placed in 2017 and keeps standard time. ``attrs["report"]`` is as for `read_prices`.
 
     Args:
-        path: As for `read_prices`, like all arguments but the next three.
+        path: As for `read_prices`, like all arguments but the next five.
         zone: One meter, if the rows are of several. Name their column as ``zone`` too.
         columns: Column names for the roles ``time``, ``hour``, ``period``, ``power`` and ``zone``.
         unit: ``"kW"``, ``"W"`` or ``"MW"``, or for energy ``"kWh"``, ``"Wh"``, ``"MWh"`` or ``"J"``.
+        energies: ``"readings"`` of a meter, which may start anew, or those of ``"intervals"``.
+        fill_gaps: As for prices. But if the file has no value in any night, the nights are zero.
     """
-    optional_choices(unit=(unit, POWER_UNITS))
+    optional_choices(unit=(unit, POWER_UNITS), energies=(energies, ("readings", "intervals")))
     given = checked(timezone, clock, date, date_order, decimal, stamps, period_minutes)
     matcher = Matcher.checked("power", columns, ROLES, lambda roles: is_header(roles, "power"))
     content = read_bytes(path, MAX_FILE_MB)
@@ -67,7 +71,8 @@ def read_power(
         notes = ReadingNotes.of(tables)
         tables, zone = select_zone(tables, zone, "power")
         stated = unit or _stated_unit(tables)
-        intervals = _in_kw(read_intervals(tables, "power", zone, given, notes), stated, notes)
+        name = "" if is_wide(tables[0].match.roles) else str(tables[0].role("power")[0].name)
+        intervals = _in_kw(read_intervals(tables, "power", zone, given, notes), stated, energies, name, notes)
         peak_kw = np.abs(intervals.values).max()
         if unit is None and peak_kw and not _LEAST_PEAK_KW <= peak_kw <= MAX_BUS_KW:
             raise ValueError(
@@ -76,7 +81,7 @@ def read_power(
             )
     if intervals.is_typical_year:
         notes.add(f"The dates have no year, so they are placed in {TYPICAL_YEAR}.")
-    series, facts = intervals.series("power_kw", fill_gaps, notes)
+    series, facts = intervals.series("power_kw", fill_gaps, notes, has_dark_nights=_lacks_nights(intervals))
     facts |= {"unit": stated, "typical_year": intervals.is_typical_year}
     series.attrs["report"] = notes.finish(path, len(intervals.starts), **facts)
     return series
@@ -101,7 +106,7 @@ def _units_in(text: str) -> set[str]:
     return energy_units_in(text) | power_units_in(text) | ({"J"} if "j" in words_of(text) else set())
 
 
-def _in_kw(intervals: Intervals, unit: str, notes: ReadingNotes) -> Intervals:
+def _in_kw(intervals: Intervals, unit: str, energies: str | None, name: str, notes: ReadingNotes) -> Intervals:
     starts = intervals.starts
     values = intervals.values / POWER_UNITS[unit]
     if values.max() <= 0 and values.min() < 0:
@@ -110,9 +115,19 @@ def _in_kw(intervals: Intervals, unit: str, notes: ReadingNotes) -> Intervals:
     if unit.endswith("W"):
         return dataclasses.replace(intervals, values=values)
     hours = interval_seconds(starts) / HOUR
-    rises = np.diff(values)
-    if len(values) >= _LEAST_READINGS and (rises >= 0).all() and np.count_nonzero(rises) >= _LEAST_READINGS / 4:
-        notes.add("The energies never fall, so they are taken as a meter's readings at these times.")
-        is_whole = np.diff(starts) == HOUR * hours[:-1]  # What a gap adds belongs to no one interval.
-        return dataclasses.replace(intervals, starts=starts[:-1][is_whole], values=(rises / hours[:-1])[is_whole])
+    if energies == "readings" or (energies is None and are_readings(values, name)):
+        notes.add("The energies are taken as a meter's readings at these times.")
+        power_kw = rises_of(values) / hours[:-1]
+        # What a gap adds belongs to no one interval.
+        is_known = (np.diff(starts) == HOUR * hours[:-1]) & ~np.isnan(power_kw)
+        if not is_known.any():
+            raise ValueError("no two readings follow each other; give energies='intervals' if these are not readings")
+        return dataclasses.replace(intervals, starts=starts[:-1][is_known], values=power_kw[is_known])
+    if np.ptp(hours):
+        notes.add("The spacing changes, and each energy is spread over its own. If rows are missing, add them empty.")
     return dataclasses.replace(intervals, values=values / hours)
+
+
+def _lacks_nights(intervals: Intervals) -> bool:
+    """Whether it has only daylight, as many inverters export."""
+    return not clocks.to_local(intervals.starts, intervals.site).hour.isin((23, 0, 1, 2)).any()

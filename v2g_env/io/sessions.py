@@ -117,7 +117,10 @@ def _usable_rows(sessions: pd.DataFrame, fingerprints: "pd.Series[int]", notes: 
             f"too few rows are usable ({notes.causes()}); name the right columns with "
             "columns={'arrival': ..., 'departure': ..., 'energy': ...}"
         )
-    return usable & ~notes.count("duplicate", usable & fingerprints.duplicated().to_numpy())
+    usable &= ~notes.count("duplicate", usable & fingerprints.duplicated().to_numpy())
+    if alike := sessions[usable].duplicated().sum():
+        notes.add(f"Sessions that differ from an earlier one only in other columns are kept: {alike:,}.")
+    return usable
 
 
 def _sheet_sessions(table: Table, given: Given, notes: ReadingNotes) -> pd.DataFrame:

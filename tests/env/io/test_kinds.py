@@ -382,3 +382,71 @@ def test_short_years_in_front_are_not_taken_for_days(file):
     sessions = read_sessions(log, date_order="ymd")
     assert sessions["arrival"].tolist() == [pd.Timestamp("2024-05-13 08:00"), pd.Timestamp("2024-05-14 08:00")]
     assert sessions["energy_kwh"].tolist() == [7, 7]
+
+
+def hourly(header, values):
+    stamps = pd.date_range("2024-06-14", periods=len(values), freq="h")
+    return lines(f"time;{header}", *(f"{stamp};{value}" for stamp, value in zip(stamps, values, strict=True)))
+
+
+def test_a_meter_that_drops_out_leaves_a_gap(file):
+    power = read_power(file(hourly("Meter reading (kWh)", [5000, 5004, 5008, 0, 5016, 5020, 5024])))
+    assert by_start(power) == {"14 00:00": 4, "14 01:00": 4, "14 04:00": 4, "14 05:00": 4}
+
+
+def test_a_counter_that_starts_anew_is_read_only_if_its_name_or_the_user_says_so(file):
+    counter = [3 * (hour + 1) for hour in range(24)] * 2
+    assert read_power(file(hourly("Yield today (kWh)", counter))).tolist() == [3] * 47
+    unnamed = file(hourly("Energy (kWh)", counter))
+    with pytest.raises(ValueError, match="energies='readings'"):
+        read_power(unnamed)
+    assert read_power(unnamed, energies="readings").tolist() == [3] * 47
+    assert read_power(unnamed, energies="intervals").tolist() == counter
+
+
+def test_filling_gaps_does_not_make_the_sun_shine_at_night(file):
+    rows = [f"2024-06-{day} {hour:02}:00;2" for day in (14, 15) for hour in range(6, 20) if hour != 12]
+    power = read_power(file(lines("time;PV power (kW)", *rows)), fill_gaps=True)
+    assert power.tolist() == [2] * 14 + [0] * 10 + [2] * 14
+
+
+def test_the_hours_of_a_year_are_a_typical_year(file):
+    power = read_power(file(lines("hour_of_year,Load (kW)", *(f"{hour},{hour % 7}" for hour in range(8760)))))
+    assert len(power) == 8760
+    assert power[pd.Timestamp("2017-02-01 05:00")] == (31 * 24 + 5) % 7
+
+
+def test_a_clock_in_the_title_counts(file):
+    header = "Node,Type,Value," + ",".join(f"HE {hour}" for hour in range(1, 25))
+    rows = [f"HUB,Hub,{part}," + ",".join(map(str, range(low, low + 24))) for part, low in (("LMP", 50), ("MCC", 2))]
+    title = ["03/14/2024", ",,,All Hours-Ending are Eastern Standard Time (EST)"]
+    prices = read_prices(file(lines(*title, header, *rows)), timezone="America/Detroit")
+    assert (str(prices.index[0]), prices.iloc[0]) == ("2024-03-14 01:00:00-04:00", 0.05)
+
+
+@pytest.mark.parametrize(
+    ("rows", "arguments"),
+    [
+        (["Date (HE);Price ($/MWh)", "03/14/2024 01;45", "03/14/2024 02;46"], {}),
+        (["time;price", "2024-03-14 00:00;4.5 ct/kWh", "2024-03-14 01:00;4.6 ct/kWh"], {}),
+        (["time;Price (mills/kWh)", "2024-03-14 00:00;45", "2024-03-14 01:00;46"], {}),
+        (["14.03.2024", "Ura;Cena (EUR/MWh)", "0;45,0", "1;46,0"], {"columns": {"time": "Ura", "price": "#2"}}),
+    ],
+)
+def test_more_ways_to_write_two_prices(file, rows, arguments):
+    assert by_start(read_prices(file(lines(*rows)), **arguments)) == {"14 00:00": 0.045, "14 01:00": 0.046}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Start;Duration (dd:hh:mm)", "2024-03-14 08:30;01:02:05"),
+        ("Start;Duration (dd:hh:mm:ss)", "2024-03-14 08:30;01:02:05:00"),
+        ("Start;Dauer", "2024-03-14 08:30;1 Tag 2 Std. 5 Min."),
+        ("Start;Ladedauer;Standzeit", "2024-03-14 08:30;02:00;26:05"),
+        ("Date de début;Heure de début;Durée", "14/03/2024;08h30;26h05"),
+    ],
+)
+def test_more_ways_to_write_a_stay(file, header, row):
+    (session,) = read_sessions(file(lines(f"{header};kWh", f"{row};12"))).itertuples()
+    assert (str(session.arrival), str(session.departure)) == ("2024-03-14 08:30:00", "2024-03-15 10:35:00")

@@ -26,6 +26,7 @@ from v2g_env.model.limits import MAX_VALUE
 from v2g_env.model.scenario import Scenario
 
 _MOST_HOURS = 7 * 24
+_DEAREST_IN_DOLLARS = 1.0  # for a typical kWh
 
 
 @exported
@@ -110,7 +111,7 @@ def build_days(
 
     kept = [visits[date] for date in fields]
     cars = [defaults.cars(day, rng) for day in kept]
-    notes += defaults.sentences()
+    notes += defaults.sentences() + _on_the_currency(fields, options)
     shared: dict[str, Any] = {"start": window.start, "step_minutes": station.step_minutes}
     shared["bus_kw"] = options["bus_kw"] if "bus_kw" in options else assumed_bus_kw(kept, cars, window, notes)
     if _reuses_chargers(reuse_chargers, sessions, bool(meter.is_a_site or site), feeders, window, notes):
@@ -166,6 +167,16 @@ def _describe_energy(sessions: pd.DataFrame, visits: dict[datetime.date, list[Vi
     )
 
 
+def _on_the_currency(fields: dict[datetime.date, dict[str, Any]], options: dict[str, Any]) -> list[str]:
+    typical = float(np.median(np.abs([own["price_per_kwh"] for own in fields.values()])))
+    if typical <= _DEAREST_IN_DOLLARS or "shortfall_weight" in options:
+        return []
+    return [
+        f"Beware: a kWh typically costs {typical:,.3g}, and the weights and the wear are sized for dollars, so drivers "
+        "will seem to care too little. To convert them, give wear_cost and shortfall_weight, and give delay_scale."
+    ]
+
+
 def _reuses_chargers(
     asked: bool | None,
     sessions: pd.DataFrame,
@@ -198,6 +209,7 @@ def _with_preset_cars(
         f"and a {example.bus_kw:g} kW bus, for {window.hours:g} hours from {example.start}."
         + (" It also supplies what is not given of its site, and sells at most at the price." * (example.format > 1))
     )
+    notes += _on_the_currency(fields, options)
     days = []
     for date, own in fields.items():
         day = generator(rng)

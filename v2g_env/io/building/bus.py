@@ -24,7 +24,7 @@ def assumed_bus_kw(visits: list[list[Visit]], days: list[list[EV]], window: DayW
     reasons["what the busiest day needs to serve every car in time"] = enough_kw(days, window, max(reasons.values()))
     reason = max(reasons, key=lambda name: reasons[name])
     bus_kw = math.ceil(reasons[reason])
-    notes.append(f"The bus is {bus_kw:,} kW, which is {reason}. It can deliver all that the log shows.")
+    notes.append(f"The bus is {bus_kw:,} kW: {reason}, rounded up. It can deliver all that the log shows.")
     return float(bus_kw)
 
 

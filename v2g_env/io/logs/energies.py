@@ -107,6 +107,7 @@ def _kwh(table: Table, column: "pd.Series[str]", given: Given) -> Floats:
 
 
 def _shares(table: Table, column: "pd.Series[str]", given: Given) -> Floats:
-    """From percent, unless no value is above 1."""
+    """From percent, unless no value is above 1. A spreadsheet stores fractions under a percent sign too."""
     values = read_numbers(table, column, given.decimal)
-    return values / 100 if (values > 1).any() else values
+    are_whole_percent = "%" in str(column.name) and not (values % 1 > 0).any()
+    return values / 100 if (values > 1).any() or are_whole_percent else values

@@ -11,6 +11,7 @@ from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.stamps import TYPICAL_YEAR, Stamps, as_index, is_a_date, read_stamps
 from v2g_env.io.tables.table import Table
 
+_HOURS_A_YEAR = 8760
 _DATE = re.compile(
     r"\d{4}[-/.年]\d\d?[-/.月]\d\d?日?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?\.? [^\W\d]{3,9} \d{4}|[^\W\d]{3,9} \d\d?,? \d{4}"
 )
@@ -37,6 +38,20 @@ def date_column(table: Table, given: str | None, date_order: str | None, notes: 
         ):
             return column
     return _as_column(_date_of_all_rows(table, given, date_order, notes), table)
+
+
+def hours_of_a_year(table: Table) -> "pd.Series[str] | None":
+    """The stamps of a typical year, if a column counts its hours from 0 or 1."""
+    for column in (*table.role("hour"), *table.role("time")) if len(table.cells) == _HOURS_A_YEAR else ():
+        numbers = pd.to_numeric(column.astype(object), errors="coerce")
+        if numbers.iloc[0] in (0, 1) and (numbers.diff().iloc[1:] == 1).all() and not _has_dates(table):
+            starts = pd.date_range(str(TYPICAL_YEAR), periods=_HOURS_A_YEAR, freq="h")
+            return _as_column(starts.strftime("%m/%d %H:%M").to_numpy(), table).rename("start")
+    return None
+
+
+def _has_dates(table: Table) -> bool:
+    return any(is_a_date(cell) for cell in table.cells.iloc[0].astype(str))
 
 
 def is_typical_year(table: Table) -> bool:

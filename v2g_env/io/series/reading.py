@@ -34,13 +34,17 @@ class Intervals:
     site: datetime.tzinfo | None
     is_typical_year: bool
 
-    def series(self, name: str, fill_gaps: bool, notes: ReadingNotes) -> "tuple[pd.Series[float], dict[str, Any]]":
+    def series(
+        self, name: str, fill_gaps: bool, notes: ReadingNotes, has_dark_nights: bool = False
+    ) -> "tuple[pd.Series[float], dict[str, Any]]":
         """The values by their local starts, and the facts for a report."""
         starts = self.starts
         values = self.values
         lengths = interval_seconds(starts)
         if fill_gaps:
-            starts, values, lengths = _filled(starts, values, lengths, notes)
+            dates = clocks.to_local(starts, self.site).date
+            is_dusk = np.append(dates[1:] != dates[:-1], False) & has_dark_nights
+            starts, values, lengths = _filled(starts, values, lengths, is_dusk, notes)
         facts = {"timezone": None if self.site is None else str(self.site), "gaps": _gaps(starts, lengths, self.site)}
         return pd.Series(values, clocks.to_local(starts, self.site).rename("start"), name=name), facts
 
@@ -122,6 +126,8 @@ def _timezones(
     usual = _publishers_timezone(layout, zone)
     in_header = next(filter(None, (clocks.clock_in_header(name, site) for name in reversed(rows.time_names))), None)
     clock = given.clock or in_header or in_column or (clocks.timezone_named(layout.clock) if layout.clock else usual)
+    if clock is None and (clock := clocks.clock_in_title(table.title, site)):
+        notes.add(f"By the title, the times follow {clock}.")
     if clock is None and site is not None and rows.is_typical_year:
         clock = standard_time(site)
         notes.add(f"A typical year keeps standard time, so its clock is taken to be {clock}.")
@@ -194,18 +200,24 @@ def _in_order_and_once(
     return starts[~again], values[~again]
 
 
-def _filled(starts: Floats, values: Floats, lengths: Floats, notes: ReadingNotes) -> tuple[Floats, Floats, Floats]:
-    """Starts, values and lengths, with each value copied through the short gap that follows it."""
+def _filled(
+    starts: Floats, values: Floats, lengths: Floats, is_dusk: Bools, notes: ReadingNotes
+) -> tuple[Floats, Floats, Floats]:
+    """Starts, values and lengths, with each value copied through the short gap after it. After dusk, it is zero."""
     gap_seconds = np.append(np.diff(starts), lengths[-1]) - lengths
     fillable = (gap_seconds <= MOST_FILLED_HOURS * HOUR) & (lengths >= 60)
     added = np.where(fillable, np.ceil(gap_seconds / lengths), 0).astype(np.int64)
-    notes.add(f"{added.sum():,} missing values were filled with the one before them.")
+    if added[~is_dusk].any():
+        notes.add(f"{added[~is_dusk].sum():,} missing values were filled with the one before them.")
+    if added[is_dusk].any():
+        notes.add("The file has no nights, so they were filled with zeros.")
     copies = 1 + added
     first_copy = np.cumsum(copies) - copies
     copy_number = np.arange(copies.sum()) - np.repeat(first_copy, copies)
     lengths = np.repeat(lengths, copies)
     starts = np.repeat(starts, copies) + copy_number * lengths
-    return starts, np.repeat(values, copies), lengths
+    is_night = np.repeat(is_dusk, copies) & (copy_number > 0)
+    return starts, np.where(is_night, 0.0, np.repeat(values, copies)), lengths
 
 
 def _gaps(starts: Floats, lengths: Floats, site: datetime.tzinfo | None) -> list[list[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_env._support.arrays import Bools, Floats
-from v2g_env.io.series.dates import date_column, is_typical_year
+from v2g_env.io.series.dates import date_column, hours_of_a_year, is_typical_year
 from v2g_env.io.series.slots import Numbering, Slots
 from v2g_env.io.tables.clocks import choose_columns
 from v2g_env.io.tables.notes import ReadingNotes
@@ -89,6 +89,8 @@ def read_rows(tables: list[Table], role: str, given: Given, notes: ReadingNotes)
 
 
 def _dates_of(table: Table, given: Given, notes: ReadingNotes) -> "pd.Series[str]":
+    if (stamps := hours_of_a_year(table)) is not None:
+        return stamps
     date, _ = choose_columns(table.role("time") + table.role("hour"))
     if date is None:
         date, _ = choose_columns(table.role("end"))
@@ -109,6 +111,8 @@ def _parts_of_day(table: Table, date: "pd.Series[str]") -> "dict[str, pd.Series[
         role: next((column for column in table.role(role) if column.name != date.name), None)
         for role in ("hour", "minute", "period")
     }
+    if "time" in table.match.named and found["hour"] is found["period"] is None:  # The user has named numbered hours.
+        found["hour"] = next((column for column in table.role("time") if kind_of(column) is None), None)
     return {role: column for role, column in found.items() if column is not None}
 
 

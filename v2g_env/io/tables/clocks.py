@@ -69,6 +69,12 @@ def clock_in_header(name: str, site: datetime.tzinfo | None = None) -> datetime.
     return zone_using(last_word, site) or (ZoneInfo("UTC") if re.search("utc|gmt", "".join(words)) else None)
 
 
+def clock_in_title(title: str, site: datetime.tzinfo | None) -> datetime.tzinfo | None:
+    """The clock in a line such as ``All times are in UTC``."""
+    lines = re.findall(r"(?i)\b(?:hours|times|time ?stamps|zeiten)\b[^;]{0,30}?\b(?:are|in)\b[^;]{1,60}", title)
+    return next(filter(None, (clock_in_header(line, site) for line in lines)), None)
+
+
 class ZoneColumn:
     """What a column of time zones says, by names, abbreviations or offsets. `zone` is the one that fits all rows."""
 

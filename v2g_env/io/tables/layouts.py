@@ -83,10 +83,10 @@ class Matcher:
             kind, {choice("column role", role, roles): str(name) for role, name in (named or {}).items()}, is_enough
         )
 
-    def match(self, header: Sequence[str], heads_dates: bool) -> Match | None:
-        """Any row has a first column, so a position such as ``#1`` counts only in a row that has dates below it."""
+    def match(self, header: Sequence[str], heads_values: bool) -> Match | None:
+        """Any row has a first column, so a position such as ``#1`` counts only in a row that has values below it."""
         names = [squash(name) for name in header]
-        given = {role: find_named(name, header, heads_dates) for role, name in self.named.items()}
+        given = {role: find_named(name, header, heads_values) for role, name in self.named.items()}
         if not all(given.values()):
             return None
         taken = {index for indices in given.values() for index in indices}

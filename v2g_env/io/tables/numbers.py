@@ -11,7 +11,7 @@ from v2g_env.io.tables.table import Table
 
 DECIMAL_MARKS = (".", ",")
 _DECORATION = re.compile(r"[\s'’$€£%]|(?i:\b(?:eur|usd|gbp|aud|chf)\b)")
-_UNIT = re.compile(r"(?i)\s*(?:/|per )?\s*[km]?wh?$")
+_UNIT = re.compile(r"(?i)\s*(?:ct|cents?|c|p|¢|øre|öre)?\s*(?:/|per )?\s*[km]?wh?$")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _TYPED = re.compile(r"-?\d+\.\d+e[+-]?\d+", re.ASCII)  # as a workbook's or JSON's own numbers arrive
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -30,7 +30,7 @@ def read_numbers(table: Table, column: "pd.Series[str]", decimal: str | None) ->
 
 def units_in_cells(column: "pd.Series[str]") -> list[str]:
     """For each distinct cell, the unit of energy or power that it ends in, or nothing."""
-    found = (re.search(r"(?i)[km]?wh?$", text) for text in column.cat.categories)
+    found = (re.search(r"(?i)[km]?wh?(?=[])]?$)", text) for text in column.cat.categories)
     return [unit[0] if unit else "" for unit in found]
 
 

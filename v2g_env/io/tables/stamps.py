@@ -48,6 +48,7 @@ _STAMPS = [re.compile(rf"{date}(?:(?:t|,? (?:at )?|_){_TIME})?") for date in _DA
 _STAMPS.append(re.compile(_DATES[-1] + r"[t :]?(?P<h>[0-2]\d)(?P<min>[0-5]\d)(?P<s>[0-5]\d)?(?P<timezone>z)?"))
 _STAMPS.append(re.compile(rf"(?P<name>[a-z]{{3}}) (?P<d>\d\d?) {_TIME} (?P<y>\d{{4}})"))  # as Unix and Java write it
 _STAMPS.append(re.compile(rf"(?P<m>\d\d?)[-/](?P<d>\d\d?)[ t]{_TIME}"))  # of a typical year
+_STAMPS += [re.compile(rf"{date} (?P<h>\d\d)\*?") for date in _DATES[:2]]  # with a bare hour
 # What programs put around a stamp: a zone's name after its offset, and .NET's brackets.
 _WRAPPING = re.compile(r"(?<=[+-]\d{4}) \(.*|(?<=[+-]\d\d:\d\d) ?[(\[].*|(?<=z)\[.*|^/date\(|(?:[+-]\d{4})?\)/$")
 _IDEOGRAPHS = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?")
@@ -252,7 +253,7 @@ def _first_of_range(text: str) -> str:
 
 
 def _parse_time(text: str) -> _TimeOfDay | None:
-    if ":" not in text and "m" not in text.lower():  # Without a colon, am or pm, 10.30 may be a number.
+    if not re.search(r"(?i)[:m]|\dh\d", text):  # Without a colon, an h, am or pm, 10.30 may be a number.
         return None
     found = _CLOCK.fullmatch(_first_of_range(text))
     return _time_of(found.groupdict()) if found else None
@@ -263,8 +264,8 @@ def _time_of(fields: dict[str, str | None]) -> _TimeOfDay | None:
     if fields["h"] is None:
         return _TimeOfDay(np.nan, np.nan)
     hour = int(fields["h"])
-    minute = int(fields["min"] or 0)
-    second = int(fields["s"] or 0)
+    minute = int(fields.get("min") or 0)
+    second = int(fields.get("s") or 0)
     if fields.get("half") and hour <= 12:
         hour %= 12
         if fields["half"] == "p":
@@ -272,7 +273,7 @@ def _time_of(fields: dict[str, str | None]) -> _TimeOfDay | None:
     if hour * 60 + minute > 24 * 60 or minute > 59 or second > 60:
         return None
 
-    abbreviation = fields["timezone"] or ""
+    abbreviation = fields.get("timezone") or ""
     if abbreviation and not re.fullmatch("z|utc|mes?z|[a-z]{1,4}t", abbreviation):
         return None
     offset = np.nan

@@ -18,6 +18,7 @@ from v2g_env.io.tables.stamps import is_a_date
 
 MAX_CELLS = 100_000_000
 _MOST_TITLE_ROWS = 100
+_HOURS_A_DAY = 24
 _ROWS_AHEAD = 3  # below a header, which tell what an unnamed column holds
 _BLANKS = " \t\r\n\xa0\u200b\ufeff"
 
@@ -67,7 +68,13 @@ def load_tables(content: bytes, matcher: Matcher, wanted: str, encoding: str | N
 
 
 def _no_header(seen: list[list[str]], wanted: str, encoding: str | None) -> NoHeaderError:
-    widest = max(seen, key=lambda row: (sum(not cell.startswith("#") for cell in row) > 1, len(row)))
+    def likeness(row: list[str]) -> tuple[bool, bool, int]:
+        """A header has several names, which are words and hold no separator."""
+        names = [cell for cell in row if not cell.startswith("#")]
+        are_words = all(re.search(r"[^\W\d]", name) and not re.search("[;\t]", name) for name in names)
+        return len(names) > 1, are_words, len(row)
+
+    widest = max(seen, key=likeness)
     may_be_garbled = encoding is None and not "".join(widest).isascii()
     return NoHeaderError(
         f"found no header with {wanted}. The columns seem to be: {listing(repr(c[:60]) for c in widest)}. "
@@ -137,13 +144,21 @@ def _find_header(top: list[list[str]], matcher: Matcher, seen: list[list[str]]) 
             continue
         names = _named([""] * len(top[index]) if is_data else top[index], dates_below)
         heads_dates = bool(dates_below) and len(names) > 1
-        if match := matcher.match(names, heads_dates):
+        below = top[filled[turn + 1]] if ahead else []
+        if match := matcher.match(names, heads_dates or _heads_numbers(top[index], below)):
             headers.append(_Header(names, match, index, index if is_data else index + 1, heads_dates))
-            if heads_dates or (ahead and ahead[0]):  # The rows begin here, even if one of them is damaged.
+            # The rows begin here, even if one of them is damaged. Rising prices can pass for the parts of a day.
+            if heads_dates or (ahead and ahead[0]) or len(match.roles.get("slots", ())) >= _HOURS_A_DAY:
                 return headers[-1]
         else:
             seen.append(names)
     return max(headers, key=lambda header: len(header.match.roles), default=None)
+
+
+def _heads_numbers(row: list[str], below: list[str]) -> bool:
+    """Whether words stand above numbers, as in a table whose date is in its title."""
+    are_numbers = [[bool(re.fullmatch(r"[\d .,:+-]+", cell)) for cell in cells if cell] for cells in (row, below)]
+    return len(are_numbers[0]) == len(are_numbers[1]) > 1 and not any(are_numbers[0]) and all(are_numbers[1])
 
 
 def _named(row: list[str], date_columns: set[int]) -> list[str]:

@@ -16,7 +16,7 @@ _SPELLINGS = (
 _PER = r"(?:per|pro|pr|par|por|je|al|na|za|pa)"
 _CENTS = (
     r"(?:eur|euro|usd|us)?"
-    r"(?:cents?|cts?|centimes?|centimos?|centesimi|centavos?|pence|ore|oere|snt|sentti\w*|rp|rappen)"
+    r"(?:cents?|cts?|centimes?|centimos?|centesimi|centavos?|pence|ore|oere|snt|sentti\w*|rp|rappen|pais[ae]|grosz[ey]?)"
 )
 _GLUED_CENTS = r"(?:cents?|ct|pence|ore|snt|centimes?)(?:per|pro|pr)?[km]wh"
 _CURRENCIES = "EUR|USD|GBP|AUD|CAD|CHF|NZD|DKK|NOK|SEK|PLN|CZK|HUF|JPY|CNY|INR"
@@ -60,6 +60,8 @@ def power_units_in(text: str) -> set[str]:
 def price_units_in(text: str) -> set[str]:
     """Of ``MWh``, ``kWh``, ``ct/MWh`` and ``ct/kWh``."""
     spaced = " ".join(words_of(text))
+    if re.search(rf"\bmills?(?: {_PER})? kwh\b", spaced):  # thousandths
+        return {"MWh"}
     short_cents = rf"\b(?:c|p|gr|分)(?: eur| usd)?(?: {_PER})? [km]wh\b|\b(?:c|p)[km]wh\b"
     is_in_cents = re.search(rf"(?<!per )\b{_CENTS}\b|{short_cents}|{_GLUED_CENTS}", spaced)
     return {f"ct/{unit}" if is_in_cents else unit for unit in energy_units_in(text) - {"Wh"}}
