@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from v2g_cli.commands import audit, benchmark, compare, dataset, import_days, reproduce, sample, solve, train, vcg
+from v2g_cli.commands import audit, benchmark, compare, dataset, import_days, menu, reproduce, sample, solve, train, vcg
 from v2g_cli.flags import grouped
 from v2g_cli.terminal import complain
 
@@ -27,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "benchmark": benchmark.benchmark,
     "solve": solve.solve,
     "vcg": vcg.vcg,
+    "menu": menu.menu,
     "audit": audit.audit,
     "sample": sample.sample,
     "import": import_days.import_days,

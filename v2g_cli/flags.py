@@ -58,7 +58,11 @@ POLICY_HELP = (
     "sb3:agent.zip (or sb3:agent.zip+statistics.pkl) for a "
     "Stable-Baselines3 model, which is unpickled and so must be one that you trust"
 )
-MECHANISM_HELP = "vcg, none, energy, naive, vcg-admm, vcg-POLICY for any policy of `v2g compare`, or module:object."
+MECHANISM_HELP = (
+    "vcg, vcg-refund, menu, shadow-price, none, energy, naive, vcg-POLICY or energy-POLICY for any policy of "
+    "`v2g compare`, menu-SURCHARGE for a number or a run of --task surcharge, or module:object."
+)
+LateArrival = Annotated[bool, Option("--late-arrival", help="Let drivers also claim a later arrival.")]
 
 
 def _preset_flag(text: str) -> Any:

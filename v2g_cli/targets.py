@@ -27,6 +27,7 @@ _COMMAND_BY_KEY = {
     "benchmark_version": "benchmark",
     "summary": "compare",
     "mechanism": "audit",
+    "mechanisms": "audit",
     "claims": "reproduce",
     "dataset_id": "dataset",
 }

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from v2g_baselines.incentives.driver_env import ReportingEnv
     from v2g_baselines.incentives.drivers_game import ReportingParallelEnv
     from v2g_baselines.incentives.mechanisms import Mechanism, make_mechanism
+    from v2g_baselines.incentives.menu.listing import Menu, list_menu
     from v2g_baselines.incentives.payments import VcgResult, vcg
     from v2g_baselines.policies.catalogue import make_policy
     from v2g_baselines.shaping.dispatch_env import DispatchEnv, DispatchVectorEnv
@@ -29,6 +30,7 @@ __all__ = [
     "DispatchVectorEnv",
     "Estimate",
     "Mechanism",
+    "Menu",
     "Miqp",
     "RecordRegret",
     "ReportingEnv",
@@ -39,6 +41,7 @@ __all__ = [
     "Sweep",
     "VcgResult",
     "audit",
+    "list_menu",
     "make_mechanism",
     "make_policy",
     "solve",
@@ -51,6 +54,7 @@ __getattr__ = lazy_exports(
         "incentives.driver_env": ["ReportingEnv"],
         "incentives.drivers_game": ["ReportingParallelEnv"],
         "incentives.mechanisms": ["Mechanism", "make_mechanism"],
+        "incentives.menu.listing": ["Menu", "list_menu"],
         "incentives.payments": ["VcgResult", "vcg"],
         "policies.catalogue": ["make_policy"],
         "shaping.dispatch_env": ["DispatchEnv", "DispatchVectorEnv"],

@@ -1,5 +1,6 @@
 """``v2g audit``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -11,6 +12,7 @@ from v2g_cli.flags import (
     Folder,
     Force,
     Json,
+    LateArrival,
     PresetFlags,
     Resume,
     Scenarios,
@@ -25,13 +27,18 @@ from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show
 
 def audit(
     *,
-    mechanism: Annotated[str, Option(help=MECHANISM_HELP)] = "vcg",
+    mechanism: Annotated[
+        list[str] | None,
+        Option("--mechanism", "--mechanisms", help=f"One or more, with commas; vcg by default. {MECHANISM_HELP}"),
+    ] = None,
     count: Count = None,
     scenarios: Scenarios = None,
     split: Split = None,
     drivers: Annotated[int, Option(help="The most drivers a day who try to lie.")] = 5,
     pairs: Annotated[int, Option(help="The most pairs a day who try to collude.")] = 2,
     rounds: Annotated[int, Option(help="The most rounds of best responses.")] = 2,
+    quick: Annotated[bool, Option("--quick", help="Try about a sixth of the reports.")] = False,
+    late_arrival: LateArrival = False,
     time_limit: TimeLimit = None,
     seed: Seed = 0,
     out: Folder = None,
@@ -41,36 +48,64 @@ def audit(
     preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
-    """Search a mechanism for profitable lies, losers and deficits, over days (20 by default).
+    """Search mechanisms for profitable lies, losers and deficits, over days (20 by default).
 
     \b
     Examples:
       v2g audit --mechanism none --bus-kw 10 --jobs 2
+      v2g audit --mechanism vcg,menu,shadow-price --preset workplace --drivers 2 --pairs 0
       v2g audit --mechanism my_module:MECHANISM --scenarios days.jsonl
     """
     import v2g_baselines
     from v2g_training.evaluation.lookup import mechanism_named, policy_of_mechanism
-    from v2g_training.pages import audit_page as page
+    from v2g_training.pages import audit_page, mechanisms_page
     from v2g_training.pages.page import about_days
 
     chosen = DayChoice(scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=20)
     days = chosen.days
-    policies = [policy] if (policy := policy_of_mechanism(mechanism)) else []
+    names = _names(mechanism or ["vcg"])
+    policies = [policy for name in names if (policy := policy_of_mechanism(name))]
     note_unpickling(policies)
-    rules = mechanism_named(mechanism, seed, time_limit)
+    all_rules = {name: mechanism_named(name, seed, time_limit) for name in names}
     effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
+    effort |= {"quick": quick, "late_arrival": late_arrival, "seed": seed}
     with results_folder(Claim("audit", out, resume, force), policies) as results:
         with progress_bars() as progress:
             sweep = workers.sweep(results.journal, progress)
-            result = v2g_baselines.audit(rules, days, **effort, seed=seed, name=mechanism, sweep=sweep)
-        about = about_days(chosen.about, len(days), result.failures)
-        page.write_audit(results.staging, result, days, about)
-        summary = results.publish(page.audit_record(result) | {"about": about}, days)
+            audits = [
+                v2g_baselines.audit(rules, days, **effort, name=name, sweep=sweep) for name, rules in all_rules.items()
+            ]
+        if len(audits) == 1:
+            (result,) = audits
+            failures = result.failures
+            about = about_days(chosen.about, len(days), failures)
+            audit_page.write_audit(results.staging, result, days, about)
+            record = audit_page.audit_record(result)
+            grids = audit_page.audit_grids(result)
+        else:
+            failures = mechanisms_page.all_failures(audits)
+            about = chosen.about
+            mechanisms_page.write_mechanisms(results.staging, audits, about)
+            record = mechanisms_page.mechanisms_record(audits)
+            grids = mechanisms_page.narrow_grids(audits)
+        summary = results.publish(record | {"about": about}, days)
     if as_json:
         show_json(summary)
     else:
-        say(f"{mechanism}, on {about}", page.CAVEAT)
-        show_grids(*page.audit_grids(result))
-        say(*page.unproved_sentences(result))
+        say(f"{', '.join(names)}, on {about}", audit_page.CAVEAT)
+        show_grids(*grids)
+        for result in audits:
+            say(*(f"{result.mechanism}: {sentence}" for sentence in audit_page.unproved_sentences(result)))
         say(f"Wrote report.html, days.csv, lies.csv, summary.json and the figures to {results.folder}")
-    end_with(result.failures)
+    end_with(failures)
+
+
+def _names(given: list[str]) -> list[str]:
+    """Each once. A folder's name may hold a comma itself."""
+    split = [
+        [text] if "," in text and Path(text.partition("-")[2] or text).exists() else text.split(",") for text in given
+    ]
+    names = list(dict.fromkeys(name.strip() for parts in split for name in parts if name.strip()))
+    if not names:
+        raise ValueError("--mechanism is empty; name one or more, as in vcg,menu")
+    return names

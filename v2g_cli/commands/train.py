@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from v2g_cli.flags import MECHANISM_HELP, Force, Json, PresetFlags, Resume, Scenarios, Split, SweepFlags
+from v2g_cli.flags import MECHANISM_HELP, Force, Json, LateArrival, PresetFlags, Resume, Scenarios, Split, SweepFlags
 from v2g_cli.terminal import complain, note, progress_bars, say, show_json
 from v2g_training.learning.recipes import RECIPES
 
@@ -25,8 +25,14 @@ def train(
     shaping: Annotated[
         str | None, Option(help="none, cheap, oracle, admm or vcg. The default recipe becomes ppo.")
     ] = None,
-    task: Annotated[str | None, Option(help="station (the default), or reporting for a strategic driver.")] = None,
-    mechanism: Annotated[str | None, Option(help=f"For reporting: {MECHANISM_HELP}")] = None,
+    task: Annotated[
+        str | None,
+        Option(
+            help="station (the default), reporting for one strategic driver, drivers for all, or the menu's surcharge."
+        ),
+    ] = None,
+    mechanism: Annotated[str | None, Option(help=f"For reporting and drivers: {MECHANISM_HELP}")] = None,
+    late_arrival: LateArrival = False,
     scenarios: Scenarios = None,
     split: Split = None,
     count: Annotated[
@@ -44,7 +50,7 @@ def train(
     preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
-    """Train a station's policy, or a strategic driver.
+    """Train a station's policy, strategic drivers, or the menu's surcharge.
 
     \b
     Examples:
@@ -52,6 +58,8 @@ def train(
       v2g train --algo dagger --steps 100000 --out runs/imitator
       v2g train --algo ppo --shaping oracle --seeds 0,1,2 --jobs 2 --out runs/ppo
       v2g train --task reporting --mechanism none --bus-kw 10 --out runs/liar
+      v2g train --task drivers --mechanism energy --bus-kw 10 --out runs/drivers
+      v2g train --task surcharge --preset workplace --out runs/surcharge
       v2g train --out runs/agent --resume
     """
     from v2g_training.learning import loop
@@ -63,6 +71,7 @@ def train(
         "shaping": shaping,
         "task": task,
         "mechanism": mechanism,
+        "late_arrival": late_arrival or None,
         "scenarios": scenarios,
         "split": split,
         "days": count,
@@ -103,4 +112,9 @@ def _outcome(scores: dict[str, Any]) -> str:
     bound = scores.get("lower_bound", scores["optimum"])
     is_proved = scores["optimum"] - bound <= 1e-5 * max(1.0, abs(bound))
     yardstick = "the optimum" if is_proved else f"the best schedule seen (lower bound {bound:,.2f})"
-    return f"a day costs {scores['cost']:,.2f} where {yardstick} costs {scores['optimum']:,.2f}{excess}"
+    outcome = f"a day costs {scores['cost']:,.2f} where {yardstick} costs {scores['optimum']:,.2f}{excess}"
+    if "best_response_gain" in scores:
+        return f"{outcome}; one more best response gains a driver {scores['best_response_gain']:,.2f}"
+    return (
+        f"{outcome}; with the default surcharge it costs {scores['default']:,.2f}" if "default" in scores else outcome
+    )

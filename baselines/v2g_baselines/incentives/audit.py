@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.incentives.day_audit import Effort, audit_day
-from v2g_baselines.incentives.lie_search import least_gain
+from v2g_baselines.incentives.lie_search import Reach, least_gain
 from v2g_baselines.incentives.mechanisms import identity_of, make_mechanism
 from v2g_baselines.sweeps.estimates import Estimate, mean_estimate, percent_estimate
 from v2g_baselines.sweeps.sweep import Failure, Job, Sweep, failures_of, require_results, run_job
@@ -17,6 +17,8 @@ from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
 from v2g_env.model.scenario import require_days
+
+_UNKNOWN = Estimate(None)  # as in a pickle of the first release
 
 
 @exported
@@ -37,6 +39,7 @@ class Audit:
         share_in_deficit: The share of days on which that is negative.
         truthful_excess_percent: Social cost above the optimum when all tell the truth.
         welfare_loss_percent: The further rise, in percent of the optimum, once drivers best-respond in turn.
+        strategic_excess_percent: The sum of those two, with its own interval.
         utility_map: (weight factors, departure shifts): the first audited driver's mean gain by its report.
         days: One record a day, with everything above.
         failures: The days that could not be audited, and why.
@@ -59,6 +62,7 @@ class Audit:
     days: list[dict[str, Any]] = field(repr=False)
     failures: list[dict[str, Any]]
     unproved_days: int = 0
+    strategic_excess_percent: Estimate = _UNKNOWN
 
 
 @exported
@@ -70,6 +74,8 @@ def audit(
     pairs: int = 2,
     rounds: int = 2,
     seed: int = 0,
+    quick: bool = False,
+    late_arrival: bool = False,
     time_limit: float | None = None,
     name: str | None = None,
     sweep: Sweep | None = None,
@@ -83,6 +89,8 @@ def audit(
         pairs: The most pairs of them a day who try to collude.
         rounds: The most rounds in which those drivers best-respond in turn.
         seed: Chooses the drivers and pairs where there are more.
+        quick: Try about a sixth of the reports, for a slow mechanism or for many drivers.
+        late_arrival: Whether drivers may also claim a later arrival.
         time_limit: Seconds for each day's optimum, and for each solve of a mechanism that is given by name.
         name: The name in the result.
         sweep: Where the days run. Its journal spares work for the built-in mechanisms only.
@@ -94,6 +102,7 @@ def audit(
         rounds=whole("rounds", rounds, 0),
         seed=whole("seed", seed, 0),
         time_limit=None if time_limit is None else number("time_limit", time_limit, 0, 1e9),
+        reach=Reach(bool(quick), bool(late_arrival)),
     )
     days = require_days(days)
     rules = make_mechanism(mechanism, time_limit=time_limit)
@@ -125,6 +134,7 @@ def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, An
         share_in_deficit=float(np.mean([day["balance"] < -least_gain(day["optimum"]) for day in done])),
         truthful_excess_percent=percent_estimate(column("truthful_cost") - column("optimum"), column("optimum")),
         welfare_loss_percent=percent_estimate(column("strategic_cost") - column("truthful_cost"), column("optimum")),
+        strategic_excess_percent=percent_estimate(column("strategic_cost") - column("optimum"), column("optimum")),
         utility_map=column("utility_map").mean(axis=0),
         days=done,
         failures=failures,

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.incentives.driver_types import report_of, reported_day, reported_type, type_of
-from v2g_baselines.incentives.lie_search import Lie, best_lie, least_gain
-from v2g_baselines.incentives.mechanisms import Mechanism, settle, unproved_solves
+from v2g_baselines.incentives.lie_search import Lie, LieSearch, Reach, best_lie, least_gain
+from v2g_baselines.incentives.mechanisms import Mechanism, settle
 from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
+from v2g_baselines.incentives.rules import unproved_solves
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_env import Scenario
@@ -29,6 +30,7 @@ class Effort:
     rounds: int
     seed: int
     time_limit: float | None
+    reach: Reach
 
 
 def audit_day(mechanism: Mechanism, effort: Effort, task: tuple[int, Scenario]) -> dict[str, Any]:
@@ -49,14 +51,16 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
         return gain if gain > least else 0.0
 
     liars = sorted(rng.permutation(everyone)[: effort.drivers].tolist())
-    # The search starts from the map's reports too, so it never finds less than the map shows.
-    lies = {car: best_lie(mechanism, day, (car,), hints=_map_reports(day, car)) for car in liars}
+    searches = {car: LieSearch(mechanism, day, (car,), reach=effort.reach) for car in liars}
+    # The search tries the map's reports too, so it never finds less than the map shows.
+    mapped_cars = liars[:1] if effort.reach.quick else liars
+    lies = {car: search.run(_map_reports(day, car) if car in mapped_cars else ()) for car, search in searches.items()}
     couples = list(itertools.combinations(liars, 2))
     tried_couples = [couples[k] for k in rng.permutation(len(couples))[: effort.pairs]]
-    replies = _best_responses(mechanism, day, lies, effort.rounds, least)
+    replies = _best_responses(mechanism, day, lies, effort, least)
     strategic_cost = settle(mechanism, day, reported_day(day, replies), []).social_cost
-    mapped = _utility_map(mechanism, day, liars[0]) - truthful.utilities[liars[0]]
-    pair_gains = [counted(best_lie(mechanism, day, couple).gain) for couple in tried_couples]
+    mapped = _utility_map(searches[liars[0]], day, liars[0])
+    pair_gains = [counted(best_lie(mechanism, day, couple, reach=effort.reach).gain) for couple in tried_couples]
     worst = max(lies.values(), key=lambda lie: lie.gain)
     under_the_lie = settle(mechanism, day, reported_day(day, worst.reports), []).schedule
     optimum = min(solution.cost, truthful.social_cost, strategic_cost)
@@ -72,7 +76,7 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
         "balance": float(truthful.payments.sum() - truthful.energy_cost),
         "drivers_worse_off": int((truthful.utilities < staying_away(day) - least).sum()),
         "drivers_gaining": sum(lie.gain > least for lie in lies.values()),
-        "lies": [_lie_record(day, car, lie if lie.gain > least else None) for car, lie in lies.items()],
+        "lies": [_lie_record(day, car, lie if lie.gain > least else None, effort.reach) for car, lie in lies.items()],
         "pair_gains": pair_gains,
         "utility_map": np.where(np.abs(mapped) > least, mapped, 0.0).tolist(),
         "schedules": {"truthful": pack_schedule(truthful.schedule), "best_lie": pack_schedule(under_the_lie)},
@@ -80,14 +84,16 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
 
 
 def _best_responses(
-    mechanism: Mechanism, day: Scenario, lies: dict[int, Lie], rounds: int, least: float
+    mechanism: Mechanism, day: Scenario, lies: dict[int, Lie], effort: Effort, least: float
 ) -> dict[int, Floats]:
     """The reports after the liars have answered each other in turn. `lies` are their answers to the truth."""
     reports: dict[int, Floats] = {}
-    for _ in range(rounds):
+    for _ in range(effort.rounds):
         settled = True
         for car, lie in lies.items():
-            reply = best_lie(mechanism, day, (car,), reports) if reports else lie
+            reply = lie
+            if reports:  # What served against the truth is worth a try.
+                reply = LieSearch(mechanism, day, (car,), reports, effort.reach).run([lie.reports[car]])
             if reply.gain > least:
                 reports |= reply.reports
                 settled = False
@@ -96,10 +102,11 @@ def _best_responses(
     return reports
 
 
-def _lie_record(day: Scenario, car: int, lie: Lie | None) -> dict[str, Any]:
+def _lie_record(day: Scenario, car: int, lie: Lie | None, reach: Reach) -> dict[str, Any]:
     truth = day.evs[car]
     told = truth if lie is None else reported_type(day, car, lie.reports[car])
-    return {"car": car, "gain": 0.0 if lie is None else lie.gain, "truth": type_of(truth), "report": type_of(told)}
+    types = {"truth": type_of(truth, reach.late_arrival), "report": type_of(told, reach.late_arrival)}
+    return {"car": car, "gain": 0.0 if lie is None else lie.gain, **types}
 
 
 def _map_reports(day: Scenario, car: int) -> list[Floats]:
@@ -112,7 +119,6 @@ def _map_reports(day: Scenario, car: int) -> list[Floats]:
     return reports
 
 
-def _utility_map(mechanism: Mechanism, day: Scenario, car: int) -> Floats:
-    days = [reported_day(day, {car: report}) for report in _map_reports(day, car)]
-    utilities = [settle(mechanism, day, reported, [car]).utilities[0] for reported in days]
-    return np.reshape(utilities, (len(MAP_WEIGHT_FACTORS), len(MAP_SHIFT_HOURS)))
+def _utility_map(search: LieSearch, day: Scenario, car: int) -> Floats:
+    gains = [search.gain_of(report) for report in _map_reports(day, car)]
+    return np.reshape(gains, (len(MAP_WEIGHT_FACTORS), len(MAP_SHIFT_HOURS)))

@@ -29,10 +29,12 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
             place (``None`` for the truth). By default all tell the truth.
         time_limit: Seconds for each solve of a mechanism that is given by name. ``info["proved"]`` is false if a
             solve of the episode ran out of time.
+        late_arrival: Whether a report has a fifth number, by which a driver claims to arrive later.
         scenarios: As for the station, like ``preset``, ``split`` and the preset's options.
     """
 
     metadata = {"render_modes": []}  # noqa: RUF012 - Gymnasium declares it so
+    _late_arrival = False  # in a pickle of the first release
 
     def __init__(
         self,
@@ -42,6 +44,7 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         driver: int | None = None,
         others: Strategy | Sequence[Strategy | None] | None = None,
         time_limit: float | None = TIME_LIMIT,
+        late_arrival: bool = False,
         scenarios: Scenarios | None = None,
         render_mode: None = None,
         **options: Any,
@@ -57,7 +60,8 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         if len(self._others) != places or not all(s is None or callable(s) for s in self._others):
             raise ValueError(f"others is {show(others)}; give one callable, or a list of {places}, one a place")
         self.observation_space = self._days.observation_space
-        self.action_space = report_space()
+        self._late_arrival = bool(late_arrival)
+        self.action_space = report_space(self._late_arrival)
         self._running = False
 
     def reset(
@@ -79,10 +83,10 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         """Report, and end the episode. It solves the day as reported, as true, and without the driver."""
         if not self._running:
             raise ResetNeededError("an episode has one step; call reset() before each step()")
-        report = checked_report(action)
+        report = checked_report(action, self._late_arrival)
         day = self.scenario
         others = {
-            car: checked_report(strategy(self._days.view(day, car)))
+            car: checked_report(strategy(self._days.view(day, car)), self._late_arrival)
             for car, strategy in enumerate(self._others[: day.n_evs])
             if strategy is not None and car != self.driver
         }

@@ -5,8 +5,12 @@
 1  wanted charge     -1 is empty, and 1 full
 2  delay weight      -1 is 0, and 1 is ten times the truth plus 9
 3  shortfall weight  likewise
+
+Where drivers may claim a later arrival, there is a fifth. Up to 0 it is the truth, and 1 is the true or the reported
+departure, whichever comes first. Such a driver does plug in later, and waits for nothing.
 """
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,24 +25,38 @@ from v2g_env.model.site.table import site_of
 DIMENSIONS = ("desired_departure_step", "desired_soc_kwh", "delay_weight", "shortfall_weight")
 
 
-def checked_report(action: Any) -> Floats:
-    """An action as four finite numbers, clipped to their range."""
+def checked_report(action: Any, late_arrival: bool = False) -> Floats:
+    """An action as finite numbers, clipped to their range."""
     report = as_floats(action)
-    if report.shape != (4,) or not np.isfinite(report).all():
-        raise ValueError(f"the report is {report.tolist()!s:.80}; it must be 4 finite numbers from -1 to 1")
+    size = len(DIMENSIONS) + late_arrival
+    if report.shape != (size,) or not np.isfinite(report).all():
+        raise ValueError(f"the report is {report.tolist()!s:.80}; it must be {size} finite numbers from -1 to 1")
     return np.clip(report, -1, 1)
 
 
 def reported_type(day: Scenario, car: int, report: Floats) -> EV:
     """A car as its driver describes it."""
     ev = day.evs[car]
-    departure, charge, delay, shortfall = report.tolist()
-    return ev.replace(
-        desired_departure_step=round(_towards(ev.desired_departure_step, *_departure_range(day, car), departure)),
-        desired_soc_kwh=_towards(ev.desired_soc_kwh, 0, ev.capacity_kwh, charge),
+    departure, charge, delay, shortfall, *lateness = report.tolist()
+    departure_step = round(_towards(ev.desired_departure_step, *_departure_range(day, car), departure))
+    told = copy.copy(ev)  # A search makes thousands, and each is valid without a check.
+    vars(told).update(
+        desired_departure_step=departure_step,
+        desired_soc_kwh=_towards(ev.desired_soc_kwh, 0.0, ev.capacity_kwh, charge),
         delay_weight=_weight(ev.delay_weight, delay),
         shortfall_weight=_weight(ev.shortfall_weight, shortfall),
     )
+    if not lateness:
+        return told
+    # On a shared charger, a stay must not be empty.
+    latest = min(ev.desired_departure_step, departure_step) - (ev.charger is not None)
+    return arriving_at(told, round(_towards(ev.arrival_step, ev.arrival_step, latest, lateness[0])))
+
+
+def arriving_at(ev: EV, step: int) -> EV:
+    """The same car if it plugs in at this step."""
+    announced = ev.announced_departure_step
+    return ev.replace(arrival_step=step, announced_departure_step=None if announced is None else max(announced, step))
 
 
 def reported_day(day: Scenario, reports: Mapping[int, Floats]) -> Scenario:
@@ -49,9 +67,17 @@ def reported_day(day: Scenario, reports: Mapping[int, Floats]) -> Scenario:
     return day.replace(evs=evs)
 
 
-def type_of(ev: EV) -> dict[str, float]:
-    """The four private values of a car."""
-    return {name: getattr(ev, name) for name in DIMENSIONS}
+def type_of(ev: EV, late_arrival: bool = False) -> dict[str, float]:
+    """The private values of a car."""
+    return {name: getattr(ev, name) for name in (*DIMENSIONS, *["arrival_step"] * late_arrival)}
+
+
+def departure_reports(day: Scenario, car: int, most: int) -> list[float]:
+    """The first number of a report, for each departure that it can state, or for so many around the true one."""
+    earliest, latest = _departure_range(day, car)
+    truth = day.evs[car].desired_departure_step
+    nearest = sorted(range(earliest, latest + 1), key=lambda step: abs(step - truth))[:most]
+    return [(step - truth) / max(latest - truth if step > truth else truth - earliest, 1) for step in sorted(nearest)]
 
 
 def _departure_range(day: Scenario, car: int) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from typing import Any
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
-from v2g_baselines.incentives.driver_types import checked_report
+from v2g_baselines.incentives.driver_types import DIMENSIONS, checked_report
 from v2g_baselines.incentives.game import TIME_LIMIT, GameDays, driver_info, report_space
 from v2g_baselines.incentives.mechanisms import make_mechanism
 from v2g_env._support.arrays import Floats32
@@ -25,16 +25,24 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     metadata = {"name": "v2g_reporting_v0", "render_modes": []}  # noqa: RUF012 - PettingZoo declares it so
     render_mode = None
+    _late_arrival = False  # in a pickle of the first release
 
     def __init__(
-        self, mechanism: Any = "vcg", *, reward: str = "utility", time_limit: float | None = TIME_LIMIT, **options: Any
+        self,
+        mechanism: Any = "vcg",
+        *,
+        reward: str = "utility",
+        time_limit: float | None = TIME_LIMIT,
+        late_arrival: bool = False,
+        **options: Any,
     ) -> None:
         self._mechanism = make_mechanism(mechanism, time_limit=time_limit)
         self._reward = choice("reward", reward, ("utility", "gain"))
         self._days = GameDays(**options)
         self.possible_agents = [f"driver_{n}" for n in range(self._days.places)]
         self.agents: list[str] = []
-        self._action_spaces = {agent: report_space() for agent in self.possible_agents}
+        self._late_arrival = bool(late_arrival)
+        self._action_spaces = {agent: report_space(self._late_arrival) for agent in self.possible_agents}
 
     def observation_space(self, agent: str) -> Space[Any]:
         """A driver's own type and the public facts."""
@@ -58,7 +66,8 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ResetNeededError("an episode has one step; call reset() before each step()")
         agents = self.agents
         views = self._views()
-        reports = dict(enumerate(map(checked_report, stacked_actions(actions, agents, 4))))
+        rows = stacked_actions(actions, agents, len(DIMENSIONS) + self._late_arrival)
+        reports = {car: checked_report(row, self._late_arrival) for car, row in enumerate(rows)}
         infos = dict(zip(agents, driver_info(self._mechanism, self.scenario, reports, list(reports)), strict=True))
         self.agents = []
         rewards = {agent: info[self._reward] for agent, info in infos.items()}

@@ -8,8 +8,9 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from v2g_baselines.incentives.driver_types import reported_day
-from v2g_baselines.incentives.mechanisms import settle, unproved_solves
+from v2g_baselines.incentives.driver_types import DIMENSIONS, reported_day
+from v2g_baselines.incentives.mechanisms import settle
+from v2g_baselines.incentives.rules import unproved_solves
 from v2g_baselines.solvers.unproved import warn_of_unproved
 from v2g_env import Scenario, StationEnv
 from v2g_env._support.arrays import Floats, Floats32
@@ -81,9 +82,9 @@ def _refusing_sites() -> Iterator[None]:
         refuse_site(error.day, "a driver's observation in V2GReporting-v0 cannot describe", "use vcg or audit for it")
 
 
-def report_space() -> gymnasium.Space[Any]:
+def report_space(late_arrival: bool) -> gymnasium.Space[Any]:
     """See `v2g_baselines.incentives.driver_types`."""
-    return Box(-1.0, 1.0, (4,), np.float32)
+    return Box(-1.0, 1.0, (len(DIMENSIONS) + late_arrival,), np.float32)
 
 
 def driver_info(

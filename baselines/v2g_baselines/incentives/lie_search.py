@@ -1,26 +1,47 @@
 """Searching for profitable misreports. What a search finds is a lower bound on what lying can gain."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from v2g_baselines.incentives.driver_types import reported_day
-from v2g_baselines.incentives.mechanisms import Mechanism, settle
-from v2g_env import Scenario
+from v2g_baselines.incentives.driver_types import (
+    DIMENSIONS,
+    departure_reports,
+    reported_day,
+    reported_type,
+)
+from v2g_baselines.incentives.mechanisms import Mechanism
+from v2g_baselines.incentives.replies import Utility, played_in_full, quickest
+from v2g_env import EV, Scenario
 from v2g_env._support.arrays import Floats
 
-TRUTH = np.zeros(4)
-_AXIS = (-1.0, -0.6, -0.3, -0.1, 0.1, 0.3, 0.6, 1.0)
+_LEVELS = (-1.0, -0.6, -0.3, -0.1, 0.1, 0.3, 0.6, 1.0)
+_QUICK_LEVELS = (-1.0, -0.3, 0.3, 1.0)
 _STEPS = (0.2, 0.1, 0.05, 0.02)
+_FINE_STEPS = (0.01, 0.003, 0.001)
+_SCATTERED = 24  # points inside the cube
+_MOST_DEPARTURES = 64
+_MOST_CLIMBS = 4
+_GROUPS_DEPARTURES = 9  # A group's reports cost several solves each, so it climbs once, and less widely.
 
 
-def _grid() -> list[Floats]:
-    """Each dimension alone at eight levels, and all four together at three."""
-    alone = [level * axis for axis in np.eye(4) for level in _AXIS]
-    together = itertools.product((-0.2, 0, 0.3), (-0.1, 0, 0.5), (-0.5, 0, 1), (-0.5, 0, 1))
-    return alone + [np.array(point) for point in together]
+@dataclass(frozen=True)
+class Reach:
+    """How far a search goes: whether it is the quick one, and whether drivers may claim a later arrival."""
+
+    quick: bool = False
+    late_arrival: bool = False
+
+    @property
+    def size(self) -> int:
+        """The length of a report."""
+        return len(DIMENSIONS) + self.late_arrival
+
+
+FULL = Reach()
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,49 +60,128 @@ def least_gain(cost: float) -> float:
     return max(min(0.01, 1e-3 * abs(cost)), 1e-5 * abs(cost), 1e-6)
 
 
+class LieSearch:
+    """For `cars`, while everyone else reports as in `reports` or truthfully. A point has a row for each car."""
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        day: Scenario,
+        cars: tuple[int, ...],
+        reports: Mapping[int, Floats] | None = None,
+        reach: Reach = FULL,
+    ) -> None:
+        reports = dict(reports or {})
+        reported = reported_day(day, reports)
+        self._day = day
+        self._cars = cars
+        self._reach = reach
+        self._in_full = played_in_full(mechanism, day, reported, cars)
+        self._quickly: Utility = quickest(mechanism, day, reported, cars)
+        self._seen: dict[tuple[EV, ...], float] = {}
+        self._start = self._best = np.array([self._padded(reports.get(car, ())) for car in cars])
+        self._highest = self._at_start = self._utility(self._start)
+
+    def gain_of(self, report: Floats) -> float:
+        """What the first car gains by one report."""
+        return self._utility(self._with(self._start, 0, self._padded(report))) - self._at_start
+
+    def run(self, hints: Sequence[Floats] = ()) -> Lie:
+        """Each car in turn tries the grid and the hints; a group first tries the grid together. Then it climbs.
+
+        The gain is that of the mechanism played in full.
+        """
+        grid = _grid(self._reach, is_wide=len(self._cars) == 1)
+        if len(self._cars) > 1:
+            self._try(np.tile(point, (len(self._cars), 1)) for point in _grid(self._reach, is_wide=True))
+        for row in range(len(self._cars)):
+            self._try(self._with(self._best, row, point) for point in [*grid, *map(self._padded, hints)])
+        if self._reach.quick:
+            self._refine(_STEPS[::2] if self._best is not self._start else ())
+        else:
+            self._climb()
+        gain = 0.0
+        if self._best is not self._start:
+            gain = self._in_full(self._told(self._best)) - self._in_full(self._told(self._start))
+        return Lie(dict(zip(self._cars, self._best if gain > 0 else self._start, strict=True)), max(gain, 0.0))
+
+    def _climb(self) -> None:
+        """Try each departure and small steps. For as long as that gains, try each dimension anew from there."""
+        is_alone = len(self._cars) == 1
+        most_departures = _MOST_DEPARTURES if is_alone else _GROUPS_DEPARTURES
+        for climb in range(_MOST_CLIMBS if is_alone else 1):
+            before = self._highest
+            for row, car in enumerate(self._cars):
+                self._try_values(row, 0, departure_reports(self._day, car, most_departures))
+                for dimension in range(1, self._reach.size) if self._best is not self._start else ():
+                    self._try_values(row, dimension, (0.0, *_LEVELS))
+            self._refine(_STEPS)
+            if self._best is self._start or (climb and self._highest - before < least_gain(before)):
+                break
+        self._refine(_FINE_STEPS if is_alone and self._best is not self._start else ())
+
+    def _refine(self, steps: Sequence[float]) -> None:
+        moves = np.eye(self._best.size).reshape(-1, *self._best.shape)
+        for step, move, sign in itertools.product(steps, moves, (1, -1)):
+            while self._try([np.clip(self._best + sign * step * move, -1, 1)]):
+                step *= 2  # so that a long slope takes few tries
+
+    def _try_values(self, row: int, dimension: int, values: Iterable[float]) -> None:
+        self._try(self._with(self._best, (row, dimension), value) for value in values)
+
+    def _try(self, points: Iterable[Floats]) -> bool:
+        """Keep a point if it gains more than rounding could. Returns whether any did."""
+        before = self._best
+        for point in points:
+            value = self._utility(point)
+            if value > self._highest + 1e-8 * (1 + abs(self._highest)):
+                self._best = point
+                self._highest = value
+        return self._best is not before
+
+    def _utility(self, point: Floats) -> float:
+        told = self._told(point)
+        if told not in self._seen:
+            self._seen[told] = self._quickly(told)
+        return self._seen[told]
+
+    def _told(self, point: Floats) -> tuple[EV, ...]:
+        return tuple(reported_type(self._day, car, report) for car, report in zip(self._cars, point, strict=True))
+
+    def _padded(self, report: Iterable[float]) -> Floats:
+        values = list(report)
+        return np.array(values + [0.0] * (self._reach.size - len(values)))
+
+    @staticmethod
+    def _with(point: Floats, where: int | tuple[int, int], value: Floats | float) -> Floats:
+        changed = point.copy()
+        changed[where] = value
+        return changed
+
+
 def best_lie(
     mechanism: Mechanism,
     day: Scenario,
     cars: tuple[int, ...],
     reports: Mapping[int, Floats] | None = None,
-    hints: Sequence[Floats] = (),
+    reach: Reach = FULL,
 ) -> Lie:
-    """The best joint report found for `cars`, while everyone else reports as in `reports` or truthfully.
-
-    Each car in turn tries the grid and the `hints`; a group first tries every grid point together. Then each
-    coordinate is refined with shrinking steps. A change must gain more than rounding could, or the reports stay.
-    """
-    reports = dict(reports or {})
-    seen: dict[Scenario, float] = {}
-
-    def utility(point: Floats) -> float:
-        reported = reported_day(day, reports | dict(zip(cars, point, strict=True)))
-        if reported not in seen:
-            seen[reported] = float(settle(mechanism, day, reported, cars).utilities.sum())
-        return seen[reported]
-
-    start = best = np.array([reports.get(car, TRUTH) for car in cars])
-    if len(cars) > 1:
-        best = _improve(utility, best, (np.tile(point, (len(cars), 1)) for point in _grid()))
-    for k in range(len(cars)):
-        best = _improve(utility, best, (_with(best, k, point) for point in [*_grid(), *hints]))
-    moves = np.eye(best.size).reshape(-1, *best.shape)
-    for step, move in itertools.product(_STEPS, moves):
-        best = _improve(utility, best, (np.clip(best + sign * step * move, -1, 1) for sign in (1, -1)))
-    return Lie(dict(zip(cars, best, strict=True)), utility(best) - utility(start))
+    """The best joint report found for `cars`, while everyone else reports as in `reports` or truthfully."""
+    return LieSearch(mechanism, day, cars, reports, reach).run()
 
 
-def _with(point: Floats, row: int, report: Floats) -> Floats:
-    changed = point.copy()
-    changed[row] = report
-    return changed
-
-
-def _improve(utility: Callable[[Floats], float], best: Floats, trials: Iterable[Floats]) -> Floats:
-    highest = utility(best)
-    for trial in trials:
-        value = utility(trial)
-        if value > highest + 1e-9 * (1 + abs(highest)):
-            best = trial
-            highest = value
-    return best
+@cache
+def _grid(reach: Reach, is_wide: bool) -> list[Floats]:
+    """Each dimension alone, and all together. A wide grid adds the extremes, where learners tend to end, and more."""
+    axes = np.eye(reach.size)
+    alone = [level * axis for axis in axes for level in (_QUICK_LEVELS if reach.quick else _LEVELS)]
+    if reach.quick:
+        together = [*itertools.product((-0.3, 0), (0, 0.5), [1], [1]), (0, 1, 1, 1), (-1, 1, 1, 1), (0, 0, -0.5, -0.5)]
+        return alone + [np.append(point, [0.0] * reach.late_arrival) for point in together]
+    near = itertools.product((-0.2, 0, 0.3), (-0.1, 0, 0.5), (-0.5, 0, 1), (-0.5, 0, 1))
+    if not is_wide:
+        return alone + [np.append(point, [0.0] * reach.late_arrival) for point in near]
+    extremes = itertools.product((-1, 0, 1), (-1, 1), (-1, 1), (-1, 1))
+    # Multiples of these irrational numbers, less their whole parts, fill a cube evenly.
+    scattered = 2 * (np.outer(np.arange(1, _SCATTERED + 1), np.sqrt([2, 3, 5, 7, 11][: reach.size])) % 1) - 1
+    return alone + [np.append(point, [0.0] * reach.late_arrival) for point in (*near, *extremes)] + list(scattered)

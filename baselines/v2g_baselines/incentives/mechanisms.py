@@ -2,24 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2g_baselines.incentives.payments import TIGHT_GAP, vcg_payments, without
+from v2g_baselines.incentives import rules as built_in
+from v2g_baselines.incentives.driver_types import arriving_at
+from v2g_baselines.incentives.menu.surcharges import identity_of_surcharge, surcharge_from
 from v2g_baselines.policies.catalogue import POLICIES, make_policy
-from v2g_baselines.solvers.methods import solve
-from v2g_env import Scenario, Schedule, evaluate, rollout
+from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import choice, number, show
 from v2g_env._support.exports import exported
 from v2g_env._support.plugins import import_object
 
-MECHANISMS = ("vcg", "none", "energy", "naive", *(f"vcg-{name}" for name in POLICIES))
-_REMEMBERED = 256
+OVER_A_POLICY = ("vcg", "energy")
+"""The payments that can go over any policy's schedule."""
+MECHANISMS = (
+    *("vcg", "vcg-refund", "menu", "shadow-price", "none", "energy", "naive"),
+    *(f"{payments}-{name}" for payments in OVER_A_POLICY for name in POLICIES),
+)
 
 
 @exported
@@ -38,90 +42,31 @@ class Mechanism:
     _identity: str | None = field(default=None, init=False, repr=False, compare=False)
 
 
-class VcgOver:
-    """VCG payments over any allocation rule. They make truth the best report only if the rule is optimal."""
-
-    def __init__(self, allocate: Callable[[Scenario], Schedule]) -> None:
-        self.allocate = allocate
-        self._cost_of_others = lru_cache(_REMEMBERED)(self._cost)
-
-    def pay(self, reported: Scenario, schedule: Schedule, car: int) -> float:
-        """The others' cost and all energy, less the cost without the car, which its report cannot affect."""
-        costs = evaluate(reported, schedule)
-        alone, proved = self._cost_of_others(without(reported, car)) if reported.n_evs > 1 else (0.0, True)
-        if not proved and isinstance(self.allocate, TimedOptimum):  # A remembered cost counts each time.
-            self.allocate.unproved += 1
-        return float(vcg_payments(costs.total, costs.driver, alone)[car])
-
-    def _cost(self, day: Scenario) -> tuple[float, bool]:
-        """With whether no solve ran out of time."""
-        before = unproved_solves(self)
-        return evaluate(day, self.allocate(day)).total, unproved_solves(self) == before
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return VcgOver, (self.allocate,)
-
-
-@dataclass(frozen=True)
-class _Played:
-    """A policy's schedule. With a seed, a random policy too gives the same one for the same day."""
-
-    policy: Any
-    seed: int | None = None
-
-    def __call__(self, day: Scenario) -> Schedule:
-        return rollout(self.policy, day, seed=self.seed)
-
-
-class TimedOptimum:
-    """The best schedule found within a time limit. It counts the solves that were not proved."""
-
-    def __init__(self, time_limit: float) -> None:
-        self.time_limit = time_limit
-        self.unproved = 0
-
-    def __call__(self, day: Scenario) -> Schedule:
-        solution = solve(day, time_limit=self.time_limit, gap=TIGHT_GAP)
-        self.unproved += solution.status != "optimal"
-        return solution.schedule
-
-
-def unproved_solves(rules: Any) -> int:
-    """A count that rises whenever a mechanism uses a solve that ran out of time."""
-    return rules.allocate.unproved if isinstance(rules.allocate, TimedOptimum) else 0
-
-
-def _optimum(day: Scenario) -> Schedule:
-    return solve(day, gap=TIGHT_GAP).schedule
-
-
-def _admm(day: Scenario) -> Schedule:
-    return solve(day, "admm").schedule
-
-
-def _nothing(reported: Scenario, schedule: Schedule, car: int) -> float:
-    return 0.0
-
-
-def _own_energy(reported: Scenario, schedule: Schedule, car: int) -> float:
-    return float(evaluate(reported, schedule).energy[car])
-
-
 @exported
-def make_mechanism(mechanism: Any = "vcg", *, policy: Any = None, time_limit: float | None = None) -> Mechanism:
+def make_mechanism(
+    mechanism: Any = "vcg", *, policy: Any = None, surcharge: Any = None, time_limit: float | None = None
+) -> Mechanism:
     """A mechanism by name, from ``"module:object"``, or from an object with ``allocate`` and ``pay``.
 
-    The names are ``vcg``, ``none``, ``energy``, ``naive``, ``vcg-admm``, and ``vcg-`` before another baseline
-    policy's name. ``make_mechanism("vcg", policy=p)`` puts VCG payments over any policy. ``time_limit`` is in seconds,
-    for each optimum of ``vcg``, ``vcg-oracle``, ``none`` and ``energy``.
+    Args:
+        mechanism: The names are ``vcg``, ``vcg-refund``, ``menu``, ``shadow-price``, ``none``, ``energy``, ``naive``,
+            and ``vcg-`` or ``energy-`` before a baseline policy's name. See docs/incentives.md.
+        policy: With ``vcg`` or ``energy``, any policy to put those payments over.
+        surcharge: With ``menu``, money for each kWh through the bus: a number, one for each step, a function of
+            what the station knows, or the folder of a run that learnt one. See docs/menu.md.
+        time_limit: Seconds for each optimum.
     """
+    if surcharge is not None and (mechanism != "menu" or policy is not None):
+        raise ValueError(f"surcharge= goes with the mechanism 'menu' alone, not with {show(mechanism)} or a policy")
     if policy is not None:
-        if mechanism != "vcg":
-            raise ValueError(f"policy= goes with the mechanism 'vcg', not with {show(mechanism)}")
-        return vcg_over_policy(policy, 0, None)
+        if mechanism not in OVER_A_POLICY:
+            raise ValueError(f"policy= goes with the mechanism 'vcg' or 'energy', not with {show(mechanism)}")
+        return over_policy(mechanism, policy, 0, None)
     if isinstance(mechanism, str) and ":" not in mechanism:
-        optimum = _optimum if time_limit is None else TimedOptimum(number("time_limit", time_limit, 0, 1e9))
-        return _with_identity(_built_in(mechanism, optimum), f"{mechanism} within {time_limit}")
+        seconds = None if time_limit is None else number("time_limit", time_limit, 0, 1e9)
+        if mechanism == "menu":
+            return _menu(surcharge)
+        return _with_identity(_built_in(mechanism, seconds), f"{mechanism} within {time_limit}")
     if type(mechanism) is Mechanism and callable(mechanism.allocate) and callable(mechanism.pay):
         return mechanism
     if isinstance(mechanism, str):
@@ -134,9 +79,10 @@ def make_mechanism(mechanism: Any = "vcg", *, policy: Any = None, time_limit: fl
     return Mechanism(mechanism.allocate, mechanism.pay)
 
 
-def vcg_over_policy(policy: Any, seed: int, identity: str | None) -> Mechanism:
-    """VCG payments over a policy. `identity` is what settles the policy's actions, if that is known."""
-    return _with_identity(VcgOver(_Played(policy, seed)), identity and f"vcg over {identity} with seed {seed}")
+def over_policy(payments: str, policy: Any, seed: int, identity: str | None) -> Mechanism:
+    """Payments of `OVER_A_POLICY`. `identity` is what settles the policy's actions, if that is known."""
+    rules = _paying(payments, built_in.Played(policy, seed))
+    return _with_identity(rules, identity and f"{payments} over {identity} with seed {seed}")
 
 
 def identity_of(mechanism: Mechanism) -> str | None:
@@ -150,19 +96,33 @@ def _with_identity(rules: Any, identity: str | None) -> Mechanism:
     return mechanism
 
 
-def _built_in(name: str, optimum: Callable[[Scenario], Schedule]) -> Any:
+def _menu(surcharge: Any) -> Mechanism:
+    from v2g_baselines.incentives.menu.rules import MenuRules  # It needs HiGHS, which a small install lacks.
+
+    posted = surcharge_from(surcharge)
+    identity = identity_of_surcharge(posted)
+    return _with_identity(MenuRules(posted), identity and f"menu with {identity}")
+
+
+def _built_in(name: str, time_limit: float | None) -> Any:
+    optimum: built_in.Allocate = built_in.optimum if time_limit is None else built_in.TimedOptimum(time_limit)
     match choice("mechanism", name, MECHANISMS):
-        case "vcg" | "vcg-oracle":
-            return VcgOver(optimum)
+        case "vcg-refund":
+            return built_in.RefundedVcg(optimum)
+        case "shadow-price":
+            priced = built_in.PricedOptimum(time_limit)
+            return Mechanism(priced, priced.pay)
         case "none":
-            return Mechanism(optimum, _nothing)
-        case "energy":
-            return Mechanism(optimum, _own_energy)
+            return Mechanism(optimum, built_in.nothing)
         case "naive":
-            return Mechanism(_Played(make_policy("naive")), _own_energy)
-        case "vcg-admm":
-            return VcgOver(_admm)
-    return VcgOver(_Played(make_policy(name.removeprefix("vcg-"))))
+            name = "energy-naive"
+    payments, _, policy = name.partition("-")
+    solvers = {"": optimum, "oracle": optimum, "admm": built_in.by_admm}
+    return _paying(payments, solvers.get(policy) or built_in.Played(make_policy(policy)))
+
+
+def _paying(payments: str, allocate: built_in.Allocate) -> Any:
+    return built_in.VcgOver(allocate) if payments == "vcg" else Mechanism(allocate, built_in.own_energy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,10 +140,18 @@ def settle(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: ArrayL
     """Schedule by the reports, and work out the given drivers' payments and true utilities."""
     schedule = mechanism.allocate(reported)
     drivers = np.asarray(cars).tolist()
-    costs = evaluate(day, schedule)
+    costs = evaluate(_as_it_happens(day, reported), schedule)
     payments = [mechanism.pay(reported, schedule, car) for car in drivers]
     for car, payment in zip(drivers, payments, strict=True):
         if np.ndim(payment) or not isinstance(payment, int | float | np.number) or not np.isfinite(payment):
             raise ValueError(f"the mechanism's payment for car {car} is {show(payment)}; it must be a finite number")
     paid = np.array(payments, np.float64)
     return Outcome(schedule, paid, -costs.driver[drivers] - paid, costs.total, float(costs.energy.sum()))
+
+
+def _as_it_happens(day: Scenario, reported: Scenario) -> Scenario:
+    """A driver who claims a later arrival leaves its charger free until then."""
+    pairs = list(zip(day.evs, reported.evs, strict=True))
+    if all(ev.arrival_step == told.arrival_step for ev, told in pairs):
+        return day
+    return day.replace(evs=[arriving_at(ev, told.arrival_step) for ev, told in pairs])

@@ -6,9 +6,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from days import TIGHT, random_day
+from days import TIGHT, random_day, small_day
 from v2g_baselines import ReportingEnv, ReportingParallelEnv, make_mechanism, make_policy, solve, vcg
-from v2g_baselines.incentives import mechanisms
+from v2g_baselines.incentives import rules
 from v2g_baselines.incentives.driver_types import reported_type
 from v2g_env import load_scenarios
 
@@ -25,8 +25,8 @@ def test_every_action_is_a_valid_type_and_zeros_are_the_truth():
 
 def test_the_truth_earns_the_vcg_utility_in_three_solves_or_fewer(monkeypatch):
     solves = []
-    solve = mechanisms.solve
-    monkeypatch.setattr(mechanisms, "solve", lambda day, **options: solves.append(day) or solve(day, **options))
+    solve = rules.solve
+    monkeypatch.setattr(rules, "solve", lambda day, **options: solves.append(day) or solve(day, **options))
     env = gymnasium.make("V2GReporting-v0", scenarios=[CONGESTED], driver=2)
     truth = vcg(CONGESTED)
     env.reset(seed=0)
@@ -86,3 +86,14 @@ def test_one_drivers_report_does_not_move_admms_penalty():
     lying = CONGESTED.replace_ev(0, shortfall_weight=109)
     usual, published = solve(lying, "admm"), solve(lying, "admm", penalty=0.1, tolerance=1e-3)
     assert usual.round_costs == pytest.approx(published.round_costs)
+
+
+def test_a_later_arrival_is_a_fifth_number_that_changes_nothing_else():
+    day = small_day({"desired_departure_step": 4, "desired_soc_kwh": 14, "shortfall_weight": 1e6})
+    utilities = []
+    for report in ([0, 0, 0, 0], [0, 0, 0, 0, -1], [0, 0, 0, 0, 0.5]):
+        env = ReportingEnv("energy", scenarios=[day], late_arrival=len(report) == 5)
+        env.reset()
+        utilities.append(env.step(np.array(report, np.float32))[1])
+    # Its 5 kWh cost 0.2 each with wear in the first step, and 0.3 from the third on.
+    assert utilities == pytest.approx([-1, -1, -1.5], abs=1e-4)

@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import pytest
+
 from days import small_day
 from shared_files import rows
 from v2g_env import save_scenarios
@@ -11,3 +13,23 @@ def test_a_users_mechanism_is_audited_into_a_page(v2g):
     found = v2g("audit --mechanism free_rules:FREE --scenarios day.json --json").json
     assert found["max_gain"] == max(float(row["gain"]) for row in rows("runs/audit-1/lies.csv")) > 0
     assert Path("runs/audit-1/report.html").read_text(encoding="utf-8").count("<img") == 2
+
+
+def test_several_mechanisms_share_one_page(v2g):
+    save_scenarios([small_day({}, {"delay_weight": 1})], "day.json")
+    found = v2g("audit --mechanism none,menu-0.5 --mechanism vcg --scenarios day.json --pairs 0 --quick --json").json
+    gains = {each["mechanism"]: each["max_gain"] > 0 for each in found["mechanisms"]}
+    assert gains == {"none": True, "menu-0.5": False, "vcg": False}
+    assert [row["mechanism"] for row in rows("runs/audit-1/days.csv")] == list(gains)
+    assert "Side by side" in Path("runs/audit-1/report.html").read_text(encoding="utf-8")
+
+
+def test_a_cars_menu_is_listed_and_plotted(v2g):
+    save_scenarios([small_day({}, {})], "day.json")
+    printed = v2g("menu day.json --surcharge 0 --plot menu.png --out menu.csv").out
+    assert "It gets step 3 with 19.88 kWh for 3.44" in printed
+    assert {"departure_step": "2", "soc_kwh": "18.0"}.items() <= next(
+        row for row in rows("menu.csv") if float(row["price"]) == pytest.approx(3)
+    ).items()
+    assert Path("menu.png").stat().st_size
+    assert "exists" in v2g("menu day.json --plot menu.png", code=2).err

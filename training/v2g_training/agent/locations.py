@@ -3,6 +3,7 @@
 import zipfile
 from pathlib import Path
 
+from v2g_baselines.incentives.menu.surcharges import SURCHARGE_FILE
 from v2g_env._support.files import MissingFileError, PathLike
 from v2g_training.agent.shipped import AGENTS, FOLDER
 
@@ -23,6 +24,8 @@ def weights_path(source: PathLike) -> Path:
         )
     if not path.is_dir():
         return path
+    if (path / SURCHARGE_FILE).exists() and not (path / WEIGHTS).exists():
+        raise ValueError(f"{path} holds a surcharge, not a policy; audit it as the mechanism menu-{path}")
     if not (path / WEIGHTS).exists():
         raise MissingFileError(f"{path} has no {WEIGHTS}; name a run folder that has reached a checkpoint")
     return path / WEIGHTS

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from v2g_baselines import Mechanism, make_policy
-from v2g_baselines.incentives.mechanisms import MECHANISMS, make_mechanism, vcg_over_policy
+from v2g_baselines.incentives.mechanisms import MECHANISMS, OVER_A_POLICY, make_mechanism, over_policy
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import choice
@@ -47,16 +47,30 @@ def policy_named(name: str) -> Any:
 
 
 def mechanism_named(name: str, seed: int = 0, time_limit: float | None = None) -> Mechanism:
-    """What `make_mechanism` takes, and also ``vcg-`` before anything that `policy_named` takes."""
+    """What `make_mechanism` takes, ``vcg-`` or ``energy-`` before any policy, or ``menu-`` before a surcharge."""
+    kind, has_more, more = name.partition("-")
+    if kind == "menu" and has_more:
+        return make_mechanism("menu", surcharge=surcharge_named(more))
     policy = policy_of_mechanism(name)
     if policy is None:
         return make_mechanism(name, time_limit=time_limit)
-    return vcg_over_policy(policy_named(policy), seed, policy_identity(policy))
+    return over_policy(kind, policy_named(policy), seed, policy_identity(policy))
 
 
 def policy_of_mechanism(name: str) -> str | None:
     """The policy in a name such as ``vcg-runs/agent``."""
-    return name.removeprefix("vcg-") if name.startswith("vcg-") and name not in MECHANISMS else None
+    kind, has_more, policy = name.partition("-")
+    return policy if kind in OVER_A_POLICY and has_more and name not in MECHANISMS else None
+
+
+def surcharge_named(name: str) -> Any:
+    """A number, a run's folder, or ``module:function``."""
+    if Path(name).exists():
+        return name
+    try:
+        return float(name)
+    except ValueError:
+        return import_object(name) if ":" in name else name
 
 
 def policy_identity(name: str) -> str | None:

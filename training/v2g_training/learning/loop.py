@@ -17,16 +17,11 @@ from v2g_env._support.files import PathLike
 from v2g_env._support.locks import LOCK, locked
 from v2g_env.days.sources import Scenarios
 from v2g_env.render.pictures import save_figure
-from v2g_training.agent.locations import WEIGHTS
 from v2g_training.agent.tensors import save_tensors
-from v2g_training.agent.weights import save_policy
-from v2g_training.learning.curriculum import Curriculum
-from v2g_training.learning.imitation import Imitator
-from v2g_training.learning.pathwise.learner import PathwiseLearner
+from v2g_training.learning.games.surcharge import SurchargeLearner
+from v2g_training.learning.network_learner import NetworkLearner
 from v2g_training.learning.planning import RunArguments, planned_run, resumed_run
-from v2g_training.learning.reinforcement.learner import Reinforcer
 from v2g_training.learning.run_folder import (
-    CHECKPOINTS,
     CONFIGURATION,
     CURVE_PICTURE,
     CURVE_TABLE,
@@ -38,7 +33,7 @@ from v2g_training.learning.run_folder import (
     load_run,
     save_run,
 )
-from v2g_training.learning.tasks import Curve, ReportingTask, StationTask
+from v2g_training.learning.tasks import Curve
 from v2g_training.pages.csv_files import write_csv
 
 Progress = Callable[[str, int, int], None]
@@ -54,6 +49,7 @@ def train(
     shaping: str | None = None,
     task: str | None = None,
     mechanism: str | None = None,
+    late_arrival: bool | None = None,
     scenarios: Scenarios | None = None,
     split: str | None = None,
     days: int | None = None,
@@ -68,12 +64,14 @@ def train(
     Args:
         out: The run folder.
         recipe: A packaged recipe's name or a TOML file. By default ``dagger``, or ``ppo`` with a shaping,
-            or ``reporting`` for that task.
+            or the one of another task's name.
         steps: Replaces the recipe's.
         seed: 0 by default.
         shaping: Replaces the recipe's.
-        task: ``"station"`` (the default) or ``"reporting"``.
-        mechanism: For the reporting task; ``"vcg"`` by default.
+        task: ``"station"`` (the default); ``"reporting"`` for one strategic driver, ``"drivers"`` for all at once; or
+            ``"surcharge"`` for the menu's, whose run `make_mechanism` reads.
+        mechanism: For the drivers' tasks; ``"vcg"`` by default.
+        late_arrival: Whether those drivers may claim a later arrival.
         scenarios: A file or a list of days, in place of the preset.
         split: Which of those days to train on. By default all, or the earlier dates if they have dates.
         days: Train on so many days only: the first of those, or of the preset's.
@@ -91,6 +89,7 @@ def train(
         shaping=shaping,
         task=task,
         mechanism=mechanism,
+        late_arrival=late_arrival,
         scenarios=scenarios,
         split=split,
         days=days,
@@ -152,32 +151,12 @@ class _Trainer:
         self.progress = progress
         self.step: int = saved.get("step", 0)
         self.curve: Curve = saved.get("curve", [])
-        curriculum = Curriculum(run.recipe, run.environment)
-        self.task: StationTask | ReportingTask
-        if run.mechanism is None:
-            self.task = StationTask(run.environment, run.held_out, run.recipe.env_id)
-        else:
-            self.task = ReportingTask(run.environment, run.held_out, run.mechanism)
-        # The copies take consecutive seeds, so runs, and the parts of a resumed run, start far apart.
-        seed = int(np.random.SeedSequence([run.seed, self.step]).generate_state(1)[0] // 2)
-        recipe = run.recipe.for_days_of(self.task.source.horizon) if isinstance(self.task, StationTask) else run.recipe
-        self.reinforcer = Reinforcer(self.task.make_env(recipe), recipe, seed)
-        self.policy = self.reinforcer.policy
-        if saved:  # This comes first, because weights of the first release replace the network.
-            self.reinforcer.restore(saved["reinforcement"])
-        self.imitator: Imitator | None = None
-        self.pathwise: PathwiseLearner | None = None
-        if run.recipe.imitation_share:
-            self.imitator = Imitator(self.reinforcer.model.policy, run.recipe, curriculum, run.seed)
-            self.pathwise = PathwiseLearner(self.imitator) if recipe.algorithm == "pathwise" else None
-        for name, learner in (("imitation", self.imitator), ("pathwise", self.pathwise)):
-            if saved and learner:
-                learner.restore(saved[name])
+        self.learner = (SurchargeLearner if run.task == "surcharge" else NetworkLearner)(run, saved)
 
     def run_to_end(self) -> Curve:
         """Train from one checkpoint to the next until the recipe's steps are done."""
         logger = Logger(None, [TensorBoardOutputFormat(str(self.folder / TENSORBOARD))])
-        self.reinforcer.model.set_logger(logger)
+        self.learner.log_to(logger)
         earlier_seconds = self.curve[-1]["seconds"] if self.curve else 0
         began = time.perf_counter() - earlier_seconds
         try:
@@ -193,13 +172,9 @@ class _Trainer:
 
     def _train_to_checkpoint(self) -> int:
         """Return the step reached. The end of imitation and the end of the run are checkpoints too."""
-        recipe = self.run.recipe
         every = self.run.checkpoint_every
         next_checkpoint = (self.step // every + 1) * every
-        if self.imitator and self.step < recipe.imitation_steps:
-            return self.imitator.advance(self.step, min(next_checkpoint, recipe.imitation_steps), self._show_progress)
-        learner = self.pathwise or self.reinforcer
-        return learner.advance(self.step, min(next_checkpoint, recipe.steps), self._show_progress)
+        return self.learner.advance(self.step, min(next_checkpoint, self.run.recipe.steps), self._show_progress)
 
     def _show_progress(self, step: int) -> None:
         total = self.run.recipe.steps
@@ -207,7 +182,7 @@ class _Trainer:
             self.progress("training", min(step, total), total)
 
     def _score_and_save(self, logger: Logger, began: float) -> None:
-        scores = self.task.score(self.policy)
+        scores = self.learner.score()
         seconds = round(time.perf_counter() - began, 1)
         self.curve.append({"step": self.step, **scores, "seconds": seconds})
         self._save_checkpoint()
@@ -217,18 +192,10 @@ class _Trainer:
 
     def _save_checkpoint(self) -> None:
         """The file that a resume reads comes last, so everything that it implies is already there."""
-        for name in (f"{CHECKPOINTS}/step-{self.step}.safetensors", WEIGHTS):
-            save_policy(self.folder / name, self.policy, self.run.recipe.architecture, self.run.task)
+        self.learner.save_weights(self.folder, self.step)
         write_csv(self.folder / CURVE_TABLE, self.curve)
-        save_figure(self.task.plot(self.curve), self.folder / CURVE_PICTURE)
-        state = {
-            "step": self.step,
-            "curve": self.curve,
-            "reinforcement": self.reinforcer.state(),
-            "imitation": self.imitator.state() if self.imitator else None,
-            "pathwise": self.pathwise.state() if self.pathwise else None,
-        }
-        save_tensors(self.folder / RESUME, state)
+        save_figure(self.learner.plot(self.curve), self.folder / CURVE_PICTURE)
+        save_tensors(self.folder / RESUME, {"step": self.step, "curve": self.curve, **self.learner.state()})
 
 
 def _has_visible_files(folder: Path) -> bool:

@@ -15,6 +15,7 @@ from v2g_training.learning.recipe import Recipe, load_recipe, station_recipe
 from v2g_training.learning.recipes import RECIPES
 from v2g_training.learning.run_folder import Run
 
+_DRIVERS_TASKS = ("reporting", "drivers")
 _HELD_OUT_DAYS = 100
 _USUAL_CHECKPOINTS = 10
 
@@ -29,6 +30,7 @@ class RunArguments:
     shaping: str | None
     task: str | None
     mechanism: str | None
+    late_arrival: bool | None
     scenarios: Scenarios | None
     split: str | None
     days: int | None
@@ -38,7 +40,7 @@ class RunArguments:
 
 def planned_run(given: RunArguments) -> Run:
     """A new run, with defaults for what is not given."""
-    task = choice("task", given.task or "station", ("station", "reporting"))
+    task = choice("task", given.task or "station", ("station", *_DRIVERS_TASKS, "surcharge"))
     mechanism = _mechanism(given, task)
     recipe = _recipe(given, task)
 
@@ -59,6 +61,7 @@ def planned_run(given: RunArguments) -> Run:
         held_out=held_out,
         split=given.split or ("all" if days and not held_out else "train"),
         count=given.days,
+        late_arrival=bool(given.late_arrival),
     )
 
 
@@ -101,17 +104,19 @@ def _for_days(recipe: Recipe, days: list[Scenario]) -> Recipe:
 
 
 def _mechanism(given: RunArguments, task: str) -> str | None:
-    if task == "reporting":
+    if task in _DRIVERS_TASKS:
         return given.mechanism or "vcg"
-    if given.mechanism is not None:
-        raise ValueError("a mechanism belongs to the reporting task; add --task reporting")
+    if given.mechanism not in ((None, "menu") if task == "surcharge" else (None,)):
+        raise ValueError("a mechanism belongs to the reporting task; add --task reporting, or --task drivers")
+    if given.late_arrival:
+        raise ValueError("only drivers can claim a later arrival; add --task reporting, or --task drivers")
     return None
 
 
 def _recipe(given: RunArguments, task: str) -> Recipe:
     """The named recipe or the usual one, with the given steps and shaping."""
-    if task == "reporting":
-        name = station_recipe(given.recipe or "reporting")
+    if task != "station":
+        name = station_recipe(given.recipe or task)
     else:
         usual = "dagger" if given.shaping is None else "ppo"
         name = _for_shaping(given.recipe or usual, given.shaping)
@@ -120,7 +125,12 @@ def _recipe(given: RunArguments, task: str) -> Recipe:
         changes["steps"] = given.steps
     if given.shaping is not None:
         changes["shaping"] = given.shaping
-    return dataclasses.replace(load_recipe(name), **changes)
+    recipe = dataclasses.replace(load_recipe(name), **changes)
+    if (task == "surcharge") != (recipe.algorithm == "evolution") or (task == "surcharge" and recipe.shaping != "none"):
+        raise ValueError(
+            "the task surcharge and the recipe surcharge go together, with no shaping; give --task surcharge alone"
+        )
+    return recipe
 
 
 def _for_shaping(name: PathLike, shaping: str | None) -> PathLike:
@@ -130,7 +140,8 @@ def _for_shaping(name: PathLike, shaping: str | None) -> PathLike:
 
 def _clashes(run: Run, given: RunArguments) -> list[str]:
     """The names of the arguments that contradict the run."""
-    stored = {"seed": run.seed, "task": run.task, "mechanism": run.mechanism, "shaping": run.recipe.shaping}
+    stored = {"seed": run.seed, "task": run.task, "shaping": run.recipe.shaping}
+    stored |= {"late_arrival": run.late_arrival, "mechanism": "menu" if run.task == "surcharge" else run.mechanism}
     clashes = [name for name, value in stored.items() if getattr(given, name) not in (None, value)]
     if given.recipe is not None:
         is_on_station = run.recipe.environment == "station"

@@ -13,7 +13,7 @@ from v2g_env._support.files import PathLike, decode, naming, read_bytes
 from v2g_env.playing.interfaces import DISPATCH, SITE, STATION
 from v2g_training.learning.recipes import FOLDER, RECIPES
 
-ALGORITHMS = ("ppo", "sac", "td3", "pathwise")
+ALGORITHMS = ("ppo", "sac", "td3", "pathwise", "evolution")
 MOST_STEPS = 10**11
 _ENV_IDS = {"station": STATION, "dispatch": DISPATCH, "site": SITE}
 # What these names meant in format 1, and so still mean in its files and runs.

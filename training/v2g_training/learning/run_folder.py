@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from v2g_baselines.incentives.menu.surcharges import SURCHARGE_FILE
 from v2g_env import Scenario, load_scenarios, save_scenarios
 from v2g_env._support.files import naming, read_versioned, write_json
 from v2g_training.agent.locations import WEIGHTS
@@ -40,6 +41,7 @@ class Run:
     held_out: list[Scenario]
     split: str  # that the days are of
     count: int | None  # the limit on their number
+    late_arrival: bool
 
     @property
     def environment(self) -> dict[str, Any]:
@@ -60,6 +62,7 @@ def save_run(folder: Path, run: Run) -> None:
         "format": 1,
         "task": run.task,
         "mechanism": run.mechanism,
+        "late_arrival": run.late_arrival,
         "seed": run.seed,
         "checkpoint_every": run.checkpoint_every,
         "options": run.options,
@@ -91,6 +94,7 @@ def load_run(folder: Path) -> Run:
                 held_out=held_out,
                 split=stored.get("split") or _split_of(days, held_out),
                 count=stored.get("days"),
+                late_arrival=bool(stored.get("late_arrival")),
             )
         except (KeyError, TypeError) as error:
             raise ValueError(f"the configuration is damaged ({error!r}); restore it, or start anew") from None
@@ -109,9 +113,10 @@ def load_checkpoint(folder: Path) -> dict[str, Any]:
     """What a resume needs. It is empty only for a run that was stopped before it had learnt anything."""
     if (folder / RESUME).exists():
         return load_tensors(folder / RESUME)
-    checkpoints = {path.name for path in folder.glob(f"{CHECKPOINTS}/step-*.safetensors")}
-    is_untrained = checkpoints == {"step-0.safetensors"} and _same_weights(folder, f"{CHECKPOINTS}/step-0.safetensors")
-    if is_untrained or not (checkpoints or (folder / WEIGHTS).exists()):
+    checkpoints = _checkpoints(folder)
+    first = {path.read_bytes() for path in checkpoints if path.stem == "step-0"}
+    latest = {(folder / name).read_bytes() for name in (WEIGHTS, SURCHARGE_FILE) if (folder / name).exists()}
+    if len(checkpoints) == len(first) and latest <= first:
         return {}
     raise ValueError(
         f"{folder} has a trained agent but no {RESUME}, so it cannot go on; restore that file, train into "
@@ -119,17 +124,17 @@ def load_checkpoint(folder: Path) -> dict[str, Any]:
     )
 
 
-def _same_weights(folder: Path, checkpoint: str) -> bool:
-    latest = folder / WEIGHTS
-    return not latest.exists() or latest.read_bytes() == (folder / checkpoint).read_bytes()
+def _checkpoints(folder: Path) -> list[Path]:
+    return [path for ending in ("safetensors", "json") for path in folder.glob(f"{CHECKPOINTS}/step-*.{ending}")]
 
 
 def clear_run(folder: Path) -> None:
     """Remove a run's own files, and nothing else."""
     if not (folder / CONFIGURATION).exists():
         return
-    for pattern in (f"{CHECKPOINTS}/step-*.safetensors", f"{TENSORBOARD}/events.out.*"):
-        for path in list(folder.glob(pattern)):
-            path.unlink()
+    if any(path.suffix == ".json" for path in _checkpoints(folder)):  # Otherwise a file of this name is the user's.
+        (folder / SURCHARGE_FILE).unlink(missing_ok=True)
+    for path in [*_checkpoints(folder), *folder.glob(f"{TENSORBOARD}/events.out.*")]:
+        path.unlink()
     for name in _FILES:
         (folder / name).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""What a run learns: its environment, how a checkpoint is scored, and its learning curve."""
+"""The task of scheduling the station: its environment, how a checkpoint is scored, and its learning curve."""
 
 from functools import cached_property
 from typing import Any
@@ -7,17 +7,16 @@ import gymnasium
 import numpy as np
 from matplotlib.figure import Figure
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+from stable_baselines3.common.vec_env import VecEnv
 
-from v2g_baselines import ReportingEnv, make_policy, solve
-from v2g_baselines.sweeps.estimates import mean_estimate, percent_estimate
+from v2g_baselines import make_policy, solve
+from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
 from v2g_env.model.site.table import refuse_site
 from v2g_env.playing.interfaces import SITE, STATION
 from v2g_training.agent.policy import AttentionPolicy
-from v2g_training.evaluation.lookup import mechanism_named
 from v2g_training.learning.recipe import Recipe
 from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
 from v2g_training.learning.reinforcement.vec_env import StationVecEnv
@@ -25,8 +24,6 @@ from v2g_training.pages.charts import new_figure
 
 Curve = list[dict[str, Any]]
 _SCORED_CARS = 500  # in all the scored days together
-_SCORED_EPISODES = 200  # of the reporting task
-_REPORTS = ("departure", "wanted_charge", "delay_weight", "shortfall_weight")
 
 
 class StationTask:
@@ -101,68 +98,21 @@ class StationTask:
     def plot(self, curve: Curve) -> Figure:
         """Cost, and its excess over the optimum, against steps."""
         figure, (axes, excess) = new_figure(2)
-        steps = _column(curve, "step")
-        axes.plot(steps, _column(curve, "cost"), marker="o", label="agent")
+        steps = column_of(curve, "step")
+        axes.plot(steps, column_of(curve, "cost"), marker="o", label="agent")
         axes.axhline(curve[-1]["naive"], color="tab:orange", linestyle=":", label="naive")
         axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum")
         if min(curve[-1]["optimum"], curve[-1]["naive"]) > 0:
             axes.set_yscale("log")
         axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored days", title="Learning curve")
         axes.legend(frameon=False)
-        percents = np.array(_column(curve, "excess_percent"), np.float64)
+        percents = np.array(column_of(curve, "excess_percent"), np.float64)
         excess.plot(steps, percents, marker="o")
         excess.set_yscale("symlog", linthresh=1)
         excess.set(xlabel="steps", ylabel="percent", title="Above the optimum", ylim=(0, None))
         return figure
 
 
-class ReportingTask:
-    """Report a type to a mechanism, as one driver among truthful ones."""
-
-    def __init__(self, environment: dict[str, Any], held_out: list[Scenario] | None, mechanism: str) -> None:
-        self.mechanism = mechanism_named(mechanism)
-        self.environment = environment
-        unseen = {"scenarios": held_out} if held_out else {"split": "validation"}
-        self._scored = ReportingEnv(self.mechanism, reward="gain", **(environment | unseen))
-
-    def make_env(self, recipe: Recipe) -> VecEnv:
-        """The environment for reinforcement learning."""
-        if recipe.network != "mlp" or recipe.shaping != "none" or recipe.environment != "station":
-            raise ValueError(
-                "a driver learns with the flat network and no shaping; use the recipe reporting, sac or td3"
-            )
-        return DummyVecEnv([lambda: ReportingEnv(self.mechanism, reward="gain", **self.environment)] * recipe.copies)
-
-    def score(self, policy: BasePolicy) -> dict[str, Any]:
-        """Mean gain over the truth, with its interval, and the mean report."""
-        gains = []
-        reports = []
-        for episode in range(_SCORED_EPISODES):
-            observation, _ = self._scored.reset(seed=episode)
-            report, _ = policy.predict(observation, deterministic=True)
-            _, gain, *_ = self._scored.step(report)
-            reports.append(report)
-            gains.append(gain)
-        estimate = mean_estimate(gains)
-        scores = {"gain": estimate.value, "gain_low": estimate.low, "gain_high": estimate.high, "max_gain": max(gains)}
-        mean_report = np.mean(reports, axis=0).tolist()
-        return scores | {f"report_{name}": mean for name, mean in zip(_REPORTS, mean_report, strict=True)}
-
-    def plot(self, curve: Curve) -> Figure:
-        """Gain and reports against steps."""
-        figure, (gain, reports) = new_figure(2)
-        steps = _column(curve, "step")
-        gain.fill_between(steps, _column(curve, "gain_low"), _column(curve, "gain_high"), alpha=0.2)
-        gain.plot(steps, _column(curve, "gain"), marker="o")
-        gain.set(xlabel="episodes", ylabel="money a day, with 95% interval", title="Gain over the truth")
-        for name in _REPORTS:
-            reports.plot(steps, _column(curve, f"report_{name}"), marker=".", label=name.replace("_", " "))
-        reports.set(xlabel="episodes", ylabel="mean action (0 is the truth)", title="Reports", ylim=(-1.05, 1.05))
-        reports.legend(frameon=False)
-        for axes in (gain, reports):
-            axes.axhline(0, color="0.2", linewidth=0.8)
-        return figure
-
-
-def _column(curve: Curve, key: str) -> list[Any]:
+def column_of(curve: Curve, key: str) -> list[Any]:
+    """One value a checkpoint."""
     return [row[key] for row in curve]

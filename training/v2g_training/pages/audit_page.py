@@ -30,7 +30,7 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Largest gain of one driver", f"{result.max_gain:,.2f}"],
         ["Mean gain of one driver", result.mean_gain.text()],
         ["Drivers who can gain", f"{result.share_gaining:.0%}"],
-        ["Largest gain of a pair", "n/a" if result.mean_pair_gain.value is None else f"{result.max_pair_gain:,.2f}"],
+        ["Largest gain of a pair", largest_pair_gain(result)],
         ["Mean gain of a pair", result.mean_pair_gain.text()],
         ["Drivers worse off than by staying away", f"{result.share_worse_off:.0%}"],
         ["Station's balance a day", result.balance.text()],
@@ -48,6 +48,11 @@ def audit_grids(result: Audit) -> list[Grid]:
         changes = [[name, f"{value:.4g}", f"{lie['report'][name]:.4g}"] for name, value in lie["truth"].items()]
         grids.append(Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its day'}", "truth", "report"], changes))
     return grids
+
+
+def largest_pair_gain(result: Audit) -> str:
+    """As text, which says so if no pair was tried."""
+    return "n/a" if result.mean_pair_gain.value is None else f"{result.max_pair_gain:,.2f}"
 
 
 def audit_record(result: Audit) -> dict[str, Any]:
@@ -75,21 +80,32 @@ def unproved_sentences(result: Audit) -> list[str]:
 
 def write_audit(folder: Path, result: Audit, days: Sequence[Scenario], about: str) -> None:
     """Write the CSVs, the plots and the page."""
-    numbers = [{key: value for key, value in day.items() if not isinstance(value, list | dict)} for day in result.days]
-    write_csv(folder / "days.csv", numbers)
-    write_csv(folder / "lies.csv", [_flat(day, lie) for day in result.days for lie in day["lies"]])
+    write_rows(folder, [result])
     sections = [
         Section("Findings", CAVEAT, audit_grids(result)),
         Section(
             "Utility against report",
             "Left: what each day's first audited driver gains on average by each report; the truth is framed. "
             "Right: the spread of regret for telling the truth, which is each driver's best gain.",
-            figures={"audit": _overview(result)},
+            figures={"audit": overview(result)},
         ),
         _worst_days(result, days),
     ]
     lead = " ".join([about, *unproved_sentences(result)])
     write_page(folder, f"Audit of the mechanism {result.mechanism}", lead, sections + failure_sections(result.failures))
+
+
+def write_rows(folder: Path, results: Sequence[Audit]) -> None:
+    """``days.csv`` and ``lies.csv``. With several mechanisms, the first column names each."""
+    days = []
+    lies = []
+    for result in results:
+        named = {"mechanism": result.mechanism} if len(results) > 1 else {}
+        for day in result.days:
+            days.append(named | {key: value for key, value in day.items() if not isinstance(value, list | dict)})
+            lies += [named | _flat(day, lie) for lie in day["lies"]]
+    write_csv(folder / "days.csv", days)
+    write_csv(folder / "lies.csv", lies)
 
 
 def _worst_days(result: Audit, days: Sequence[Scenario]) -> Section:
@@ -117,7 +133,8 @@ def _flat(day: dict[str, Any], lie: dict[str, Any]) -> dict[str, Any]:
     return {"day": day["day"], "name": day["name"], "car": lie["car"], "gain": lie["gain"], **types}
 
 
-def _overview(result: Audit) -> Figure:
+def overview(result: Audit) -> Figure:
+    """The map of gains by report, and their spread."""
     figure, (grid, spread) = new_figure(2)
     columns = [f"{hours:+g} h" for hours in MAP_SHIFT_HOURS]
     rows = [f"× {factor:g}" for factor in MAP_WEIGHT_FACTORS]

@@ -15,8 +15,8 @@ _NAMES = re.compile(r"reading|register|counter|cumul|kumul|lifetime|today|zahler
 def are_readings(values: Floats, name: str) -> bool:
     """Whether they never fall, or hardly and their column's name says so. If they only hardly fall, it is unclear."""
     changes = np.diff(values)
-    rises = np.count_nonzero(changes > 0)
-    falls = np.count_nonzero(changes < 0)
+    rises = int(np.count_nonzero(changes > 0))
+    falls = int(np.count_nonzero(changes < 0))
     if _NAMES.search(squash(name)) and rises >= 2 and rises > 2 * falls:
         return True
     if len(values) < _LEAST_READINGS or rises < max(_LEAST_READINGS / 4, _RISES_A_FALL * falls):

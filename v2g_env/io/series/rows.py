@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ def read_rows(tables: list[Table], role: str, given: Given, notes: ReadingNotes)
     joined = {name: _joined([own[name] for own in parts]) for name in parts[0]}
     is_dated = ~np.isnan(stamps.wall)
     if not is_dated.all():  # The numbers in a row of totals must not decide how long a period is.
-        joined = {name: part.astype(object).where(is_dated, "").astype("category") for name, part in joined.items()}
+        joined = {name: _blank_unless(is_dated, part) for name, part in joined.items()}
     slots = _slots(joined, numbering)
     if "time" in joined:
         offsets = read_offsets(joined["time"], given.site)
@@ -136,6 +137,11 @@ def _joined(columns: "list[pd.Series[str]]") -> "pd.Series[str]":
     cells = pd.concat([column.astype(object) for column in columns])
     joined: pd.Series[str] = cells.astype("category").rename(columns[0].name)
     return joined
+
+
+def _blank_unless(is_kept: Bools, column: "pd.Series[str]") -> "pd.Series[str]":
+    blanked: pd.Series[Any] = column.astype(object).where(is_kept, "").astype("category")
+    return blanked
 
 
 def _marks(column: "pd.Series[str]") -> str | None:

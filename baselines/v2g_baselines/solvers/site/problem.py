@@ -118,6 +118,27 @@ def site_problem_from_known(known: Observation, coming: tuple[Array, Array] | No
     return _assemble(*convert(table, table["initial_soc_kwh"].copy(), clock, True, True), table, extras, clock, grid)
 
 
+def site_problem_as_forecast(day: Scenario, table: Array, extras: Array, past_kw: Floats) -> SiteProblem:
+    """The problem of some of a day's cars, after the steps in which all cars drew `past_kw`.
+
+    What later steps cost is as forecast. The room at the meter is the true one, so that any plan can be carried out.
+    """
+    site = site_of(day)
+    clock = Clock(len(past_kw), day.n_steps, day.step_hours)
+    truth = Series(*(values[clock.now :] for values in site.truth))
+    known = Series(
+        *(np.append(true[:1], told[clock.now + 1 :]) for true, told in zip(truth, site.forecast, strict=True))
+    )
+    bought_kw, _ = meter_kw(Series(*(values[: clock.now] for values in site.truth)), past_kw)
+    peak_kw = bought_kw.max(initial=day.peak_kw)
+    grid = _Grid(known, site.parents, site.limits_kw, day.demand_charge_per_kw, peak_kw, idle_rise_kw=0.0)
+    problem = _assemble(*convert(table, table["initial_soc_kwh"].copy(), clock, True, True), table, extras, clock, grid)
+    true_steps = _steps(grid._replace(series=truth), problem.cars, clock.step_hours)
+    for name in ("low", "high", "meter_low", "meter_high"):
+        problem.steps[name] = true_steps[name]
+    return problem
+
+
 def _assemble(plain: Array, windows: Ints, table: Array, extras: Array, clock: Clock, grid: _Grid) -> SiteProblem:
     dt = clock.step_hours
     cars = np.zeros(len(plain), CAR_AT_SITE)

@@ -1,0 +1,1 @@
+"""Learning beside a mechanism: drivers who report, and the menu's surcharge. It imports the rest of `learning`."""

@@ -1,0 +1,125 @@
+"""Learning the menu's surcharge by evolution strategies. The menu is truthful all along, so drivers tell the truth.
+
+A day is played twice, with opposite random changes to the weights, and the difference of its costs gives the slope.
+A few crowded days carry the cost, so days are drawn by what is at stake in them, which is then divided out.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from stable_baselines3.common.logger import Logger
+
+from v2g_baselines import solve
+from v2g_baselines.incentives.menu.book import Book
+from v2g_baselines.incentives.menu.surcharges import DEFAULT, SURCHARGE_FILE, LogLinear, save_surcharge
+from v2g_baselines.sweeps.estimates import percent_estimate
+from v2g_env import Scenario, evaluate
+from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import choice, number, whole
+from v2g_env.days.sources import Source
+from v2g_training.learning.run_folder import CHECKPOINTS, Run
+from v2g_training.learning.tasks import Curve, column_of
+from v2g_training.pages.charts import new_figure
+
+_SETTINGS = {"learning_rate": 0.08, "n_steps": 16}
+_CANDIDATES = 6  # for each day that is played
+_SCORED_CARS = 1000  # in all the scored days together
+_SECONDS = 2  # for a day's optimum
+
+
+class SurchargeLearner:
+    """It starts from the default surcharge. A step is one play of a day."""
+
+    def __init__(self, run: Run, saved: dict[str, Any]) -> None:
+        for name in run.recipe.settings:
+            choice("setting of evolution", name, _SETTINGS)
+        settings = _SETTINGS | run.recipe.settings
+        self._run = run
+        self._first_rate = number("learning_rate", settings["learning_rate"], 0, 1)
+        self._pairs = whole("n_steps", settings["n_steps"], 2, 10**5) // 2
+        self._source = Source(**run.environment)
+        count = max(2, min(100, _SCORED_CARS // self._source.places))
+        self._scored = run.held_out[:count] or self._source.sample(count, 0, "validation")
+        self._weights = saved["weights"].clone() if saved else torch.tensor(DEFAULT.weights)
+        self._optimizer = torch.optim.Adam([self._weights])
+        if saved:
+            self._optimizer.state[self._weights] = saved["moments"]
+
+    def log_to(self, logger: Logger) -> None:
+        """It has nothing to log but its scores."""
+
+    def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
+        """Train until at least so many days have been played, and return their number."""
+        recipe = self._run.recipe
+        noise = np.exp(recipe.log_std)
+        while step < until:
+            rng = np.random.default_rng([self._run.seed, step])
+            days = self._source.sample(_CANDIDATES * self._pairs, int(rng.integers(2**32)), "train")
+            stakes = np.array([_stake(day) for day in days])
+            weights = self._weights.numpy()
+            slope = np.zeros(weights.shape)
+            for index in rng.choice(len(days), self._pairs, p=stakes / stakes.sum()):
+                change = noise * rng.standard_normal(weights.shape)
+                rise = _cost(days[index], weights + change) - _cost(days[index], weights - change)
+                slope += change * rise / stakes[index]
+            self._weights.grad = torch.from_numpy(slope)
+            self._optimizer.param_groups[0]["lr"] = self._first_rate * (1 - 0.9 * min(step / recipe.steps, 1))
+            self._optimizer.step()
+            step += 2 * self._pairs
+            on_progress(step)
+        return step
+
+    def score(self) -> dict[str, Any]:
+        """Mean cost, beside the optimum and the default surcharge."""
+        costs = np.array([_cost(day, self._weights.numpy()) for day in self._scored])
+        solved, bounds, by_default = self._yardsticks
+        optimum = np.minimum(solved, costs)
+        return {
+            "cost": costs.mean(),
+            "optimum": optimum.mean(),
+            "lower_bound": bounds.mean(),
+            "default": by_default.mean(),
+            "excess_percent": percent_estimate(costs - optimum, optimum).value,
+        }
+
+    def plot(self, curve: Curve) -> Figure:
+        """Cost against days played."""
+        figure, (axes,) = new_figure()
+        axes.plot(column_of(curve, "step"), column_of(curve, "cost"), marker="o", label="learned surcharge")
+        axes.axhline(curve[-1]["default"], color="tab:orange", linestyle=":", label="default surcharge")
+        axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum with hindsight")
+        axes.set(xlabel="days played", ylabel=f"mean of {len(self._scored)} scored days", title="Social cost")
+        axes.legend(frameon=False)
+        return figure
+
+    def save_weights(self, folder: Path, step: int) -> None:
+        """As a checkpoint, and as the run's latest."""
+        for name in (f"{CHECKPOINTS}/step-{step}.json", SURCHARGE_FILE):
+            save_surcharge(folder / name, LogLinear(self._weights.numpy()))
+
+    def state(self) -> dict[str, Any]:
+        """What a resume needs."""
+        return {"weights": self._weights, "moments": dict(self._optimizer.state[self._weights])}
+
+    @cached_property
+    def _yardsticks(self) -> Floats:
+        """(3, days): the solver's costs, its bounds, and the costs with the default surcharge."""
+        solutions = [solve(day, time_limit=_SECONDS) for day in self._scored]
+        by_default = [_cost(day, DEFAULT.weights) for day in self._scored]
+        return np.array([[each.cost for each in solutions], [each.lower_bound for each in solutions], by_default])
+
+
+def _cost(day: Scenario, weights: Floats) -> float:
+    return evaluate(day, Book(day, LogLinear(weights)).sign_until().schedule()).total
+
+
+def _stake(day: Scenario) -> float:
+    """With hindsight: the day's cost, and what its room on the bus is worth."""
+    solution = solve(day, time_limit=_SECONDS, gap=1e-3)
+    shadow_prices = np.abs(np.asarray(solution.shadow_price_per_kwh))
+    return abs(solution.cost) + float(shadow_prices.sum()) * day.bus_kw * day.step_hours + 1e-9

@@ -1,0 +1,97 @@
+"""The files that ``v2g audit`` writes for several mechanisms."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from v2g_baselines import Audit, Estimate
+from v2g_env._support.files import write_text
+from v2g_env._support.text import printable
+from v2g_training.pages import audit_page
+from v2g_training.pages.charts import new_figure
+from v2g_training.pages.markup import markdown_table
+from v2g_training.pages.page import Grid, Section, failure_sections, write_page
+
+_LONGEST_LABEL = 28
+_PANELS: dict[str, tuple[str, Callable[[Audit], Estimate]]] = {
+    "Welfare lost": ("percent above the optimum, after best responses", lambda each: each.strategic_excess_percent),
+    "Gain from lying": ("money a day, for the mean driver", lambda each: each.mean_gain),
+    "Station's balance": ("money a day, when all tell the truth", lambda each: each.balance),
+}
+
+
+def mechanisms_grid(results: Sequence[Audit]) -> Grid:
+    """One row a mechanism."""
+    header = ["mechanism", "excess when truthful", "excess after best responses", "mean gain", "largest gain"]
+    header += ["drivers who gain", "largest gain of a pair", "worse off than away", "balance", "days in deficit"]
+    rows = [
+        [
+            result.mechanism,
+            result.truthful_excess_percent.text(1, "%"),
+            result.strategic_excess_percent.text(1, "%"),
+            result.mean_gain.text(),
+            f"{result.max_gain:,.2f}",
+            f"{result.share_gaining:.0%}",
+            audit_page.largest_pair_gain(result),
+            f"{result.share_worse_off:.0%}",
+            result.balance.text(),
+            f"{result.share_in_deficit:.0%}",
+        ]
+        for result in results
+    ]
+    return Grid(header, rows)
+
+
+def narrow_grids(results: Sequence[Audit]) -> list[Grid]:
+    """The same in three parts, for a terminal."""
+    grid = mechanisms_grid(results)
+    parts = [(0, 1, 2), (0, 3, 4, 5, 6), (0, 7, 8, 9)]
+    return [Grid([grid.header[k] for k in part], [[row[k] for k in part] for row in grid.rows]) for part in parts]
+
+
+def mechanisms_record(results: Sequence[Audit]) -> dict[str, Any]:
+    """The content of ``summary.json``, in format 1."""
+    return {"format": 1, "mechanisms": [audit_page.audit_record(result) for result in results]}
+
+
+def all_failures(results: Sequence[Audit]) -> list[dict[str, Any]]:
+    """Each with its mechanism in the message."""
+    return [each | {"error": f"{result.mechanism}: {each['error']}"} for result in results for each in result.failures]
+
+
+def write_mechanisms(folder: Path, results: Sequence[Audit], about: str) -> None:
+    """Write the CSVs, the table, the plots and the page."""
+    audit_page.write_rows(folder, results)
+    grid = mechanisms_grid(results)
+    write_text(folder / "table.md", markdown_table(grid))
+    text = f"Excess is the true social cost above the optimum. Money is per day. {audit_page.CAVEAT}"
+    sections = [Section("Side by side", text, [grid], {"mechanisms": _side_by_side(results)})]
+    for number, result in enumerate(results, 1):
+        figures = {f"audit-{number}": audit_page.overview(result)}
+        remarks = " ".join([*audit_page.unproved_sentences(result), f"On {len(result.days):,} days."])
+        sections.append(Section(result.mechanism, remarks, audit_page.audit_grids(result), figures))
+    left_out = "Each of these days is left out for the mechanism that failed on it."
+    sections += [replace(section, text=left_out) for section in failure_sections(all_failures(results))]
+    write_page(folder, f"Audit of {len(results)} mechanisms", about, sections)
+
+
+def _side_by_side(results: Sequence[Audit]) -> Figure:
+    figure, panels = new_figure(len(_PANELS), height=1.6 + 0.4 * len(results))
+    figure.set_figwidth(13)
+    for axes, (title, (unit, estimate_of)) in zip(panels, _PANELS.items(), strict=True):
+        estimates = [estimate_of(result) for result in results]
+        for row, estimate in enumerate(estimates):
+            if estimate.value is not None:
+                axes.barh(row, estimate.value, height=0.6, color="tab:blue", alpha=0.6)
+                axes.plot([estimate.low, estimate.high], [row, row], color="black", linewidth=1)
+        values = [estimate.value or 0.0 for estimate in estimates]
+        axes.secondary_yaxis("right").set_yticks(range(len(values)), [f"{value:z,.1f}" for value in values])
+        axes.set_xscale("symlog", linthresh=1)
+        axes.axvline(0, color="0.2", linewidth=0.8)
+        axes.set(title=title, xlabel=unit, ylim=(len(results) - 0.5, -0.5), yticks=[])
+    labels = [printable(result.mechanism)[-_LONGEST_LABEL:] for result in results]
+    panels[0].set_yticks(range(len(results)), labels, parse_math=False)
+    return figure
