@@ -14,7 +14,7 @@ from v2g_env import evaluate, rollout, sample_days
 
 # The days for each of the two policies. The second solves several problems a step, and gets fewer.
 DAYS = {"workplace": (600, 300), "office": (50, 20), "apartments": (60, 20), "campus": (16, 5), "depot": (5, 2)}
-HASTES = {"mpc-haste": (0.0, 0.003, 0.01, 0.03, 0.08, 0.15, 0.3), "mpc-sampled": (0.0, 0.01, 0.04)}
+HASTES = {"mpc-haste": (0.0, 0.003, 0.01, 0.03, 0.08, 0.15, 0.3, 1.0), "mpc-sampled": (0.0, 0.01, 0.04, 0.1)}
 
 
 def mean_cost(name, preset, haste, days):

@@ -51,7 +51,8 @@ class DayChoice:
             listed = len(self._source.days)
             hint = "" if len(self.days) == listed else " (--split and --days choose them)"
             return f"{len(self.days):,} of the {listed:,} days of {self.scenarios}{hint}."
-        facts = [f"{self.days[0].n_evs} cars", f"{self.days[0].bus_kw:g} kW"]
+        fewest, most = (extreme(day.n_evs for day in self.days) for extreme in (min, max))
+        facts = [f"{most} cars" if fewest == most else f"{fewest} to {most} cars", f"{self.days[0].bus_kw:g} kW"]
         facts += [
             f"{name} {value:g}" for name, value in self.options.items() if name not in ("preset", "n_evs", "bus_kw")
         ]

@@ -29,7 +29,7 @@ Count = Annotated[
 ]
 Scenarios = Annotated[
     str | None,
-    Option("--scenarios", "--scenario", help="A scenario file, a day's name or benchmark:TASK, in place of a preset."),
+    Option("--scenarios", "--scenario", help="In place of a preset: a file, a day's name or, to test, benchmark:TASK."),
 ]
 Split = Annotated[
     str | None,

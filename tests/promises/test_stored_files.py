@@ -20,6 +20,8 @@ import v2g_baselines
 import v2g_env
 import v2g_training
 from shared_files import STORED, stored_json
+from v2g_training.evaluation.frozen.names import TASKS
+from v2g_training.evaluation.frozen.tasks import load_task
 from v2g_training.learning.recipe import load_recipe
 from v2g_training.pages.comparison_page import comparison_record
 
@@ -221,3 +223,8 @@ def test_a_run_of_the_first_releases_ppo_resumes_by_that_name(tmp_path):
     for name in ("policy.safetensors", "resume.safetensors"):
         (tmp_path / "run" / name).unlink()
     assert v2g_training.train(tmp_path / "run", "ppo", resume=True)[-1]["step"] == 32 * 48
+
+
+def test_the_benchmarks_days_never_change():
+    stored = stored_json("benchmark-1.json")
+    assert {name: load_task(name).sha256 for name in TASKS} == stored

@@ -1,7 +1,8 @@
 """``v2g benchmark``."""
 
+import itertools
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -10,17 +11,17 @@ from v2g_cli.targets import SUMMARY, Claim, results_folder
 from v2g_cli.terminal import complain, note, note_unpickling, progress_bars, say, show_grids, show_json
 from v2g_training.evaluation.frozen.names import TASKS
 
-_USUAL_POLICIES = "mpc-haste,pretrained,pretrained-site"
-_MOST_SHOWN = 10  # of the failures or the differences
+_MOST_SHOWN = 10  # of the differences
 _POLICIES_HELP = (
     f"Separated by commas: {POLICY_HELP}. Names that share a label, as in ppo=runs/a,ppo=runs/b, are seeds of one "
-    "method, and so are the runs in a folder of `v2g train --seeds`. In a name, {task} stands for each task's."
+    "method, and so are the runs in a folder of `v2g train --seeds`. In a name, {task} stands for each task's. "
+    "By default mpc-haste, pretrained and pretrained-site."
 )
 
 
 def benchmark(
     *,
-    policies: Annotated[str, Option(help=_POLICIES_HELP)] = _USUAL_POLICIES,
+    policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
     tasks: Annotated[str | None, Option(help=f"Separated by commas: {', '.join(TASKS)}. By default all.")] = None,
     quick: Annotated[bool, Option("--quick", help="Play only each task's first few days.")] = False,
     check: Annotated[
@@ -44,15 +45,19 @@ def benchmark(
       v2g benchmark --check runs/benchmark-1
     """
     if check is not None:
-        if policies != _USUAL_POLICIES or tasks or quick or out or resume or force:
+        if policies or tasks or quick or out or resume or force:
             raise ValueError("--check reads what a result says of itself, and writes nothing; give no other flag")
         _check(check, as_json)
         return
+    from v2g_env.model.site.table import site_fields
     from v2g_training.evaluation import benchmarking, checking, entrants
     from v2g_training.evaluation.frozen.tasks import load_task, task_names
     from v2g_training.pages import benchmark_page as page
 
     chosen = task_names(tasks)
+    if policies is None:
+        are_all_sites = all(site_fields(load_task(task).days[0].scenario) for task in chosen)
+        policies = "mpc-haste,pretrained-site" if are_all_sites else "mpc-haste,pretrained,pretrained-site"
     names = entrants.names_in(entrants.entries_of(policies, chosen))
     note_unpickling(names)
     with results_folder(Claim("benchmark", out, resume, force), names) as results:
@@ -80,21 +85,29 @@ def benchmark(
         say(page.SCORES)
         show_grids(page.score_grid(result))
         say(f"Wrote report.html, summary.json, tables.md, tables.tex, days.csv and the schedules to {results.folder}")
-    for failure in result.failures[:_MOST_SHOWN]:
-        complain(f"day {failure['day']} of {failure['task']} failed: {failure['error']}")
     if result.failures:
-        complain(f"{len(result.failures):,} failed, so their policies have no score there. --resume tries these again")
+        _complain_of(result.failures)
         raise Exit(1)
+
+
+def _complain_of(failures: list[dict[str, Any]]) -> None:
+    """Once for each policy and task."""
+    for (_, task), group in itertools.groupby(failures, lambda failure: (failure["policy"], failure["task"])):
+        first, *more = group
+        others = f" and {len(more):,} more" if more else ""
+        complain(f"day {first['day']}{others} of {task} failed: {first['error']}")
+    complain("a policy has no score on a task on which it failed. --resume tries those days again")
 
 
 def _check(path: Path, as_json: bool) -> None:
     from v2g_training.evaluation.checking import check_results
 
-    count, differences = check_results(path / SUMMARY if path.is_dir() else path)
+    count, differences, scope = check_results(path / SUMMARY if path.is_dir() else path)
     if as_json:
-        show_json({"schedules": count, "differences": differences})
+        show_json({"schedules": count, "differences": differences, "scope": scope})
     elif not differences:
         say(f"All {count:,} schedules are feasible on the frozen days, and give the scores in {SUMMARY}.")
+        say(scope)
     for difference in differences[:_MOST_SHOWN]:
         complain(difference)
     if differences:

@@ -28,11 +28,14 @@ if TYPE_CHECKING:
     from v2g_env import Scenario
 
 USUAL_TIME_LIMIT = 10.0
+_POLICIES_HELP = (
+    f"Separated by commas: {POLICY_HELP}. By default naive, llf, and pretrained or at sites pretrained-site."
+)
 
 
 def compare(
     *,
-    policies: Annotated[str, Option(help=f"Separated by commas: {POLICY_HELP}.")] = "naive,llf,pretrained",
+    policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
     count: Count = None,
     scenarios: Scenarios = None,
     split: Split = None,
@@ -58,11 +61,19 @@ def compare(
         scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=100
     )
     settings = {"time_limit": time_limit, "early_departure": early_departure or None, "seed": seed}
+    if policies is None:
+        policies = _usual_policies(chosen.days)
     contest = Contest(policies, chosen.days, chosen.about, settings, workers, preset.options)
     summary = contest.run(Claim("compare", out, resume, force), show=not as_json)
     if as_json:
         show_json(summary)
     end_with(summary["failures"])
+
+
+def _usual_policies(days: "list[Scenario]") -> str:
+    from v2g_env.model.site.table import site_fields
+
+    return "naive,llf,pretrained-site" if any(map(site_fields, days)) else "naive,llf,pretrained"
 
 
 @dataclass(frozen=True)

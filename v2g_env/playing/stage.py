@@ -95,7 +95,8 @@ def for_all_of(given: Any, days: Sequence[Scenario]) -> Any:
 def _refuse_unseen(setting: Setting, day: Scenario) -> None:
     """Refuse a policy whose observations lack some of the day's features."""
     if setting.env_id == STATION:
-        refuse_site(day, f"a policy of {STATION} cannot see all of", f"train one on {DISPATCH} or {SITE}")
+        fix = f"train one on {DISPATCH} or {SITE}, or use pretrained-site"
+        refuse_site(day, f"a policy of {STATION} cannot see all of", fix)
     if setting.layout and len(day.feeders) > setting.layout.feeders:
         raise ValueError(
             f"the policy sees {setting.layout.feeders} feeders, and the day has {len(day.feeders)}; "

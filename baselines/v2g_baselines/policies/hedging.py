@@ -28,12 +28,12 @@ class Hastes(NamedTuple):
 TUNED = {
     "paper": Hastes(0.0, 0.0),
     "congested": Hastes(0.0, 0.0),
-    "workplace": Hastes(0.15, 0.01),
+    "workplace": Hastes(0.15, 0.04),
     "fleet": Hastes(0.0, 0.0),
-    "office": Hastes(0.0, 0.0),
-    "apartments": Hastes(0.0, 0.0),
-    "campus": Hastes(0.0, 0.0),
-    "depot": Hastes(0.0, 0.0),
+    "office": Hastes(0.08, 0.04),
+    "apartments": Hastes(0.08, 0.0),
+    "campus": Hastes(0.3, 0.0),
+    "depot": Hastes(0.01, 0.01),
 }
 USUAL_HASTE = 0.02 / 0.13  # on days of no preset
 _FUTURES = 4

@@ -35,3 +35,10 @@ def test_other_commands_take_a_tasks_days(v2g):
     assert load_scenarios("days.jsonl") == [day.scenario for day in load_task("campus").days[:2]]
     solved = v2g("solve benchmark:paper --index 3 --json").json
     assert solved["cost"] == pytest.approx(load_task("paper").days[3].optimum)
+    assert "test days" in v2g("train --scenarios benchmark:paper --out run", code=2).err
+
+
+def test_at_sites_the_usual_agent_is_the_sites(v2g):
+    scored = v2g("benchmark --quick --tasks apartments --json").json["summary"]
+    assert [row["policy"] for row in scored] == ["mpc-haste", "pretrained-site"]
+    assert "pretrained-site" in v2g("compare --preset apartments --n-evs 3 --days 1").out

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from v2g_baselines import Sweep, make_policy, solve
-from v2g_env import evaluate, rollout
+from v2g_env import evaluate, rollout, sample_days
 from v2g_training import benchmark
 from v2g_training.evaluation.entrants import entries_of
 from v2g_training.evaluation.frozen.names import TASKS
 from v2g_training.evaluation.frozen.tasks import load_task
-from v2g_training.evaluation.scores import Yardsticks, points_saved, score_row
+from v2g_training.evaluation.scores import Yardsticks, lead_over, points_saved, score_row
 
 YARDSTICKS = Yardsticks(optimum=np.array([10.0, 20, 30]), llf_cost=np.array([12.0, 26, 32]))
 
@@ -29,11 +29,32 @@ def test_seeds_widen_the_interval_by_students():
     assert (score.value, score.value - score.low) == pytest.approx((80, 4.3027 * 10 / 3**0.5), rel=1e-4)
 
 
+def test_no_lead_over_hindsight_is_possible():
+    costs = np.array([[10.1, 20.1, 31.9]])
+    assert points_saved(YARDSTICKS.optimum[None], costs, YARDSTICKS).high > 0
+    lead = lead_over(YARDSTICKS.optimum[None], costs, YARDSTICKS)
+    assert (lead.value, lead.high) == pytest.approx((-21, 0))
+
+
+def test_a_weak_baseline_does_not_flatter_a_lead():
+    _, row = benchmark(["naive", "edf"], tasks="paper", quick=True).summary
+    assert row["lead_over"] == "LLF" and row["lead"] == pytest.approx(row["score"])
+
+
+@pytest.mark.parametrize("label", ["PPO w/ shaping", "PPO (lr=3e-4)", r"$\alpha$: 1"])
+def test_a_label_may_hold_any_sign(label, tmp_path):
+    run = tmp_path / "lr=0.1"
+    run.mkdir()
+    entries = entries_of([f"{label}=llf", f"{label}={run}", str(run)], ["paper"])
+    assert entries == {(label, "paper"): ["llf", str(run)], (str(run), "paper"): [str(run)]}
+
+
 @pytest.mark.parametrize("task", TASKS)
 def test_the_frozen_yardsticks_are_those_of_the_solver_and_of_llf(task):
     days = load_task(task).days
     assert all(day.lower_bound <= day.optimum <= day.llf_cost + 1e-6 for day in days)
     day = days[1]
+    assert day.scenario == sample_days(2, task, seed=20_261)[1]
     assert evaluate(day.scenario, rollout(make_policy("llf"), day.scenario)).total == pytest.approx(day.llf_cost)
     solution = solve(day.scenario, time_limit=2)
     assert solution.lower_bound - 1e-4 <= day.optimum and day.lower_bound <= solution.cost + 1e-4
@@ -45,7 +66,7 @@ def test_llf_scores_0_and_the_oracle_100_and_a_policy_plays_only_what_it_can():
     assert list(result.tasks) == ["paper", "office"]
     assert [rows["office", name]["score"] for name in ("llf", "oracle")] == pytest.approx([0, 100], abs=1e-3)
     mine = rows["paper", "mine"]
-    assert mine["score_high"] < 0 and mine["decision_ms"] > 0
+    assert mine["score_low"] < mine["score"] < 0 and mine["decision_ms"] > 0
     assert (mine["lead_over"], mine["lead"]) == ("llf", pytest.approx(mine["score"]))
     assert result.skipped == [{"policy": "mine", "task": "office", "reason": "it has no policy for this task"}]
 

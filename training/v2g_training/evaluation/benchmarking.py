@@ -12,6 +12,7 @@ from v2g_baselines.policies.catalogue import POLICIES
 from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_baselines.sweeps.sweep import Failure, Job, require_results, run_job
 from v2g_env import evaluate
+from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
@@ -21,10 +22,11 @@ from v2g_training.evaluation.day_scores import Player, day_seed, early_departure
 from v2g_training.evaluation.entrants import entries_of, players_of
 from v2g_training.evaluation.frozen.names import VERSION
 from v2g_training.evaluation.frozen.tasks import load_task, task_names
-from v2g_training.evaluation.scores import Yardsticks, points_saved, score_row
+from v2g_training.evaluation.scores import Yardsticks, lead_over, score_row
 
 Row = dict[str, Any]
 _Players = dict[tuple[str, str], list[Player]]
+_STORED_LLF = "LLF"
 
 
 @exported
@@ -35,7 +37,7 @@ class Benchmark:
     Attributes:
         summary: One row a task and policy: the ``score`` with its 95% interval in ``score_low`` and ``score_high``;
             ``seed_scores``; the mean ``cost`` and ``regret`` a day, and ``worst_tenth_regret``; ``decision_ms``; and
-            its ``lead`` in points over the best other baseline of the run, which is ``lead_over``, with the paired
+            its ``lead`` in points over LLF or a better baseline of the run, which is ``lead_over``, with the paired
             interval in ``lead_low`` and ``lead_high``.
         rows: One row a task, policy, seed and day, with its ``cost``, ``optimum``, ``lower_bound`` and ``llf_cost``.
         tasks: By name: the number of ``days`` played, how many are ``unproved``, the mean ``optimum``, ``lower_bound``
@@ -209,9 +211,9 @@ def _summary_of_task(rows: list[Row], baselines: set[str]) -> list[Row]:
     costs = {label: np.reshape([row["cost"] for row in own], (-1, n_days)) for label, own in by_policy.items()}
     lines = []
     for label, own in by_policy.items():
-        rivals = [other for other in costs if other in baselines and other != label]
-        rival = min(rivals, key=lambda other: costs[other].mean(), default=None)
-        lead = points_saved(costs[rival], costs[label], yardsticks) if rival else None
+        rivals = {other: each for other, each in costs.items() if other in baselines and other != label}
+        rival, rival_costs = _strongest(rivals, yardsticks)
+        lead = lead_over(rival_costs, costs[label], yardsticks)
         lines.append(
             {
                 "task": own[0]["task"],
@@ -222,9 +224,16 @@ def _summary_of_task(rows: list[Row], baselines: set[str]) -> list[Row]:
                 # The median leaves out the day on which kernels were compiled or loaded.
                 "decision_ms": float(np.median([row["decision_ms"] for row in own])),
                 "lead_over": rival,
-                "lead": lead and lead.value,
-                "lead_low": lead and lead.low,
-                "lead_high": lead and lead.high,
+                "lead": lead.value,
+                "lead_low": lead.low,
+                "lead_high": lead.high,
             }
         )
     return lines
+
+
+def _strongest(rivals: dict[str, Floats], yardsticks: Yardsticks) -> tuple[str, Floats]:
+    """The cheapest, with its costs. LLF always competes, so that a run of weak baselines flatters no one."""
+    stored = yardsticks.llf_cost[None]
+    as_good = [rival for rival in rivals.items() if rival[1].mean() <= stored.mean() * (1 + 1e-9)]
+    return min(as_good, key=lambda rival: rival[1].mean(), default=(_STORED_LLF, stored))

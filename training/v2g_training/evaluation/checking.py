@@ -37,17 +37,24 @@ def write_schedules(folder: Path, result: Benchmark) -> None:
     write_text(folder / SCHEDULES, "".join(json.dumps(line) + "\n" for line in lines))
 
 
-def check_results(summary_file: Path) -> tuple[int, list[str]]:
-    """The number of schedules that were costed, and each way in which the summary differs from them."""
+def check_results(summary_file: Path) -> tuple[int, list[str], str]:
+    """The number of schedules that were costed, each way in which the summary differs from them, and its scope."""
     claimed = read_versioned(summary_file, "summary")
     if claimed.get("benchmark_version") != VERSION:
         raise ValueError(f"{summary_file} is not a result of the benchmark's version {VERSION}; name one of those")
     rows = _costed_rows(summary_file.with_name(SCHEDULES))
     with naming(summary_file):
         try:
-            return len(rows), _differences(claimed, rows)
+            return len(rows), _differences(claimed, rows), _scope(claimed)
         except (KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"the summary is damaged ({error!r}); ask for it again") from None
+
+
+def _scope(claimed: dict[str, Any]) -> str:
+    kind = "a quick run" if claimed["quick"] else "a full run"
+    failed = {f"{failure['policy']} on {failure['task']}": None for failure in claimed["failures"]}
+    unscored = f" It has no score where a policy failed: {', '.join(failed)}." if failed else ""
+    return f"It is {kind} of {', '.join(claimed['tasks'])}.{unscored} The tables and the page were not read."
 
 
 def _costed_rows(file: Path) -> list[Row]:

@@ -1,6 +1,5 @@
 """The policies of a benchmark: each under a label, with one or more seeds, and perhaps another for each task."""
 
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from v2g_training.agent.locations import WEIGHTS
 from v2g_training.evaluation.comparison import policy_names
 from v2g_training.evaluation.day_scores import Player
 from v2g_training.evaluation.frozen.names import TASKS
-from v2g_training.evaluation.lookup import policy_identity, policy_named
+from v2g_training.evaluation.lookup import is_policy_name, policy_identity, policy_named
 
 TASK_MARK = "{task}"
 Entries = dict[tuple[str, str], list[Any]]
@@ -43,10 +42,18 @@ def _labelled(names: list[str]) -> dict[str, list[str]]:
     """Names such as ``ppo=runs/a`` that share a label are seeds of one method."""
     by_label: dict[str, list[str]] = {}
     for text in dict.fromkeys(names):
-        has_label = re.fullmatch(r"[^=/\\:]+=.+", text) and not Path(text).exists()
-        label, name = map(str.strip, text.split("=", 1)) if has_label else (text, text)
+        label, name = _label_and_name(text)
         by_label.setdefault(label, []).append(name)
     return by_label
+
+
+def _label_and_name(text: str) -> tuple[str, str]:
+    """Both a label and a path may hold an equals sign, so the first reading that names a policy counts."""
+    splits = [(text[:at].strip(), text[at + 1 :].strip()) for at in range(1, len(text) - 1) if text[at] == "="]
+    for label, name in [(text, text), *splits]:
+        if any(is_policy_name(name.replace(TASK_MARK, task)) for task in TASKS):
+            return label, name
+    return splits[0] if splits else (text, text)
 
 
 def _seeds(given: Any, task: str) -> list[Any]:

@@ -1,5 +1,6 @@
 """Policies and mechanisms by the names that the commands take. Torch loads only for a trained policy."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,8 @@ def policy_named(name: str) -> Any:
 
         return SavedModel(*files)
     if ":" not in name:
+        if Path(name).parent != Path():
+            raise MissingFileError(f"{name}: no such run; name a folder that v2g train wrote, or train into it")
         try:
             choice("policy", name, [*POLICIES, *AGENTS])
         except ValueError as error:
@@ -44,6 +47,12 @@ def policy_named(name: str) -> Any:
             found = found()
     require_policy(found, name)
     return found
+
+
+def is_policy_name(name: str) -> bool:
+    """Whether `policy_named` knows the name, or knows its form."""
+    is_import = re.fullmatch(r"[\w.]+:[\w.]+", name) is not None
+    return name in POLICIES or _is_run(name) or name.startswith(SB3) or is_import
 
 
 def mechanism_named(name: str, seed: int = 0, time_limit: float | None = None) -> Mechanism:

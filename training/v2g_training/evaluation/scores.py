@@ -36,6 +36,18 @@ def score_row(costs: Floats, yardsticks: Yardsticks) -> dict[str, Any]:
     }
 
 
+def lead_over(rival_costs: Floats, costs: Floats, yardsticks: Yardsticks) -> Estimate:
+    """`points_saved`, with an interval that takes neither policy's score beyond 100."""
+    lead = points_saved(rival_costs, costs, yardsticks)
+    llf_costs = yardsticks.llf_cost[None]
+    own_low, rival_low = (points_saved(llf_costs, each, yardsticks).low for each in (costs, rival_costs))
+    if lead.value is None or lead.low is None or lead.high is None or own_low is None or rival_low is None:
+        return lead
+    least = min(own_low - 100, lead.value)
+    most = max(100 - rival_low, lead.value)
+    return Estimate(lead.value, max(lead.low, least), min(lead.high, most))
+
+
 def points_saved(other_costs: Floats, costs: Floats, yardsticks: Yardsticks) -> Estimate:
     """How many points more a policy scores than another, paired by day. Both costs are (seeds, D).
 

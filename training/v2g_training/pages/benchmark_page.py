@@ -18,32 +18,41 @@ from v2g_training.pages.markup import latex_table, markdown_table
 from v2g_training.pages.page import Grid, Section, write_page
 
 SCORES = "A score is the share of LLF's regret that a policy removes: 0 for LLF, 100 for the optimum with hindsight."
+_DASHES = "A dash is a task that the policy cannot play."
 DETAILS = (
     "Regret is a day's cost above its optimum, in dollars, as a mean over all days and over the policy's worst tenth. "
-    "The lead is in points over the best other baseline of this run, paired by day."
+    "The lead is in points over LLF, or over a better baseline of this run, paired by day."
 )
 _NOT_PLAYED = "–"
+_FAILED = "failed"
 _LOWEST_SHOWN = -25  # of the scores in the chart
 
 
 def about(result: Benchmark) -> str:
-    """A sentence on what was played."""
+    """A sentence or two on what was played."""
     days = sum(task["days"] for task in result.tasks.values())
     tasks = f"{len(result.tasks)} of its {len(TASKS)} tasks"
+    played = f"Benchmark version {VERSION}: all {days:,} days of {tasks}."
     if result.quick:
-        return f"A quick run on benchmark version {VERSION}: {days:,} days of {tasks}. Do not publish these scores."
-    return f"Benchmark version {VERSION}: all {days:,} days of {tasks}."
+        played = f"A quick run on benchmark version {VERSION}: {days:,} days of {tasks}. Do not publish these scores."
+    return f"{played} {_DASHES}" if result.skipped else played
 
 
 def score_grid(result: Benchmark) -> Grid:
     """A row a policy, and a column a task. A policy that has played them all gets their mean."""
     scores = {(row["policy"], row["task"]): row["score"] for row in result.summary}
+    failed = {(row["policy"], row["task"]) for row in result.failures}
     rows = []
     for policy in _policies(result):
-        own = [scores.get((policy, task)) for task in result.tasks]
-        mean = None if None in own else float(np.array(own).mean())
-        rows.append([policy, *(_NOT_PLAYED if score is None else f"{score:z,.1f}" for score in (*own, mean))])
+        own = {task: scores.get((policy, task)) for task in result.tasks}
+        own["mean"] = None if None in own.values() else float(np.array(list(own.values())).mean())
+        cells = [_FAILED if (policy, column) in failed else _score_text(score) for column, score in own.items()]
+        rows.append([policy, *cells])
     return Grid(["policy", *result.tasks, "mean"], rows)
+
+
+def _score_text(score: float | None) -> str:
+    return _NOT_PLAYED if score is None else f"{score:z,.1f}"
 
 
 def detail_grid(result: Benchmark) -> Grid:
@@ -62,8 +71,8 @@ def _details(row: Row) -> list[str]:
         f"{row['regret']:z,.2f}",
         f"{row['worst_tenth_regret']:z,.2f}",
         f"{row['decision_ms']:,.2f}",
-        _estimate(row, "lead").text(1) if row["lead_over"] else "",
-        row["lead_over"] or "",
+        _estimate(row, "lead").text(1),
+        row["lead_over"],
     ]
 
 
@@ -121,9 +130,9 @@ def _chart(result: Benchmark) -> Figure:
     rows = math.ceil(len(result.tasks) / columns)
     figure, grid = new_figure(columns, rows, height=1.0 + 0.26 * len(policies))
     for axes, task in zip(grid, result.tasks, strict=False):
-        for row in result.summary:
-            if row["task"] == task and row["score"] is not None:
-                _draw_score(axes, policies.index(row["policy"]), _estimate(row, "score"))
+        scores = {row["policy"]: _estimate(row, "score") for row in result.summary if row["task"] == task}
+        for place, policy in enumerate(policies):
+            _draw_score(axes, place, scores.get(policy, Estimate(None)))
         for score in (0, 100):
             axes.axvline(score, color="0.6", linewidth=0.8, zorder=0)
         axes.set_yticks(range(len(policies)), [label(policy, 24) for policy in policies])
@@ -136,11 +145,12 @@ def _chart(result: Benchmark) -> Figure:
 
 def _draw_score(axes: Any, place: int, score: Estimate) -> None:
     """One that lies off the chart is an arrow at its edge."""
-    value = score.value or 0.0
-    if value < _LOWEST_SHOWN:
+    if score.value is None:
+        axes.text(50, place, "no score", ha="center", va="center", fontsize=8, color="0.5")
+    elif score.value < _LOWEST_SHOWN:
         axes.plot(_LOWEST_SHOWN + 2, place, marker="<", color="tab:red")
-        axes.text(_LOWEST_SHOWN + 5, place, f"{value:,.0f}", va="center", fontsize=8, color="tab:red")
-        return
-    if score.low is not None:
-        axes.plot([score.low, score.high], [place, place], color="tab:blue")
-    axes.plot(value, place, marker="o", color="tab:blue")
+        axes.text(_LOWEST_SHOWN + 5, place, score.text(0), va="center", fontsize=8, color="tab:red")
+    else:
+        if score.low is not None:
+            axes.plot([score.low, score.high], [place, place], color="tab:blue")
+        axes.plot(score.value, place, marker="o", color="tab:blue")
