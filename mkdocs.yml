@@ -28,9 +28,12 @@ nav:
   - environment.md
   - dispatch.md
   - sites.md
+  - presets.md
   - solvers.md
   - learning.md
+  - benchmark.md
   - incentives.md
+  - menu.md
   - data.md
   - workplace.md
   - reproduction.md

@@ -1,7 +1,8 @@
 """Tune the menu's default surcharge on training days, one number after another: python scripts/tune_menu.py
 
-The best goes into `DEFAULT` in ``v2g_baselines/incentives/menu/surcharges.py``. The aim is the least sum of the excess
-over hindsight on three kinds of day. At the workplace a few crowded days decide, so all of those are played.
+The best goes into `DEFAULT` in ``v2g_baselines/incentives/menu/surcharges.py``. The aim is the least product of the
+excess over hindsight on three kinds of day, since a sum would heed the congested ones alone. At the workplace a few
+crowded days decide, so all of those are played.
 """
 
 import numpy as np
@@ -10,8 +11,8 @@ from v2g_baselines import make_mechanism, solve
 from v2g_baselines.incentives.menu.surcharges import simple_surcharge
 from v2g_env import evaluate, sample_days
 
-START = {"rise": 0.3, "level": 60.0, "steepness": 0.5, "decay": 0.7}
-TRIALS = {"level": (25.0, 150.0), "decay": (0.35, 1.2), "steepness": (0.0, 1.2), "rise": (0.15, 0.6)}
+START = {"rise": 0.3, "level": 150.0, "steepness": 0.2, "decay": 0.7}
+TRIALS = {"level": (60.0, 400.0), "decay": (0.35, 1.2), "steepness": (-0.4, 0.8), "rise": (0.15, 0.6)}
 
 
 def weighted_days(count, dearest, others, preset, **options):
@@ -39,10 +40,10 @@ if __name__ == "__main__":
         weighted_days(500, 25, 15, "workplace"),
     ]
     best = START
-    least = excesses(sets, best).sum()
+    least = excesses(sets, best).prod()
     for name, values in TRIALS.items():
         for trial in [best | {name: value} for value in values]:
-            if (total := excesses(sets, trial).sum()) < least:
+            if (total := excesses(sets, trial).prod()) < least:
                 best = trial
                 least = total
     print("best:", best)
