@@ -89,7 +89,7 @@ def simple_surcharge(rise: float, level: float, steepness: float, decay: float) 
     return LogLinear(weights)
 
 
-DEFAULT = simple_surcharge(rise=0.3, level=8.0, steepness=2.0, decay=0.5)
+DEFAULT = simple_surcharge(rise=0.3, level=150.0, steepness=0.2, decay=0.7)
 """The best on training days, by `scripts/tune_menu.py`."""
 
 
