@@ -94,6 +94,7 @@ class Teacher:
         self.values: Floats = np.zeros_like(self.energy)  # (B, N, T): the marginal value of a kWh
         self.stays = np.zeros(self.energy.shape, np.bool_)  # (B, N, T)
         self.peaks = np.zeros(batch.copies)
+        self.costs_to_go = np.zeros(batch.copies)  # (B,): of the plan when it was made; not at a site
         self.stale = np.ones(batch.copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
         self._batch = batch
         self._haste = haste
@@ -123,8 +124,12 @@ class Teacher:
     def _plan_station(self, b: int, rest: slice, rise: Floats) -> None:
         """It starts from the last plan."""
         problem, cars = problem_of_batch(self._batch, b)
+        if not len(cars):
+            self.costs_to_go[b] = 0.0
+            return
         problem.price[:] += rise
         plan = self._planners[b].replan(problem, cars)
+        self.costs_to_go[b] = plan.cost
         self.energy[b, cars, rest] = plan.flow.energy
         self.values[b, cars, rest] = plan.flow.value[:, :-1]
         self.stays[b, cars, rest] = np.arange(len(rise)) < plan.departures[:, None]

@@ -171,7 +171,7 @@ class _Trainer:
         return list(self.curve)
 
     def _train_to_checkpoint(self) -> int:
-        """Return the step reached. The end of imitation and the end of the run are checkpoints too."""
+        """Return the step reached. The end of each phase is a checkpoint too."""
         every = self.run.checkpoint_every
         next_checkpoint = (self.step // every + 1) * every
         return self.learner.advance(self.step, min(next_checkpoint, self.run.recipe.steps), self._show_progress)

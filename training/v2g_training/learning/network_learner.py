@@ -1,4 +1,4 @@
-"""What trains a run's network: imitation, and then reinforcement or pathwise learning."""
+"""What trains a run's network: imitation, then reinforcement or pathwise learning, and then refining."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +15,7 @@ from v2g_training.learning.games.drivers import DriversTask
 from v2g_training.learning.games.reporting import ReportingTask
 from v2g_training.learning.imitation import Imitator
 from v2g_training.learning.pathwise.learner import PathwiseLearner
+from v2g_training.learning.refining import Refiner
 from v2g_training.learning.reinforcement.learner import Reinforcer
 from v2g_training.learning.run_folder import CHECKPOINTS, Run
 from v2g_training.learning.tasks import Curve, StationTask
@@ -42,9 +43,11 @@ class NetworkLearner:
             self._reinforcer.restore(saved["reinforcement"])
         self._imitator: Imitator | None = None
         self._pathwise: PathwiseLearner | None = None
+        self._refiner: Refiner | None = None
         if recipe.imitation_share:
             self._imitator = Imitator(self._reinforcer.model.policy, run.recipe, curriculum, run.seed)
             self._pathwise = PathwiseLearner(self._imitator) if recipe.algorithm == "pathwise" else None
+            self._refiner = Refiner(self._imitator) if recipe.refining_step < recipe.steps else None
         for name, learner in (("imitation", self._imitator), ("pathwise", self._pathwise)):
             if saved and learner:
                 learner.restore(saved[name])
@@ -54,11 +57,14 @@ class NetworkLearner:
         self._reinforcer.model.set_logger(logger)
 
     def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
-        """Train until this step or the end of imitation, and return the step reached."""
+        """Train until this step or the end of a phase, and return the step reached."""
         imitation_steps = self._run.recipe.imitation_steps
         if self._imitator and step < imitation_steps:
             return self._imitator.advance(step, min(until, imitation_steps), on_progress)
-        return (self._pathwise or self._reinforcer).advance(step, until, on_progress)
+        refining_step = self._run.recipe.refining_step
+        if self._refiner and step >= refining_step:
+            return self._refiner.advance(step, until, on_progress)
+        return (self._pathwise or self._reinforcer).advance(step, min(until, refining_step), on_progress)
 
     def score(self) -> dict[str, Any]:
         """A row of the curve."""

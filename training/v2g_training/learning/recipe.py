@@ -32,6 +32,8 @@ _COUNTS = {
 # The keys that are any number, each with its lowest and highest value.
 _RANGES = {
     "imitation_share": (0, 1),
+    "refining_share": (0, 1),
+    "refining_learning_rate": (0, 1),
     "cloning_share": (0, 1),
     "learner_share": (0, 1),
     "varied_share": (0, 1),
@@ -48,7 +50,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """Imitation takes the first `imitation_share` of the steps, and `algorithm` the rest."""
+    """Imitation takes the first `imitation_share` of the steps, refining the last, and `algorithm` the rest."""
 
     steps: int
     checkpoint_every: int = 100_000  # at most
@@ -79,6 +81,8 @@ class Recipe:
     settings: dict[str, Any] = field(default_factory=dict)
     preset: str = "paper"
     mix: list[dict[str, Any]] = field(default_factory=list)
+    refining_share: float = 0.0
+    refining_learning_rate: float = 4e-4
 
     def __post_init__(self) -> None:
         for name, most in _COUNTS.items():
@@ -134,6 +138,12 @@ class Recipe:
     def imitation_steps(self) -> int:
         """The step at which reinforcement learning takes over."""
         return round(self.steps * self.imitation_share)
+
+    @property
+    def refining_step(self) -> int:
+        """The step at which refining takes over. It needs imitation, and takes only what that leaves."""
+        share = self.refining_share if self.imitation_share else 0.0
+        return max(self.steps - round(self.steps * share), self.imitation_steps)
 
     @property
     def architecture(self) -> dict[str, Any]:

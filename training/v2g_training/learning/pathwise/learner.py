@@ -64,7 +64,7 @@ class PathwiseLearner:
     def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
         """Train until at least so many steps have been taken, and return their number."""
         recipe = self._recipe
-        all_steps = recipe.steps - recipe.imitation_steps
+        all_steps = recipe.refining_step - recipe.imitation_steps
         while step < until:
             done = max(step - recipe.imitation_steps, 0) / all_steps
             noise = math.exp(np.interp(done, [0, 1], [recipe.log_std, recipe.final_log_std]))

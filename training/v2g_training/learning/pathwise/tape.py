@@ -1,6 +1,6 @@
 """Playing days with noisy bids, and recording what their gradient needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -58,15 +58,21 @@ class Explorer:
         )
 
 
-def record(
-    group: DayGroup, explorer: Explorer, watcher: Callable[[Batch, Ints, Inputs, Bools], None] | None = None
-) -> Tape:
-    """Play the days to their ends. Before each step, `watcher` gets the running copies, their inputs and who stays."""
+Watcher = Callable[[Batch, Ints, Inputs, Bools], None]
+"""Before each step, it gets the running copies, their inputs and who stays."""
+
+
+def record(group: DayGroup, explorer: Explorer, watcher: Watcher | None = None) -> Tape:
+    """Play the days to their ends."""
+    return _joined(list(play(group, explorer, watcher)))
+
+
+def play(group: DayGroup, explorer: Explorer, watcher: Watcher | None = None) -> Iterator[Tape]:
+    """The same, with a tape for each step."""
     envs = group.environment()
     observations, _ = envs.reset(options={"scenario": list(group.days)})
     batch = batch_of(envs)
     n_steps = batch.days["n_steps"].copy()
-    steps = []
     for t in range(n_steps.max()):
         (running,) = np.nonzero(t < n_steps)
         inputs = make_inputs(observations[running])
@@ -82,8 +88,7 @@ def record(
         actions[running[rows], 0, places] = power_shares(allocation.energy, inputs)
         actions[running[rows], 1, places] = decisions.stays
         observations, rewards, *_ = envs.step(actions.reshape(len(n_steps), -1))
-        steps.append(Tape(inputs, decisions, allocation, running, car_numbers, -rewards[running]))
-    return _joined(steps)
+        yield Tape(inputs, decisions, allocation, running, car_numbers, -rewards[running])
 
 
 def _car_numbers(batch: Batch, copies: Ints, places: Ints) -> Ints:

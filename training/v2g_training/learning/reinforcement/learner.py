@@ -65,7 +65,7 @@ class Reinforcer:
         self._recipe = recipe
         self._seats_a_copy = env.num_envs // recipe.copies  # Steps count those of stations, not of cars.
         self._first_step = recipe.imitation_steps
-        self._total_steps = recipe.steps - recipe.imitation_steps
+        self._total_steps = recipe.refining_step - recipe.imitation_steps
         # Stable-Baselines3 measures progress within one call of `learn`, and a run makes many.
         self._share_done = 0.0
         try:
