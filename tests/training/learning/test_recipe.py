@@ -7,7 +7,7 @@ from v2g_training.learning.recipes import RECIPES
 
 def test_every_packaged_recipe_loads():
     assert all(load_recipe(name).steps > 0 for name in RECIPES)
-    assert len(RECIPES) == 17
+    assert len(RECIPES) == 21
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,8 @@ from v2g_env import Observation
 from v2g_env._support.arrays import Array, Floats, Ints, kernel
 from v2g_training.agent.features.records import Seen
 
+NOT_FOR_SITES = "this agent of V2GStation-v0 cannot see a site's features; use pretrained-site, or train anew"
+
 # These have no bound, so the network sees each of them twice, squashed in two ways.
 SQUASHED = {
     "need_steps": "Steps at full power to reach the wish; negative above it",
@@ -106,7 +108,7 @@ class _Goal(NamedTuple):
 def describe(observed: Observation, seen: Seen) -> Array:
     """A `_DESCRIPTION` record for each car."""
     if observed.site is not None:
-        raise ValueError("this agent of V2GStation-v0 cannot see a site's features; use pretrained-site, or train anew")
+        raise ValueError(NOT_FOR_SITES)
     descriptions = np.empty(len(seen.cars), _DESCRIPTION)
     price_order = observed.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
     _describe_all(seen.cars, seen.stations, observed.price_per_kwh, price_order, descriptions)
