@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from shared_files import shared
 from v2g_env.io import build_days, read_power, read_sessions
+from v2g_env.io.tables.abbreviations import offsets_of, standard_time
 
 PARIS = "Europe/Paris"
 TARIFF = """format = 1
@@ -117,6 +118,12 @@ def test_a_tariff_goes_by_the_sites_clock_and_adds_to_the_market(file):
     assert monday.demand_charge_per_kw == pytest.approx(73 * 24 / 730)
     (day, _), _ = build_days(sessions=SITES, tariff=file(TARIFF), peak_kw=5)
     assert (day.price_per_kwh[0], day.demand_charge_per_kw, day.peak_kw) == (0.1, 73, 5)
+
+
+def test_a_zone_that_pandas_made_has_its_present_offsets():
+    zone = pd.Timestamp("2024-05-13", tz=PARIS).tz
+    assert offsets_of(zone) == {"cet": 3600, "cest": 7200}
+    assert standard_time(zone).utcoffset(None).total_seconds() == 3600
 
 
 def test_a_typical_year_keeps_standard_time_and_a_load_keeps_its_weekday(file):

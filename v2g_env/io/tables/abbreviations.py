@@ -17,18 +17,23 @@ _OTHER_NAMES = {"mez": "cet", "mesz": "cest"}
 _PREVAILING = {"ept": "est", "cpt": "cst", "mpt": "mst", "ppt": "pst", "et": "est", "pt": "pst"}
 
 
+def _winter_and_summer(zone: datetime.tzinfo, year: int) -> list[datetime.datetime]:
+    # By way of UTC: pandas 2 holds zones of pytz, which as a datetime's own tzinfo give the local mean time of old.
+    return [datetime.datetime(year, month, 15, tzinfo=datetime.UTC).astimezone(zone) for month in (1, 7)]
+
+
 @cache
 def offsets_of(zone: datetime.tzinfo | None) -> dict[str, float]:
     """The abbreviations that a zone has used of late, in lower case, each with its seconds ahead of UTC."""
     if zone is None:
         return {}
-    times = [datetime.datetime(year, month, 15, tzinfo=zone) for year in (2010, 2024) for month in (1, 7)]
+    times = [time for year in (2010, 2024) for time in _winter_and_summer(zone, year)]
     return {str(time.tzname()).casefold(): (time.utcoffset() or datetime.timedelta()).total_seconds() for time in times}
 
 
 def standard_time(zone: datetime.tzinfo) -> datetime.tzinfo:
     """The clock that keeps a zone's winter time all year."""
-    times = [datetime.datetime(2024, month, 15, tzinfo=zone) for month in (1, 7)]
+    times = _winter_and_summer(zone, 2024)
     return datetime.timezone(min(time.utcoffset() or datetime.timedelta() for time in times))
 
 
