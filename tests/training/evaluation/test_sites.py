@@ -50,8 +50,10 @@ def test_an_agent_of_the_station_is_refused():
     for policy in (model, "pretrained", WrappedPolicy(lambda _: [0, 0], env_id="V2GStation-v0")):
         with pytest.raises(ValueError, match=r"cannot see all of the day, which is a site with solar_kw; train one on"):
             compare({"agent": policy}, [small_day(), site])
-    with pytest.raises(ValueError, match="cannot see a site's features"):
-        load_policy("pretrained")(SiteEnv(scenarios=[site]).reset()[0])
+    agent = load_policy("pretrained")
+    for act in (agent, agent.policy.predict):
+        with pytest.raises(ValueError, match="cannot see a site's features"):
+            act(SiteEnv(scenarios=[site]).reset()[0])
 
 
 def test_a_function_sees_a_site_on_every_day_and_every_row_has_the_bill():

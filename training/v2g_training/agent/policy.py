@@ -13,7 +13,9 @@ from torch import Tensor, nn
 from v2g_env._support.arrays import Array, Bools, Floats, Floats32
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
+from v2g_env.envs.site_observation import hinted_layout, marked_layout
 from v2g_training.agent.allocation import allocate, ranges_of, settle
+from v2g_training.agent.features.first_edition import NOT_FOR_SITES
 from v2g_training.agent.inputs import Inputs, make_inputs
 from v2g_training.agent.network import HEAD_WIDTH, LOGIT_SCALE, CarNetwork, Outputs, edition_of
 
@@ -91,6 +93,9 @@ class AttentionPolicy(ActorCriticPolicy):
         """Actions for an observation, or a batch of them, of any station size."""
         flat = np.asarray(observation)
         batch = np.atleast_2d(flat)
+        # The network would take a site's observation, and ignore what it never met in training.
+        if marked_layout(batch) and not hinted_layout(self.observation_space):
+            raise ValueError(NOT_FOR_SITES)
         if deterministic:
             actions = self.act(make_inputs(batch, self.network.edition))
         else:

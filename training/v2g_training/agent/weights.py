@@ -17,9 +17,8 @@ from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming
 from v2g_env.dispatch import layout
 from v2g_env.envs.observation import observation_size, observation_space
-from v2g_env.envs.site_observation import Layout, hinted_layout, layout_of_space, marked_layout
+from v2g_env.envs.site_observation import Layout, layout_of_space
 from v2g_env.playing.interfaces import DISPATCH, STATION, known_env_id, setting_of_space
-from v2g_training.agent.features.first_edition import NOT_FOR_SITES
 from v2g_training.agent.locations import weights_path
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.agent.shared_policy import SharedPolicy
@@ -57,10 +56,6 @@ class TrainedPolicy:
         self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
         """As a Stable-Baselines3 model predicts."""
-        # The attention network would take a site's observation, and ignore what it never met in training.
-        sees_site = isinstance(self.policy, AttentionPolicy) and marked_layout(np.atleast_1d(observation))
-        if sees_site and not hinted_layout(self.policy.observation_space):
-            raise ValueError(NOT_FOR_SITES)
         return self.policy.predict(observation, state, episode_start, deterministic)
 
 
