@@ -39,6 +39,11 @@ class Inputs(NamedTuple):
         counts: Ints = self.stations["end"] - self.stations["first"]
         return counts
 
+    @property
+    def station_of_each_car(self) -> Ints:
+        """(M,): indices into `stations`."""
+        return np.repeat(np.arange(len(self.stations)), self.counts)
+
     def cars_of(self, rows: Ints) -> Ints:
         """The indices of these stations' cars."""
         counts = self.counts[rows]

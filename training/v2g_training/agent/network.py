@@ -110,6 +110,4 @@ class _Block(nn.Module):
 
 def _sum_by_station(values: Tensor, inputs: Inputs) -> Tensor:
     """(B,) from (M,)."""
-    counts = inputs.counts
-    station_of_each_car = torch.from_numpy(np.repeat(np.arange(len(counts)), counts))
-    return values.new_zeros(len(counts)).index_add(0, station_of_each_car, values)
+    return values.new_zeros(len(inputs.stations)).index_add(0, torch.from_numpy(inputs.station_of_each_car), values)

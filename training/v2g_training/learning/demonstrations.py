@@ -87,14 +87,14 @@ def demonstrate(
 
 
 class Teacher:
-    """The oracle's plan for each of a batch's B days, with N places and T steps."""
+    """The oracle's plan for each of a batch's B days, with N places and T steps. A site's has no cost-to-go."""
 
     def __init__(self, batch: Batch, haste: float) -> None:
         self.energy: Floats = np.zeros((*batch.places.shape, batch.source.horizon))  # (B, N, T): grid-side kWh
         self.values: Floats = np.zeros_like(self.energy)  # (B, N, T): the marginal value of a kWh
         self.stays = np.zeros(self.energy.shape, np.bool_)  # (B, N, T)
         self.peaks = np.zeros(batch.copies)
-        self.costs_to_go = np.zeros(batch.copies)  # (B,): of the plan when it was made; not at a site
+        self.costs_to_go = np.zeros(batch.copies)  # (B,): of the plan; its follower takes off each step's cost
         self.stale = np.ones(batch.copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
         self._batch = batch
         self._haste = haste

@@ -74,7 +74,7 @@ class Refiner:
 
 
 def mistakes_in(group: DayGroup, explorer: Explorer) -> Demonstrations:
-    """The states whose step caused regret. Their stakes grow with that regret for each kWh of the error."""
+    """The states whose step caused regret. Their stakes grow with that regret over the size of the error."""
     judge = Judge()
     steps = []
     errors = []
@@ -113,8 +113,7 @@ class Judge:
         scale_kwh = np.maximum(np.maximum(cars["max_charge"], cars["max_discharge"]), 1e-12)
         distances = np.abs(step.allocation.energy - label.energy * label.stays) / scale_kwh
         distances += step.decisions.stays != label.stays
-        station_of_each_car = np.repeat(np.arange(len(step.copies)), step.inputs.counts)
-        errors = np.asarray(np.bincount(station_of_each_car, distances, len(step.copies)), np.float64)
+        errors = np.asarray(np.bincount(step.inputs.station_of_each_car, distances, len(step.copies)), np.float64)
         self._teacher.stale[step.copies] = errors > _SAME_SHARE
         self._teacher.costs_to_go[step.copies] -= step.costs
         return errors

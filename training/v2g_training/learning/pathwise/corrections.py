@@ -32,7 +32,7 @@ class Corrector:
         cars = inputs.cars
         is_lacking = cars["need"] - cars["not_worth_buying"] > _LACKING_SHARE * cars["max_charge"]
         is_of_interest = inputs.due & (stays | is_lacking | (self._rng.random(len(cars)) < _PLAIN_CHANCE))
-        rows = np.unique(np.repeat(np.arange(len(copies)), inputs.counts)[is_of_interest])
+        rows = np.unique(inputs.station_of_each_car[is_of_interest])
         rows = rows[copies[rows] < _DAYS_SHARE * batch.copies]
         if len(rows):
             self._teacher = self._teacher or Teacher(batch, self._haste)

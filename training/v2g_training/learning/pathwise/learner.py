@@ -97,8 +97,7 @@ class PathwiseLearner:
         self._corrections.add(index, corrector)
         gradients = gradients_of(tape)
         inputs = tape.inputs
-        station_of_each_car = np.repeat(np.arange(len(tape.copies)), inputs.counts)
-        sizes = np.bincount(station_of_each_car, np.abs(gradients.bids).sum(axis=1), len(tape.copies))
+        sizes = np.bincount(inputs.station_of_each_car, np.abs(gradients.bids).sum(axis=1), len(tape.copies))
         sizes = sizes + np.abs(gradients.peaks) * PEAK_SCALE * inputs.stations["usable_bus"]
         stakes = sizes
         if group.part.varied_share:  # Such days differ a hundredfold in what is at stake.
