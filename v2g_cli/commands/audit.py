@@ -100,12 +100,16 @@ def audit(
     end_with(failures)
 
 
+def _split(text: str) -> list[str]:
+    """At its commas, unless they are part of a folder's name, as in ``vcg-runs/a,b``."""
+    kind, _, folder = text.partition("-")
+    is_one_name = "," not in kind and "," in folder and Path(folder).exists()
+    return [text] if is_one_name else text.split(",")
+
+
 def _names(given: list[str]) -> list[str]:
-    """Each once. A folder's name may hold a comma itself."""
-    split = [
-        [text] if "," in text and Path(text.partition("-")[2] or text).exists() else text.split(",") for text in given
-    ]
-    names = list(dict.fromkeys(name.strip() for parts in split for name in parts if name.strip()))
+    """Each once."""
+    names = list(dict.fromkeys(name.strip() for text in given for name in _split(text) if name.strip()))
     if not names:
         raise ValueError("--mechanism is empty; name one or more, as in vcg,menu")
     return names

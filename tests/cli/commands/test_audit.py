@@ -4,6 +4,7 @@ import pytest
 
 from days import small_day
 from shared_files import rows
+from v2g_baselines.incentives.menu.surcharges import DEFAULT, SURCHARGE_FILE, save_surcharge
 from v2g_env import save_scenarios
 
 
@@ -22,6 +23,15 @@ def test_several_mechanisms_share_one_page(v2g):
     assert gains == {"none": True, "menu-0.5": False, "vcg": False}
     assert [row["mechanism"] for row in rows("runs/audit-1/days.csv")] == list(gains)
     assert "Side by side" in Path("runs/audit-1/report.html").read_text(encoding="utf-8")
+
+
+def test_a_list_of_mechanisms_may_name_a_run_and_a_runs_name_may_hold_a_comma(v2g):
+    save_scenarios([small_day({}, {})], "day.json")
+    for folder in map(Path, ("learned", "a,b")):
+        folder.mkdir()
+        save_surcharge(folder / SURCHARGE_FILE, DEFAULT)
+    found = v2g("audit --mechanism menu,menu-learned --mechanism menu-a,b --scenarios day.json --pairs 0 --json").json
+    assert [each["mechanism"] for each in found["mechanisms"]] == ["menu", "menu-learned", "menu-a,b"]
 
 
 def test_a_cars_menu_is_listed_and_plotted(v2g):
