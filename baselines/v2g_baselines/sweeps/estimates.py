@@ -6,7 +6,7 @@ units of that resample's own standard error.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -47,6 +47,13 @@ def percent_estimate(parts: Values, wholes: Values) -> Estimate:
     if abs(bottom.mean()) < 1e-9:
         return Estimate(None)
     return _ratio_estimate(100 * np.asarray(parts, np.float64), bottom * np.sign(bottom.mean()))
+
+
+def never_negative(estimate: Estimate) -> Estimate:
+    """For a quantity that no day can take below zero, such as a regret. One outlying day can put its interval there."""
+    if estimate.value is None or estimate.low is None:
+        return estimate
+    return replace(estimate, low=max(estimate.low, min(estimate.value, 0.0)))
 
 
 def _ratio_estimate(top: Array, bottom: Array) -> Estimate:

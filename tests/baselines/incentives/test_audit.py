@@ -111,3 +111,11 @@ def test_two_mechanisms_never_share_a_journals_results(tmp_path):
 def test_an_audit_says_when_its_solves_ran_out_of_time():
     effort = {"drivers": 1, "pairs": 0, "rounds": 0}
     assert [audit("vcg", [TIGHT], time_limit=limit, **effort).unproved_days for limit in (0, 60)] == [1, 0]
+
+
+def test_no_interval_of_an_excess_or_a_gain_reaches_below_zero():
+    """One tight day among roomy ones would put its lower end there."""
+    days = [TIGHT] + [TIGHT.replace(bus_kw=100 + k) for k in range(2)]
+    result = audit("naive", days, pairs=1, rounds=1, quick=True)
+    for estimate in (result.truthful_excess_percent, result.strategic_excess_percent, result.mean_gain):
+        assert estimate.low == 0 < estimate.value < estimate.high

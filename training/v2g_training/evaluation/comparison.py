@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines import Sweep
-from v2g_baselines.sweeps.estimates import percent_estimate
+from v2g_baselines.sweeps.estimates import never_negative, percent_estimate
 from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
 from v2g_env import Scenario, Schedule
@@ -164,7 +164,7 @@ def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any], ha
 
 def _summary(label: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     columns = {name: np.array([row[name] for row in rows]) for name in (*MEASURES, "regret", "optimum", "lower_bound")}
-    excess = percent_estimate(columns["regret"], columns["optimum"])
+    excess = never_negative(percent_estimate(columns["regret"], columns["optimum"]))
     bound = columns["lower_bound"].mean()
     above_bound = float(100 * (columns["cost"].mean() - bound) / abs(bound)) if abs(bound) >= 1e-9 else None
     return {
@@ -172,7 +172,7 @@ def _summary(label: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
         "days": len(rows),
         **{name: float(columns[name].mean()) for name in MEASURES},
         "excess_percent": excess.value,
-        "excess_low": None if excess.low is None else max(excess.low, 0.0),  # No regret is negative.
+        "excess_low": excess.low,
         "excess_high": excess.high,
         "lower_bound": float(bound),
         "above_bound_percent": above_bound,

@@ -14,7 +14,7 @@ from v2g_baselines.incentives.driver_types import checked_report, reported_day
 from v2g_baselines.incentives.game import TIME_LIMIT
 from v2g_baselines.incentives.lie_search import Reach, best_lie
 from v2g_baselines.incentives.mechanisms import settle
-from v2g_baselines.sweeps.estimates import mean_estimate, percent_estimate
+from v2g_baselines.sweeps.estimates import mean_estimate, never_negative, percent_estimate
 from v2g_env import Scenario
 from v2g_env._support.arrays import Array, Floats, Floats32
 from v2g_training.evaluation.lookup import mechanism_named
@@ -111,8 +111,8 @@ class DriversTask:
             if episode < _BEST_RESPONSES:
                 gains.append(best_lie(self._mechanism, day, (episode % day.n_evs,), reports, self._reach).gain)
         optima, truthful_costs = self._yardsticks
-        excess = percent_estimate(np.array(costs) - optima, optima)
-        gain = mean_estimate(gains)
+        excess = never_negative(percent_estimate(np.array(costs) - optima, optima))
+        gain = never_negative(mean_estimate(gains))
         return {
             "cost": float(np.mean(costs)),
             "truthful_cost": float(truthful_costs.mean()),
