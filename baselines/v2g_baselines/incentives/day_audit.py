@@ -52,9 +52,8 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
 
     liars = sorted(rng.permutation(everyone)[: effort.drivers].tolist())
     searches = {car: LieSearch(mechanism, day, (car,), reach=effort.reach) for car in liars}
-    # The search tries the map's reports too, so it never finds less than the map shows.
-    mapped_cars = liars[:1] if effort.reach.quick else liars
-    lies = {car: search.run(_map_reports(day, car) if car in mapped_cars else ()) for car, search in searches.items()}
+    # The first driver's search tries the map's reports too, so it never finds less than the map shows.
+    lies = {car: search.run(_map_reports(day, car) if car == liars[0] else ()) for car, search in searches.items()}
     couples = list(itertools.combinations(liars, 2))
     tried_couples = [couples[k] for k in rng.permutation(len(couples))[: effort.pairs]]
     replies = _best_responses(mechanism, day, lies, effort, least)

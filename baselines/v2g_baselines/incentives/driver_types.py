@@ -10,7 +10,6 @@ Where drivers may claim a later arrival, there is a fifth. Up to 0 it is the tru
 departure, whichever comes first. Such a driver does plug in later, and waits for nothing.
 """
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,8 +38,9 @@ def reported_type(day: Scenario, car: int, report: Floats) -> EV:
     ev = day.evs[car]
     departure, charge, delay, shortfall, *lateness = report.tolist()
     departure_step = round(_towards(ev.desired_departure_step, *_departure_range(day, car), departure))
-    told = copy.copy(ev)  # A search makes thousands, and each is valid without a check.
+    told = object.__new__(EV)  # A search makes thousands, and each is valid without a check.
     vars(told).update(
+        vars(ev),
         desired_departure_step=departure_step,
         desired_soc_kwh=_towards(ev.desired_soc_kwh, 0.0, ev.capacity_kwh, charge),
         delay_weight=_weight(ev.delay_weight, delay),

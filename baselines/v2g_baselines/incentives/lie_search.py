@@ -93,7 +93,7 @@ class LieSearch:
         """
         grid = _grid(self._reach, is_wide=len(self._cars) == 1)
         if len(self._cars) > 1:
-            self._try(np.tile(point, (len(self._cars), 1)) for point in _grid(self._reach, is_wide=True))
+            self._try(np.tile(point, (len(self._cars), 1)) for point in grid)
         for row in range(len(self._cars)):
             self._try(self._with(self._best, row, point) for point in [*grid, *map(self._padded, hints)])
         if self._reach.quick:
@@ -141,12 +141,13 @@ class LieSearch:
 
     def _utility(self, point: Floats) -> float:
         told = self._told(point)
-        if told not in self._seen:
-            self._seen[told] = self._quickly(told)
-        return self._seen[told]
+        utility = self._seen.get(told)
+        if utility is None:
+            utility = self._seen[told] = self._quickly(told)
+        return utility
 
     def _told(self, point: Floats) -> tuple[EV, ...]:
-        return tuple(reported_type(self._day, car, report) for car, report in zip(self._cars, point, strict=True))
+        return tuple([reported_type(self._day, car, point[row]) for row, car in enumerate(self._cars)])
 
     def _padded(self, report: Iterable[float]) -> Floats:
         values = list(report)

@@ -12,7 +12,7 @@ from v2g_baselines.incentives.menu.rules import MenuRules
 from v2g_baselines.incentives.payments import TIGHT_GAP, without
 from v2g_baselines.incentives.rules import RefundedVcg, TimedOptimum, VcgOver, optimum
 from v2g_baselines.solvers.exact.search import LARGE
-from v2g_baselines.solvers.variants import Variants, own_cost
+from v2g_baselines.solvers.variants import Variants
 from v2g_env import EV, Scenario
 from v2g_env.model import formulas
 from v2g_env.model.site.table import site_fields
@@ -73,10 +73,8 @@ class _VcgReplies:
 
     def __init__(self, rules: VcgOver, day: Scenario, reported: Scenario, cars: tuple[int, ...]) -> None:
         self._truths = [day.evs[car] for car in cars]
-        self._cars = cars
         self._timed = rules.allocate if isinstance(rules.allocate, TimedOptimum) else None
         time_limit = self._timed.time_limit if self._timed else None
-        self._step_hours = day.step_hours
         self._whole = Variants(reported, cars, TIGHT_GAP, time_limit)
         # For a lone driver, the day without it is a constant. For one of a pair, it varies with the other.
         self._without = []
@@ -88,11 +86,9 @@ class _VcgReplies:
         others = [variants.optimum([other]) for variants, other in zip(self._without, told[::-1], strict=False)]
         if self._timed:
             self._timed.unproved += sum(not each.proved for each in (whole, *others))
-        utility = sum(each.cost for each in others)
-        for report, truth, outcome in zip(told, self._truths, whole.outcomes, strict=True):
-            mistaken = own_cost(report, *outcome, self._step_hours) - own_cost(truth, *outcome, self._step_hours)
-            utility -= whole.cost - mistaken
-        return utility
+        true_cost = whole.cost_of_the_rest + self._whole.own_costs(self._truths, whole.outcomes)
+        # In each driver's utility only its own cost is the true one, so a pair's sum has the reported costs once too.
+        return sum(each.cost for each in others) - true_cost - (len(told) - 1) * whole.cost
 
 
 def _with(day: Scenario, cars: tuple[int, ...], told: Sequence[EV]) -> Scenario:
