@@ -1,28 +1,35 @@
 """Tune the menu's default surcharge on training days, one number after another: python scripts/tune_menu.py
 
-The best goes into `DEFAULT` in ``v2g_baselines/incentives/menu/surcharges.py``. The aim is the least product of the
-excess over hindsight on three kinds of day, since a sum would heed the congested ones alone. At the workplace a few
-crowded days decide, so all of those are played.
+The best goes into `DEFAULT` in ``v2g_baselines/incentives/menu/log_linear.py``. The aim is the least product of the
+excess over hindsight on three kinds of day, since a sum would heed the congested ones alone.
 """
 
 import numpy as np
 
 from v2g_baselines import make_mechanism, solve
-from v2g_baselines.incentives.menu.surcharges import simple_surcharge
+from v2g_baselines.incentives.menu.log_linear import simple_surcharge
 from v2g_env import evaluate, sample_days
 
-START = {"rise": 0.3, "level": 150.0, "steepness": 0.2, "decay": 0.7}
-TRIALS = {"level": (60.0, 400.0), "decay": (0.35, 1.2), "steepness": (-0.4, 0.8), "rise": (0.15, 0.6)}
+START = {"rise": 0.3, "waiting": 1.0, "to_come": 1.2, "reserve": 2.5, "power": 2.5, "decay": 0.7}
+TRIALS = {"to_come": (0.7, 2.0), "reserve": (1.5, 4.0), "waiting": (0.5, 2.0), "decay": (0.3, 1.1), "rise": (0.15, 0.5)}
 
 
-def weighted_days(count, dearest, others, preset, **options):
-    """The dearest of some days and a few of the others, each with the number of days that it stands for."""
-    days = sample_days(count, preset, split="train", **options)
-    solutions = [solve(day) for day in days]
-    order = np.argsort([-solution.cost for solution in solutions])
-    chosen = [*order[:dearest], *np.sort(order[dearest:])[:others]]
-    weights = np.append(np.ones(dearest), np.full(others, (count - dearest) / others))
-    return [days[k] for k in chosen], weights, weights @ [solutions[k].cost for k in chosen]
+def paper_days(**options):
+    """Some days, the number of days that each stands for, and the sum of their optima."""
+    days = sample_days(60, split="train", **options)
+    return days, np.ones(len(days)), sum(solve(day).cost for day in days)
+
+
+def workplace_days():
+    """Likewise. A few crowded days decide, so more are taken of those that would lose on a smaller bus."""
+    days = sample_days(3000, "workplace", split="train")
+    optima = np.array([solve(day).cost for day in days])
+    on_less = np.array([solve(day.replace(bus_kw=0.9 * day.bus_kw), gap=1e-2).cost for day in days])
+    order = np.argsort(optima - on_less)
+    strata = [(order[:80], 2), (order[80:380], 20), (order[380:], 131)]
+    chosen = np.concatenate([places[::every] for places, every in strata])
+    weights = np.concatenate([np.full(len(places) // every, every) for places, every in strata])
+    return [days[k] for k in chosen], weights, weights @ optima[chosen]
 
 
 def excesses(sets, values):
@@ -34,11 +41,7 @@ def excesses(sets, values):
 
 
 if __name__ == "__main__":
-    sets = [
-        weighted_days(60, 0, 60, "paper", bus_kw=10),
-        weighted_days(60, 0, 60, "paper"),
-        weighted_days(500, 25, 15, "workplace"),
-    ]
+    sets = [paper_days(bus_kw=10), paper_days(), workplace_days()]
     best = START
     least = excesses(sets, best).prod()
     for name, values in TRIALS.items():

@@ -10,6 +10,7 @@ from v2g_baselines import list_menu, make_mechanism, solve
 from v2g_baselines.incentives.driver_types import reported_day
 from v2g_baselines.incentives.lie_search import Reach, best_lie
 from v2g_baselines.incentives.mechanisms import settle
+from v2g_baselines.incentives.menu.log_linear import DEFAULT
 from v2g_baselines.incentives.payments import staying_away
 from v2g_env import evaluate, sample_days
 from v2g_env.model.costs import soc_kwh
@@ -140,3 +141,25 @@ def test_the_mechanism_survives_a_pickle():
 def test_a_bad_surcharge_is_refused(surcharge, cause):
     with pytest.raises(ValueError, match=cause):
         make_mechanism("menu", surcharge=surcharge).allocate(TIGHT)
+
+
+def crowded_morning():
+    """On a 5 kW bus, the first car books five of its twelve hours."""
+    first = {"desired_soc_kwh": 30, "desired_departure_step": 12}
+    second = first | {"arrival_step": 1}
+    return small_day(first, second, bus_kw=5, price_per_kwh=[0.1] * 12)
+
+
+def test_the_default_reserves_every_fifth_step_once_cars_come_during_the_day():
+    day = crowded_morning()
+    assert np.diff(list_menu(day, 0).surcharge_per_kwh, 2) == pytest.approx(0)
+    posted = list_menu(day, 1).surcharge_per_kwh
+    assert np.flatnonzero(np.diff(posted) < 0).tolist() == [5, 10]
+
+
+def test_reserved_room_does_not_pass_unused():
+    day = crowded_morning()
+    load = make_mechanism("menu").allocate(day).power_kw.sum(axis=0)
+    assert load[:9] == pytest.approx(5)
+    # The same amounts from a function of the user's are followed in full.
+    assert make_mechanism("menu", surcharge=lambda arrival: DEFAULT(arrival)).allocate(day).power_kw[:, 5].sum() < 1e-6

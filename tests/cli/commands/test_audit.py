@@ -4,7 +4,7 @@ import pytest
 
 from days import small_day
 from shared_files import rows
-from v2g_baselines.incentives.menu.surcharges import DEFAULT, SURCHARGE_FILE, save_surcharge
+from v2g_baselines.incentives.menu.log_linear import DEFAULT, SURCHARGE_FILE, save_surcharge
 from v2g_env import save_scenarios
 
 

@@ -3,7 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from v2g_baselines.incentives.menu.surcharges import SURCHARGE_FILE
+from v2g_baselines.incentives.menu.log_linear import SURCHARGE_FILE
 from v2g_env._support.files import MissingFileError, PathLike
 from v2g_training.agent.shipped import AGENTS, FOLDER
 

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from v2g_baselines.incentives.menu.surcharges import SURCHARGE_FILE
+from v2g_baselines.incentives.menu.log_linear import SURCHARGE_FILE
 from v2g_env import Scenario, load_scenarios, save_scenarios
 from v2g_env._support.files import naming, read_versioned, write_json
 from v2g_training.agent.locations import WEIGHTS

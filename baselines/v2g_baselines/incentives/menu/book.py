@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from v2g_baselines.incentives.menu.arrival import Arrival
 from v2g_baselines.incentives.menu.offers import Deal, Offers
 from v2g_baselines.incentives.menu.pricing import ContractCosts
-from v2g_baselines.incentives.menu.surcharges import Arrival, Surcharge, posted
+from v2g_baselines.incentives.menu.surcharges import Surcharge, followed, posted
 from v2g_baselines.solvers.site.problem import site_problem_as_forecast
 from v2g_env import Scenario, Schedule
 from v2g_env._support.arrays import Floats, Ints
@@ -60,26 +61,7 @@ class Book:
 
     def next_surcharge(self) -> Floats:
         """What is posted to the car whose turn it is, for the steps from its arrival on."""
-        day = self.day
-        site = site_of(day)
-        ev = day.evs[self._turns[self._signed]]
-        behind = self._table[self._turns[self._signed + 1 :]]
-        waiting = behind[behind["arrival_step"] == ev.arrival_step]
-        has_come = np.arange(day.n_steps) <= ev.arrival_step
-        arrival = Arrival(
-            step=ev.arrival_step,
-            step_hours=day.step_hours,
-            bus_kw=day.bus_kw,
-            price_per_kwh=np.where(has_come, site.truth.price_per_kwh, site.forecast.price_per_kwh),
-            planned_kw=self._power_kw.sum(axis=0),
-            cars_before=self._signed,
-            waiting_kw=float(waiting["max_charge_kw"].sum()),
-            waiting_kwh=float((waiting["capacity_kwh"] - waiting["initial_soc_kwh"]).sum()),
-            max_charge_kw=ev.max_charge_kw,
-            empty_kwh=ev.capacity_kwh - ev.initial_soc_kwh,
-            wear_cost=ev.wear_cost,
-        )
-        return posted(self._surcharge, arrival)
+        return posted(self._surcharge, self._next_arrival())
 
     def schedule(self) -> Schedule:
         """The plan, checked against the contracts."""
@@ -92,6 +74,27 @@ class Book:
             )
         return schedule
 
+    def _next_arrival(self) -> Arrival:
+        day = self.day
+        site = site_of(day)
+        ev = day.evs[self._turns[self._signed]]
+        behind = self._table[self._turns[self._signed + 1 :]]
+        waiting = behind[behind["arrival_step"] == ev.arrival_step]
+        has_come = np.arange(day.n_steps) <= ev.arrival_step
+        return Arrival(
+            step=ev.arrival_step,
+            step_hours=day.step_hours,
+            bus_kw=day.bus_kw,
+            price_per_kwh=np.where(has_come, site.truth.price_per_kwh, site.forecast.price_per_kwh),
+            planned_kw=self._power_kw.sum(axis=0),
+            cars_before=self._signed,
+            waiting_kw=float(waiting["max_charge_kw"].sum()),
+            waiting_kwh=float((waiting["capacity_kwh"] - waiting["initial_soc_kwh"]).sum()),
+            max_charge_kw=ev.max_charge_kw,
+            empty_kwh=ev.capacity_kwh - ev.initial_soc_kwh,
+            wear_cost=ev.wear_cost,
+        )
+
     def _present(self) -> Ints:
         """The cars whose contracts still run, and then the one whose turn it is."""
         turn = self._turns[self._signed]
@@ -102,7 +105,8 @@ class Book:
         cars = self._present()
         car = cars[-1]
         now = self.day.evs[car].arrival_step
-        self._power_kw[cars, now:] = offers.plan(deal) / self.day.step_hours
+        surcharge = followed(self._surcharge, self._next_arrival())
+        self._power_kw[cars, now:] = offers.plan(deal, surcharge) / self.day.step_hours
         self._power_kw[car, deal.departure_step :] = 0.0
         self._departures[car] = deal.departure_step
         self._promised_kwh[car] = deal.soc_kwh

@@ -53,10 +53,10 @@ class Offers:
                 done.append(ahead.pop())
         return [(self._soc_kwh(corner.gain), corner.cost - self._cost_before) for corner in done]
 
-    def plan(self, deal: Deal) -> Floats:
-        """(cars, steps): the energies that honour this deal too. It ends the offers."""
+    def plan(self, deal: Deal, surcharge: Floats | None) -> Floats:
+        """(cars, steps): the energies that honour this deal too, as in `ContractCosts.plan`. It ends the offers."""
         gain = (deal.soc_kwh - self._car.initial_soc_kwh) / self._car.efficiency
-        return self._costs.plan(deal.departure_step - self._car.arrival_step, gain)
+        return self._costs.plan(deal.departure_step - self._car.arrival_step, gain, surcharge)
 
     def burden(self, driver: EV, deal: Deal) -> float:
         """Minus a driver's utility. Wear is refunded."""

@@ -74,11 +74,15 @@ class ContractCosts:
         cost = float(self._costs @ variables) * self.scales.kwh * self.scales.price
         return Corner(float(variables[self._gain]) * self.scales.kwh, cost, value)
 
-    def plan(self, departure: int, gain: float) -> Floats:
+    def plan(self, departure: int, gain: float, surcharge: Floats | None) -> Floats:
         """(N, T): the cheapest energies with this contract too. No corner can be asked for afterwards.
 
-        Of equal plans it takes the one that serves the earliest departures first, which leaves more room to later cars.
+        A `surcharge` takes the posted one's place. Of equal plans it takes the one that serves the earliest departures
+        first, which leaves more room to later cars.
         """
+        if surcharge is not None:
+            draws = self._gain + 1 + np.arange(len(surcharge), dtype=np.int32)
+            self._highs.changeColsCost(len(draws), draws, surcharge / self.scales.price)
         gain /= self.scales.kwh
         departures = np.append(self._problem.windows[:-1, 1], departure)
         urgency = 1 / (1 + departures)

@@ -16,7 +16,7 @@ from stable_baselines3.common.logger import Logger
 
 from v2g_baselines import solve
 from v2g_baselines.incentives.menu.book import Book
-from v2g_baselines.incentives.menu.surcharges import DEFAULT, SURCHARGE_FILE, LogLinear, save_surcharge
+from v2g_baselines.incentives.menu.log_linear import DEFAULT, SURCHARGE_FILE, LogLinear, save_surcharge
 from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
