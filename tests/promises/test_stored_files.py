@@ -1,9 +1,7 @@
 """What users stored with a release opens, and gives the numbers that it gave then. Add here; never remove."""
 
-import gzip
 import importlib
 import json
-import pickle
 import pkgutil
 import shutil
 import subprocess
@@ -19,6 +17,7 @@ from stable_baselines3 import PPO
 import v2g_baselines
 import v2g_env
 import v2g_training
+from replays import STATION, costs_of, reward_of_step, seeded_episode, stored_lines, unpickled
 from shared_files import STORED, stored_json
 from v2g_training.evaluation.frozen.names import TASKS
 from v2g_training.evaluation.frozen.tasks import load_task
@@ -26,38 +25,7 @@ from v2g_training.learning.recipe import load_recipe
 from v2g_training.pages.comparison_page import comparison_record
 
 RESULTS = stored_json("results-1.json")
-SEEDED = [json.loads(line) for line in (STORED / "seeded-1.jsonl").read_text(encoding="utf-8").splitlines()]
-STATION = {"n_evs": 2, "bus_kw": 5, "step_minutes": 120}
-
-
-def unpickled(name):
-    return pickle.loads(gzip.decompress((STORED / f"{name}.pickle.gz").read_bytes()))
-
-
-def fixed_action(step, size):
-    return np.cos(step + 2.0 * np.arange(size)).astype(np.float32)
-
-
-def costs_of(policy, days=None):
-    days = days or v2g_env.sample_days(3, **STATION)
-    return [v2g_env.evaluate(day, v2g_env.rollout(policy, day)).total for day in days]
-
-
-def reward_of_step(env, step):
-    """Step any kind of environment with the fixed actions, and sum its rewards."""
-    if hasattr(env, "possible_agents"):
-        if not env.agents:
-            env.reset()
-        size = env.action_space(env.agents[0]).shape[0]
-        actions = {agent: fixed_action(step + n, size) for n, agent in enumerate(env.agents)}
-        return sum(env.step(actions)[1].values())
-    action = fixed_action(step, env.action_space.shape[-1])
-    if hasattr(env, "num_envs"):
-        return env.step(np.tile(action, (env.num_envs, 1)))[1].sum()
-    _, reward, ended, _, _ = env.step(action)
-    if ended:
-        env.reset()
-    return reward
+SEEDED = stored_lines("seeded-1.jsonl") + stored_lines("0.2/seeded.jsonl")
 
 
 @pytest.mark.parametrize("env_id", ["V2GStation-v0", "V2GReporting-v0"])
@@ -74,13 +42,10 @@ def test_version_0_keeps_its_observations_and_rewards(env_id):
 def test_a_seed_gives_the_episodes_that_it_gave(stored):
     env = gymnasium.make(stored["id"], **stored["arguments"])
     for episode in stored["episodes"]:
-        observations = [env.reset(seed=episode["seed"])[0]]
-        for step, expected in enumerate(episode["rewards"]):
-            observation, reward, ended, _, _ = env.step(fixed_action(step, env.action_space.shape[0]))
-            observations.append(observation)
-            assert reward == pytest.approx(expected, rel=1e-6, abs=1e-9)
-        assert ended and env.unwrapped.scenario.name == episode["day"]
-        assert np.mean(observations, axis=0, dtype=np.float64) == pytest.approx(episode["mean_observation"], abs=1e-6)
+        name, rewards, mean_observation = seeded_episode(env, episode["seed"])
+        assert name == episode["day"]
+        assert rewards == pytest.approx(episode["rewards"], rel=1e-6, abs=1e-9)
+        assert mean_observation == pytest.approx(episode["mean_observation"], abs=1e-6)
 
 
 def test_stored_scenarios_and_recipes_open():
