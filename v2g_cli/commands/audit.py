@@ -69,6 +69,7 @@ def audit(
     all_rules = {name: mechanism_named(name, seed, time_limit) for name in names}
     effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
     effort |= {"quick": quick, "late_arrival": late_arrival, "seed": seed}
+    search = ", by the quick search" * quick + ", where drivers may also plug in later" * late_arrival
     with results_folder(Claim("audit", out, resume, force), policies) as results:
         with progress_bars() as progress:
             sweep = workers.sweep(results.journal, progress)
@@ -78,13 +79,13 @@ def audit(
         if len(audits) == 1:
             (result,) = audits
             failures = result.failures
-            about = about_days(chosen.about, len(days), failures)
+            about = about_days(chosen.about + search, len(days), failures)
             audit_page.write_audit(results.staging, result, days, about)
             record = audit_page.audit_record(result)
             grids = audit_page.audit_grids(result)
         else:
             failures = mechanisms_page.all_failures(audits)
-            about = chosen.about
+            about = chosen.about + search
             mechanisms_page.write_mechanisms(results.staging, audits, about)
             record = mechanisms_page.mechanisms_record(audits)
             grids = mechanisms_page.narrow_grids(audits)

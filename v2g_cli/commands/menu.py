@@ -44,7 +44,6 @@ def menu(
     """
     from v2g_baselines import list_menu
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
-    from v2g_training.evaluation.lookup import surcharge_named
     from v2g_training.pages.csv_files import write_csv
 
     choice = DayChoice(scenarios=scenarios, options=preset.options, split=split, seed=seed, usual_count=index + 1)
@@ -53,7 +52,7 @@ def menu(
     with ExitStack() as stack:
         for file, endings in files.items():
             stack.enter_context(new_file(file, force, endings))
-        offered = list_menu(chosen_day, car, surcharge=None if surcharge is None else surcharge_named(surcharge))
+        offered = list_menu(chosen_day, car, surcharge=surcharge)
         if plot:
             save_figure(offered.plot(), plot)
         if out:
@@ -92,6 +91,6 @@ def _show(offered: "Menu") -> None:
     )
     show_grids(Grid(["departure step", *(f"{kwh:,.1f} kWh" for kwh in charges), "most kWh"], rows))
     say(
-        f"It gets step {chosen['departure_step']} with {chosen['soc_kwh']:,.2f} kWh for {chosen['price']:z,.2f}, and "
-        "is refunded its wear."
+        f"Its contract is to leave in step {chosen['departure_step']} with {chosen['soc_kwh']:,.2f} kWh. It pays "
+        f"{chosen['price']:z,.2f} with the surcharge, and is refunded its wear."
     )

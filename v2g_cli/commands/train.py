@@ -14,7 +14,10 @@ from v2g_training.learning.recipes import RECIPES
 def train(
     *,
     out: Annotated[Path, Option(help="The run folder.")],
-    steps: Annotated[int | None, Option(min=1, help="Environment steps; by default the recipe's.")] = None,
+    steps: Annotated[
+        int | None,
+        Option(min=1, help="Environment steps, or a game's days; by default the recipe's. The last batch is finished."),
+    ] = None,
     recipe: Annotated[
         str | None,
         Option(

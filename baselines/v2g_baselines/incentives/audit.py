@@ -10,7 +10,7 @@ import numpy as np
 from v2g_baselines.incentives.day_audit import Effort, audit_day
 from v2g_baselines.incentives.lie_search import Reach, least_gain
 from v2g_baselines.incentives.mechanisms import identity_of, make_mechanism
-from v2g_baselines.sweeps.estimates import Estimate, mean_estimate, never_negative, percent_estimate
+from v2g_baselines.sweeps.estimates import Estimate, mean_estimate, never_negative, percent_estimate, pooled_estimate
 from v2g_baselines.sweeps.sweep import Failure, Job, Sweep, failures_of, require_results, run_job
 from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
@@ -121,9 +121,6 @@ def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, An
     def excess_percent(cost: str) -> Estimate:
         return never_negative(percent_estimate(column(cost) - column("optimum"), column("optimum")))
 
-    def mean_gain(by_day: list[list[float]]) -> Estimate:
-        return never_negative(mean_estimate([np.mean(gains) for gains in by_day])) if by_day else Estimate(None)
-
     lies = [{"day": day["name"], **lie} for day in done for lie in day["lies"]]
     pair_gains = [day["pair_gains"] for day in done if day["pair_gains"]]
     best = max(lies, key=lambda lie: lie["gain"])
@@ -131,10 +128,10 @@ def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, An
         mechanism=name,
         max_gain=best["gain"],
         best_lie=best,
-        mean_gain=mean_gain([[lie["gain"] for lie in day["lies"]] for day in done]),
+        mean_gain=never_negative(pooled_estimate([[lie["gain"] for lie in day["lies"]] for day in done])),
         share_gaining=float(column("drivers_gaining").sum() / len(lies)),
         max_pair_gain=max(map(max, pair_gains), default=0.0),
-        mean_pair_gain=mean_gain(pair_gains),
+        mean_pair_gain=never_negative(pooled_estimate(pair_gains)),
         share_worse_off=float(column("drivers_worse_off").sum() / column("cars").sum()),
         balance=mean_estimate(column("balance")),
         share_in_deficit=float(np.mean([day["balance"] < -least_gain(day["optimum"]) for day in done])),

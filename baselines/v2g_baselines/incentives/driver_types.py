@@ -29,7 +29,8 @@ def checked_report(action: Any, late_arrival: bool = False) -> Floats:
     report = as_floats(action)
     size = len(DIMENSIONS) + late_arrival
     if report.shape != (size,) or not np.isfinite(report).all():
-        raise ValueError(f"the report is {report.tolist()!s:.80}; it must be {size} finite numbers from -1 to 1")
+        hint = ", unless late_arrival=True" if report.shape == (size + 1,) and not late_arrival else ""
+        raise ValueError(f"the report is {report.tolist()!s:.80}; it must be {size} finite numbers from -1 to 1{hint}")
     return np.clip(report, -1, 1)
 
 

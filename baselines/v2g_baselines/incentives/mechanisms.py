@@ -13,7 +13,7 @@ from v2g_baselines.incentives.menu.surcharges import identity_of_surcharge, surc
 from v2g_baselines.policies.catalogue import POLICIES, make_policy
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
-from v2g_env._support.blame import blaming
+from v2g_env._support.blame import UserCodeError, blaming
 from v2g_env._support.checks import choice, number, show
 from v2g_env._support.exports import exported
 from v2g_env._support.plugins import import_object
@@ -50,7 +50,8 @@ def make_mechanism(
 
     Args:
         mechanism: The names are ``vcg``, ``vcg-refund``, ``menu``, ``shadow-price``, ``none``, ``energy``, ``naive``,
-            and ``vcg-`` or ``energy-`` before a baseline policy's name. See docs/incentives.md.
+            ``vcg-`` or ``energy-`` before a baseline policy's name, and ``menu-`` before a surcharge. See
+            docs/incentives.md.
         policy: With ``vcg`` or ``energy``, any policy to put those payments over.
         surcharge: With ``menu``, money for each kWh through the bus: a number, one for each step, a function of
             what the station knows, or the folder of a run that learnt one. See docs/menu.md.
@@ -62,6 +63,8 @@ def make_mechanism(
         if mechanism not in OVER_A_POLICY:
             raise ValueError(f"policy= goes with the mechanism 'vcg' or 'energy', not with {show(mechanism)}")
         return over_policy(mechanism, policy, 0, None)
+    if isinstance(mechanism, str) and mechanism.startswith("menu-"):
+        return _menu(mechanism.removeprefix("menu-"))
     if isinstance(mechanism, str) and ":" not in mechanism:
         seconds = None if time_limit is None else number("time_limit", time_limit, 0, 1e9)
         if mechanism == "menu":
@@ -75,7 +78,10 @@ def make_mechanism(
         with blaming(f"cannot make {mechanism.__name__}"):
             mechanism = mechanism()
     if not all(callable(getattr(mechanism, rule, None)) for rule in ("allocate", "pay")):
-        raise ValueError(f"{show(mechanism)} is not a mechanism; it needs allocate(day) and pay(day, schedule, car)")
+        raise ValueError(
+            f"{show(mechanism)} is not a mechanism; it needs allocate(day) and pay(day, schedule, car), as "
+            "Mechanism(allocate, pay) has"
+        )
     return Mechanism(mechanism.allocate, mechanism.pay)
 
 
@@ -106,7 +112,7 @@ def _menu(surcharge: Any) -> Mechanism:
 
 def _built_in(name: str, time_limit: float | None) -> Any:
     optimum: built_in.Allocate = built_in.optimum if time_limit is None else built_in.TimedOptimum(time_limit)
-    match choice("mechanism", name, MECHANISMS):
+    match choice("mechanism", name, (*MECHANISMS, "menu-SURCHARGE", "module:object")):
         case "vcg-refund":
             return built_in.RefundedVcg(optimum)
         case "shadow-price":
@@ -144,7 +150,7 @@ def settle(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: ArrayL
     payments = [mechanism.pay(reported, schedule, car) for car in drivers]
     for car, payment in zip(drivers, payments, strict=True):
         if np.ndim(payment) or not isinstance(payment, int | float | np.number) or not np.isfinite(payment):
-            raise ValueError(f"the mechanism's payment for car {car} is {show(payment)}; it must be a finite number")
+            raise UserCodeError(f"the mechanism's payment for car {car} is {show(payment)}; it must be a finite number")
     paid = np.array(payments, np.float64)
     return Outcome(schedule, paid, -costs.driver[drivers] - paid, costs.total, float(costs.energy.sum()))
 

@@ -8,6 +8,7 @@ import numpy as np
 from v2g_baselines.solvers.methods import solve
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
+from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
 from v2g_env.model.costs import idle_schedule
 
@@ -61,13 +62,13 @@ def vcg(
         raise ValueError("VCG payments are for a whole day; leave out start")
     if gap is None:
         gap = TIGHT_GAP if method == "exact" else 1e-6
-    whole = solve(day, method, time_limit, gap, **options)
+    with_all = solve(day, method, time_limit, gap, **options)
     others = [solve(rest, method, time_limit, gap, **options) for rest in days_without_each(day)]
-    costs = evaluate(day, whole.schedule)
+    costs = evaluate(day, with_all.schedule)
     cost_without = np.array([other.cost for other in others] or [0.0])
     payments = vcg_payments(costs.total, costs.driver, cost_without)
     return VcgResult(
-        schedule=whole.schedule,
+        schedule=with_all.schedule,
         cost=costs.total,
         payments=payments,
         energy_payments=costs.energy,
@@ -75,8 +76,8 @@ def vcg(
         utilities=-costs.driver - payments,
         staying_away=staying_away(day),
         station_balance=float(payments.sum() - costs.energy.sum()),
-        proved=all(solution.status == "optimal" for solution in (whole, *others)),
-        error_bound=max(solution.cost - solution.lower_bound for solution in (whole, *others)),
+        proved=all(solution.status == "optimal" for solution in (with_all, *others)),
+        error_bound=max(solution.cost - solution.lower_bound for solution in (with_all, *others)),
     )
 
 
@@ -88,6 +89,11 @@ def vcg_payments(social_cost: float, own_costs: Floats, cost_without: Floats | f
 def days_without_each(day: Scenario) -> list[Scenario]:
     """The day without car 0, without car 1, and so on. A lone car leaves no day behind."""
     return [without(day, car) for car in range(day.n_evs)] if day.n_evs > 1 else []
+
+
+def require_car(day: Scenario, car: int) -> int:
+    """The index of one of the day's cars."""
+    return whole("car", car, 0, day.n_evs - 1)
 
 
 def without(day: Scenario, car: int) -> Scenario:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, vcg_payments, without
+from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, require_car, vcg_payments, without
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.solvers.solution import Solution
 from v2g_env import Scenario, Schedule, evaluate, rollout
@@ -26,6 +26,7 @@ class VcgOver:
 
     def pay(self, reported: Scenario, schedule: Schedule, car: int) -> float:
         """The others' cost and all energy, less the cost without the car, which its report cannot affect."""
+        car = require_car(reported, car)
         costs = evaluate(reported, schedule)
         alone = self.cost_of(without(reported, car)) if reported.n_evs > 1 else 0.0
         return float(vcg_payments(costs.total, costs.driver, alone)[car])
@@ -49,7 +50,8 @@ class VcgOver:
 class RefundedVcg(VcgOver):
     """Each of N drivers gets back 1/N of the surplus that VCG would collect without it (Bailey; Cavallo).
 
-    Its own report cannot affect that. A deficit is not handed on, since a driver could then be better off away.
+    Its own report cannot affect that. A deficit without it gives no refund and no charge, since a
+    charge could leave it worse off than away.
     """
 
     def __init__(self, allocate: Allocate) -> None:
@@ -96,7 +98,7 @@ class PricedOptimum(TimedOptimum):
         """The car's energy, and for each kWh the shadow prices of the meter, the bus and the feeders above the car."""
         solution = self.solution(reported)
         prices = [solution.shadow_price_per_kwh, solution.meter_shadow_price_per_kwh]
-        feeder = reported.evs[car].feeder
+        feeder = reported.evs[require_car(reported, car)].feeder
         while feeder is not None and solution.feeder_shadow_price_per_kwh is not None:
             prices.append(solution.feeder_shadow_price_per_kwh[feeder])
             feeder = reported.feeders[feeder].parent
@@ -137,4 +139,4 @@ def nothing(reported: Scenario, schedule: Schedule, car: int) -> float:
 
 def own_energy(reported: Scenario, schedule: Schedule, car: int) -> float:
     """At market prices, or the car's share of a site's bill."""
-    return float(evaluate(reported, schedule).energy[car])
+    return float(evaluate(reported, schedule).energy[require_car(reported, car)])

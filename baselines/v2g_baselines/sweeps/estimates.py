@@ -41,6 +41,13 @@ def mean_estimate(values: Values) -> Estimate:
     return _ratio_estimate(np.asarray(values, np.float64), np.ones(len(values)))
 
 
+def pooled_estimate(by_day: Sequence[Values]) -> Estimate:
+    """The mean of all the values, where a day can have any number of them."""
+    if not by_day:
+        return Estimate(None)
+    return _ratio_estimate(np.array([np.sum(each) for each in by_day]), np.array([len(each) for each in by_day]))
+
+
 def percent_estimate(parts: Values, wholes: Values) -> Estimate:
     """``100 * sum(parts) / |sum(wholes)|``, for values paired by day."""
     bottom = np.asarray(wholes, np.float64)

@@ -119,3 +119,10 @@ def test_no_interval_of_an_excess_or_a_gain_reaches_below_zero():
     result = audit("naive", days, pairs=1, rounds=1, quick=True)
     for estimate in (result.truthful_excess_percent, result.strategic_excess_percent, result.mean_gain):
         assert estimate.low == 0 < estimate.value < estimate.high
+
+
+def test_the_mean_gain_is_over_drivers_however_many_a_day_has():
+    result = audit("none", [TIGHT, TIGHT.replace(evs=TIGHT.evs[:1])], pairs=0, rounds=0, quick=True)
+    gains = [lie["gain"] for day in result.days for lie in day["lies"]]
+    assert len(gains) == TIGHT.n_evs + 1
+    assert result.mean_gain.value == pytest.approx(np.mean(gains)) != 0

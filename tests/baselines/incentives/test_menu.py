@@ -163,3 +163,11 @@ def test_reserved_room_does_not_pass_unused():
     assert load[:9] == pytest.approx(5)
     # The same amounts from a function of the user's are followed in full.
     assert make_mechanism("menu", surcharge=lambda arrival: DEFAULT(arrival)).allocate(day).power_kw[:, 5].sum() < 1e-6
+
+
+def test_a_surcharge_has_the_same_names_in_python_as_in_the_commands(tmp_path, monkeypatch):
+    (tmp_path / "flat_fee.py").write_text("def half(arrival):\n    return 0.5\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    named = [make_mechanism(name) for name in ("menu-0.5", "menu-flat_fee:half")]
+    given = [make_mechanism("menu", surcharge=form) for form in (0.5, "flat_fee:half")]
+    assert len({mechanism.pay(TWINS, mechanism.allocate(TWINS), 0) for mechanism in named + given}) == 1

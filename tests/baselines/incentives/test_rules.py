@@ -69,3 +69,11 @@ def test_energy_prices_go_over_any_policy():
     schedule = rollout(make_policy("llf"), TIGHT)
     for mechanism in ("energy-llf", make_mechanism("energy", policy=make_policy("llf"))):
         assert outcome_of(mechanism, TIGHT).payments == pytest.approx(evaluate(TIGHT, schedule).energy)
+
+
+@pytest.mark.parametrize("name", ["vcg", "vcg-refund", "menu", "shadow-price", "energy"])
+@pytest.mark.parametrize("car", [-1, 9])
+def test_no_payment_is_made_up_for_a_car_that_the_day_lacks(name, car):
+    mechanism = make_mechanism(name)
+    with pytest.raises(ValueError, match=f"car is {car}"):
+        mechanism.pay(TIGHT, mechanism.allocate(TIGHT), car)

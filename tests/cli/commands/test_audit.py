@@ -37,7 +37,7 @@ def test_a_list_of_mechanisms_may_name_a_run_and_a_runs_name_may_hold_a_comma(v2
 def test_a_cars_menu_is_listed_and_plotted(v2g):
     save_scenarios([small_day({}, {})], "day.json")
     printed = v2g("menu day.json --surcharge 0 --plot menu.png --out menu.csv").out
-    assert "It gets step 3 with 19.88 kWh for 3.44" in printed
+    assert "leave in step 3 with 19.88 kWh. It pays 3.44" in printed
     assert {"departure_step": "2", "soc_kwh": "18.0"}.items() <= next(
         row for row in rows("menu.csv") if float(row["price"]) == pytest.approx(3)
     ).items()

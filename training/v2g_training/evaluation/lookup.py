@@ -56,30 +56,17 @@ def is_policy_name(name: str) -> bool:
 
 
 def mechanism_named(name: str, seed: int = 0, time_limit: float | None = None) -> Mechanism:
-    """What `make_mechanism` takes, ``vcg-`` or ``energy-`` before any policy, or ``menu-`` before a surcharge."""
-    kind, has_more, more = name.partition("-")
-    if kind == "menu" and has_more:
-        return make_mechanism("menu", surcharge=surcharge_named(more))
+    """What `make_mechanism` takes, or ``vcg-`` or ``energy-`` before any policy."""
     policy = policy_of_mechanism(name)
     if policy is None:
         return make_mechanism(name, time_limit=time_limit)
-    return over_policy(kind, policy_named(policy), seed, policy_identity(policy))
+    return over_policy(name.partition("-")[0], policy_named(policy), seed, policy_identity(policy))
 
 
 def policy_of_mechanism(name: str) -> str | None:
     """The policy in a name such as ``vcg-runs/agent``."""
     kind, has_more, policy = name.partition("-")
     return policy if kind in OVER_A_POLICY and has_more and name not in MECHANISMS else None
-
-
-def surcharge_named(name: str) -> Any:
-    """A number, a run's folder, or ``module:function``."""
-    if Path(name).exists():
-        return name
-    try:
-        return float(name)
-    except ValueError:
-        return import_object(name) if ":" in name else name
 
 
 def policy_identity(name: str) -> str | None:

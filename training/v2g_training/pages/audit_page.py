@@ -19,7 +19,7 @@ from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
 CAVEAT = (
     "Gains are lower bounds: they are the best that a grid with local refinement found. "
-    "A gain below about a cent counts as none."
+    "A gain counts as none below 0.01, or in other currencies 0.001% to 0.1% of the day's optimum."
 )
 _WORST_DAYS = 2
 

@@ -1,10 +1,12 @@
 """The files that ``v2g audit`` writes for several mechanisms."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from v2g_baselines import Audit, Estimate
@@ -16,8 +18,9 @@ from v2g_training.pages.markup import markdown_table
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
 _LONGEST_LABEL = 28
+_MOST_TICKS = 7
 _PANELS: dict[str, tuple[str, Callable[[Audit], Estimate]]] = {
-    "Welfare lost": ("percent above the optimum, after best responses", lambda each: each.strategic_excess_percent),
+    "Welfare lost in all": ("percent excess after best responses", lambda each: each.strategic_excess_percent),
     "Gain from lying": ("money a day, for the mean driver", lambda each: each.mean_gain),
     "Station's balance": ("money a day, when all tell the truth", lambda each: each.balance),
 }
@@ -70,7 +73,9 @@ def write_mechanisms(folder: Path, results: Sequence[Audit], about: str) -> None
     text = f"Excess is the true social cost above the optimum. Money is per day. {audit_page.CAVEAT}"
     sections = [Section("Side by side", text, [grid], {"mechanisms": _side_by_side(results)})]
     for number, result in enumerate(results, 1):
-        figures = {f"audit-{number}": audit_page.overview(result)}
+        overview = audit_page.overview(result)
+        overview.suptitle(_label(result), parse_math=False)
+        figures = {f"audit-{number}": overview}
         remarks = " ".join([*audit_page.unproved_sentences(result), f"On {len(result.days):,} days."])
         sections.append(Section(result.mechanism, remarks, audit_page.audit_grids(result), figures))
     left_out = "Each of these days is left out for the mechanism that failed on it."
@@ -79,7 +84,7 @@ def write_mechanisms(folder: Path, results: Sequence[Audit], about: str) -> None
 
 
 def _side_by_side(results: Sequence[Audit]) -> Figure:
-    figure, panels = new_figure(len(_PANELS), height=1.6 + 0.4 * len(results))
+    figure, panels = new_figure(len(_PANELS), height=1.8 + 0.4 * len(results))
     figure.set_figwidth(13)
     for axes, (title, (unit, estimate_of)) in zip(panels, _PANELS.items(), strict=True):
         estimates = [estimate_of(result) for result in results]
@@ -88,10 +93,25 @@ def _side_by_side(results: Sequence[Audit]) -> Figure:
                 axes.barh(row, estimate.value, height=0.6, color="tab:blue", alpha=0.6)
                 axes.plot([estimate.low, estimate.high], [row, row], color="black", linewidth=1)
         values = [estimate.value or 0.0 for estimate in estimates]
-        axes.secondary_yaxis("right").set_yticks(range(len(values)), [f"{value:z,.1f}" for value in values])
+        axes.secondary_yaxis("right").set_yticks(range(len(values)), [f"{value:z,.2f}" for value in values])
         axes.set_xscale("symlog", linthresh=1)
+        _label_few_decades(axes)
         axes.axvline(0, color="0.2", linewidth=0.8)
-        axes.set(title=title, xlabel=unit, ylim=(len(results) - 0.5, -0.5), yticks=[])
-    labels = [printable(result.mechanism)[-_LONGEST_LABEL:] for result in results]
-    panels[0].set_yticks(range(len(results)), labels, parse_math=False)
+        axes.set(title=title, xlabel=f"{unit}\n(logarithmic beyond ±1)", ylim=(len(results) - 0.5, -0.5), yticks=[])
+    panels[0].set_yticks(range(len(results)), list(map(_label, results)), parse_math=False)
     return figure
+
+
+def _label(result: Audit) -> str:
+    return printable(result.mechanism)[-_LONGEST_LABEL:]
+
+
+def _label_few_decades(axes: Axes) -> None:
+    """Matplotlib's own ticks overlap on many decades, and are odd numbers on less than one."""
+    low, high = axes.get_xlim()
+    axes.set_xlim(min(low, -0.1), max(high, 1.0))
+    decades = [sign * 10**power for sign in (-1, 1) for power in range(16) if low <= sign * 10**power <= max(high, 1.0)]
+    every = 1 + len(decades) // _MOST_TICKS
+    ticks = [0, *(decade for decade in decades if round(math.log10(abs(decade))) % every == every - 1)]
+    axes.set_xticks(ticks, [f"{tick:,}" if abs(tick) < 10**5 else f"{tick:.0e}" for tick in ticks])
+    axes.set_xticks([], minor=True)

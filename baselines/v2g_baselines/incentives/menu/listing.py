@@ -8,6 +8,7 @@ import numpy as np
 
 from v2g_baselines.incentives.menu.book import Book
 from v2g_baselines.incentives.menu.surcharges import surcharge_from
+from v2g_baselines.incentives.payments import require_car
 from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import whole
@@ -71,7 +72,7 @@ def list_menu(day: Scenario, car: int, *, surcharge: Any = None, last_step: int 
         surcharge: As for `make_mechanism`.
         last_step: The latest departure to list. By default 96 steps after the arrival, or the chosen one if later.
     """
-    car = whole("car", car, 0, require_scenario(day).n_evs - 1)
+    car = require_car(require_scenario(day), car)
     ev = day.evs[car]
     if ev.arrival_step == day.n_steps:
         raise ValueError(f"car {car} arrives as the day ends, and is offered nothing; choose another")

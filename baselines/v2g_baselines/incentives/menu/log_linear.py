@@ -102,7 +102,9 @@ def load_surcharge(path: Path) -> LogLinear:
     """From its file, or from a run's folder."""
     file = path / SURCHARGE_FILE if path.is_dir() else path
     if not file.is_file():
-        raise MissingFileError(f"{file}: no such file; give a number, or a run of v2g train --task surcharge")
+        raise MissingFileError(
+            f"{file}: no such file; give one number, module:function, or a run of v2g train --task surcharge"
+        )
     stored = read_versioned(file, "surcharge")
     try:
         weights = [[number(name, stored[term][name], -1e3, 1e3) for name in FEATURES] for term in TERMS]

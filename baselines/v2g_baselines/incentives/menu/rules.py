@@ -5,6 +5,7 @@ from typing import Any
 
 from v2g_baselines.incentives.menu.book import Book
 from v2g_baselines.incentives.menu.surcharges import Surcharge
+from v2g_baselines.incentives.payments import require_car
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env.model.scenario import require_scenario
@@ -26,6 +27,7 @@ class MenuRules:
     def pay(self, reported: Scenario, schedule: Schedule, car: int) -> float:
         """The refund makes a driver's utility independent of how later cars change the path to its contract."""
         _, prices = self._outcome(require_scenario(reported))
+        car = require_car(reported, car)
         return float(prices[car] - evaluate(reported, schedule).wear[car])
 
     def _play(self, reported: Scenario) -> tuple[Schedule, Floats]:

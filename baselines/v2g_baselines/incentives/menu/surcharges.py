@@ -12,6 +12,7 @@ from v2g_baselines.incentives.menu.log_linear import DEFAULT, LogLinear, load_su
 from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import show
+from v2g_env._support.plugins import import_object
 from v2g_env.model.limits import MAX_VALUE
 
 Surcharge = Callable[[Arrival], Any]
@@ -26,9 +27,14 @@ class _Fixed:
 
 
 def surcharge_from(given: Any) -> Surcharge:
-    """From what a user may give: nothing, a number, one number a step, a function of the `Arrival`, or a path."""
+    """From what a user may give: nothing, a number, one number a step, a function of the `Arrival`, or a path.
+
+    Text may also spell a number, or name a function.
+    """
     if given is None:
         return DEFAULT
+    if isinstance(given, str) and not Path(given).exists():
+        given = _spelt(given)
     if isinstance(given, str | Path):
         return load_surcharge(Path(given))
     if callable(given):
@@ -36,6 +42,13 @@ def surcharge_from(given: Any) -> Surcharge:
         return function
     amounts = _checked(given)
     return _Fixed(tuple(amounts.tolist()) if amounts.ndim else float(amounts))
+
+
+def _spelt(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return import_object(text) if ":" in text else text
 
 
 def identity_of_surcharge(surcharge: Surcharge) -> str | None:
