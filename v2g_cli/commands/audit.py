@@ -69,7 +69,7 @@ def audit(
     all_rules = {name: mechanism_named(name, seed, time_limit) for name in names}
     effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
     effort |= {"quick": quick, "late_arrival": late_arrival, "seed": seed}
-    search = ", by the quick search" * quick + ", where drivers may also plug in later" * late_arrival
+    search = " The search is the quick one." * quick + " Drivers may also plug in later." * late_arrival
     with results_folder(Claim("audit", out, resume, force), policies) as results:
         with progress_bars() as progress:
             sweep = workers.sweep(results.journal, progress)

@@ -6,6 +6,7 @@ from days import small_day
 from shared_files import rows
 from v2g_baselines.incentives.menu.log_linear import DEFAULT, SURCHARGE_FILE, save_surcharge
 from v2g_env import save_scenarios
+from v2g_training.pages.audit_page import share_text
 
 
 def test_a_users_mechanism_is_audited_into_a_page(v2g):
@@ -22,7 +23,12 @@ def test_several_mechanisms_share_one_page(v2g):
     gains = {each["mechanism"]: each["max_gain"] > 0 for each in found["mechanisms"]}
     assert gains == {"none": True, "menu-0.5": False, "vcg": False}
     assert [row["mechanism"] for row in rows("runs/audit-1/days.csv")] == list(gains)
+    assert found["about"].endswith(". The search is the quick one.")
     assert "Side by side" in Path("runs/audit-1/report.html").read_text(encoding="utf-8")
+
+
+def test_a_few_drivers_who_gain_never_read_as_none():
+    assert [share_text(share) for share in (0, 0.002, 0.034)] == ["0%", "<1%", "3%"]
 
 
 def test_a_list_of_mechanisms_may_name_a_run_and_a_runs_name_may_hold_a_comma(v2g):

@@ -29,12 +29,12 @@ def audit_grids(result: Audit) -> list[Grid]:
     rows = [
         ["Largest gain of one driver", f"{result.max_gain:,.2f}"],
         ["Mean gain of one driver", result.mean_gain.text()],
-        ["Drivers who can gain", f"{result.share_gaining:.0%}"],
+        ["Drivers who can gain", share_text(result.share_gaining)],
         ["Largest gain of a pair", largest_pair_gain(result)],
         ["Mean gain of a pair", result.mean_pair_gain.text()],
-        ["Drivers worse off than by staying away", f"{result.share_worse_off:.0%}"],
+        ["Drivers worse off than by staying away", share_text(result.share_worse_off)],
         ["Station's balance a day", result.balance.text()],
-        ["Days with a negative balance", f"{result.share_in_deficit:.0%}"],
+        ["Days with a negative balance", share_text(result.share_in_deficit)],
         [
             "Mean optimum, and its lower bound",
             f"{_mean(result, 'optimum'):z,.2f}, {_mean(result, 'lower_bound'):z,.2f}",
@@ -48,6 +48,11 @@ def audit_grids(result: Audit) -> list[Grid]:
         changes = [[name, f"{value:.4g}", f"{lie['report'][name]:.4g}"] for name, value in lie["truth"].items()]
         grids.append(Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its day'}", "truth", "report"], changes))
     return grids
+
+
+def share_text(share: float) -> str:
+    """In whole percent, but never 0% for a few, since that would read as a guarantee."""
+    return "<1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
 def largest_pair_gain(result: Audit) -> str:

@@ -37,11 +37,11 @@ def mechanisms_grid(results: Sequence[Audit]) -> Grid:
             result.strategic_excess_percent.text(1, "%"),
             result.mean_gain.text(),
             f"{result.max_gain:,.2f}",
-            f"{result.share_gaining:.0%}",
+            audit_page.share_text(result.share_gaining),
             audit_page.largest_pair_gain(result),
-            f"{result.share_worse_off:.0%}",
+            audit_page.share_text(result.share_worse_off),
             result.balance.text(),
-            f"{result.share_in_deficit:.0%}",
+            audit_page.share_text(result.share_in_deficit),
         ]
         for result in results
     ]
@@ -49,7 +49,7 @@ def mechanisms_grid(results: Sequence[Audit]) -> Grid:
 
 
 def narrow_grids(results: Sequence[Audit]) -> list[Grid]:
-    """The same in three parts, for a terminal."""
+    """The same in three parts, which fit a terminal or a page."""
     grid = mechanisms_grid(results)
     parts = [(0, 1, 2), (0, 3, 4, 5, 6), (0, 7, 8, 9)]
     return [Grid([grid.header[k] for k in part], [[row[k] for k in part] for row in grid.rows]) for part in parts]
@@ -68,10 +68,9 @@ def all_failures(results: Sequence[Audit]) -> list[dict[str, Any]]:
 def write_mechanisms(folder: Path, results: Sequence[Audit], about: str) -> None:
     """Write the CSVs, the table, the plots and the page."""
     audit_page.write_rows(folder, results)
-    grid = mechanisms_grid(results)
-    write_text(folder / "table.md", markdown_table(grid))
+    write_text(folder / "table.md", markdown_table(mechanisms_grid(results)))
     text = f"Excess is the true social cost above the optimum. Money is per day. {audit_page.CAVEAT}"
-    sections = [Section("Side by side", text, [grid], {"mechanisms": _side_by_side(results)})]
+    sections = [Section("Side by side", text, narrow_grids(results), {"mechanisms": _side_by_side(results)})]
     for number, result in enumerate(results, 1):
         overview = audit_page.overview(result)
         overview.suptitle(_label(result), parse_math=False)
