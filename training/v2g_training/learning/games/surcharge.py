@@ -26,8 +26,8 @@ from v2g_training.learning.run_folder import CHECKPOINTS, Run
 from v2g_training.learning.tasks import Curve, column_of
 from v2g_training.pages.charts import new_figure
 
-_SETTINGS = {"learning_rate": 0.08, "n_steps": 16}
-_CANDIDATES = 6  # for each day that is played
+_SETTINGS = {"learning_rate": 0.03, "n_steps": 16}
+_CANDIDATES = 24  # for each day that is played
 _SCORED_CARS = 1000  # in all the scored days together
 _SECONDS = 2  # for a day's optimum
 
@@ -66,7 +66,7 @@ class SurchargeLearner:
             for index in rng.choice(len(days), self._pairs, p=stakes / stakes.sum()):
                 change = noise * rng.standard_normal(weights.shape)
                 rise = _cost(days[index], weights + change) - _cost(days[index], weights - change)
-                slope += change * rise / stakes[index]
+                slope += change * rise * stakes.mean() / stakes[index]
             self._weights.grad = torch.from_numpy(slope)
             self._optimizer.param_groups[0]["lr"] = self._first_rate * (1 - 0.9 * min(step / recipe.steps, 1))
             self._optimizer.step()
@@ -119,7 +119,7 @@ def _cost(day: Scenario, weights: Floats) -> float:
 
 
 def _stake(day: Scenario) -> float:
-    """With hindsight: the day's cost, and what its room on the bus is worth."""
-    solution = solve(day, time_limit=_SECONDS, gap=1e-3)
-    shadow_prices = np.abs(np.asarray(solution.shadow_price_per_kwh))
-    return abs(solution.cost) + float(shadow_prices.sum()) * day.bus_kw * day.step_hours + 1e-9
+    """With hindsight: what the day would lose on a bus that is a tenth smaller, and a little of its cost."""
+    tighter = day.replace(bus_kw=0.9 * day.bus_kw)
+    cost, on_less = (solve(each, time_limit=_SECONDS, gap=1e-2).cost for each in (day, tighter))
+    return max(on_less - cost, 0.0) + 0.05 * abs(cost) + 1e-9
