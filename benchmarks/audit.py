@@ -1,6 +1,7 @@
 """The CPU time of an audit of VCG, beside the first release's on the same days with the same arguments.
 
-Today's search tries every report of the release's grid, and more.
+Today's search tries every report of the release's grid, and more. Each side runs three times in turn, and its quickest
+run counts, since single runs differ by a fifth.
 """
 
 import json
@@ -33,7 +34,8 @@ if __name__ == "__main__":
         sys.exit(work(sys.argv[-1]))
     with first_release() as release:
         for name in SETTINGS:
-            before, now = (run_in(tree, __file__, name) for tree in (release, ROOT))
+            turns = [[run_in(tree, __file__, name) for tree in (release, ROOT)] for _ in range(3)]
+            before, now = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
             line = f"{name}: {now['seconds']:.1f} s, {now['seconds'] / before['seconds']:.2f} of the release's"
             if now["pair_gain"] is not None:
                 line += f"; the mean pair gains {now['pair_gain']:.2f}, and by the release {before['pair_gain']:.2f}"

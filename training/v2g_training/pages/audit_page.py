@@ -37,7 +37,7 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Days with a negative balance", share_text(result.share_in_deficit)],
         [
             "Mean optimum, and its lower bound",
-            f"{_mean(result, 'optimum'):z,.2f}, {_mean(result, 'lower_bound'):z,.2f}",
+            f"{mean_of(result, 'optimum'):z,.2f}, {mean_of(result, 'lower_bound'):z,.2f}",
         ],
         ["Cost above the optimum, all truthful", result.truthful_excess_percent.text(2, "%")],
         ["Welfare lost to best responses", result.welfare_loss_percent.text(2, "%")],
@@ -68,8 +68,8 @@ def audit_record(result: Audit) -> dict[str, Any]:
         **fields,
         "utility_map": result.utility_map.tolist(),
         "days": len(result.days),
-        "optimum": _mean(result, "optimum"),
-        "lower_bound": _mean(result, "lower_bound"),
+        "optimum": mean_of(result, "optimum"),
+        "lower_bound": mean_of(result, "lower_bound"),
     }
 
 
@@ -129,7 +129,8 @@ def _worst_days(result: Audit, days: Sequence[Scenario]) -> Section:
     return Section("Worst days", " ".join(sentences) or "No driver was found to gain on any day.", figures=figures)
 
 
-def _mean(result: Audit, key: str) -> float:
+def mean_of(result: Audit, key: str) -> float:
+    """Over the days' records."""
     return fmean(day[key] for day in result.days)
 
 

@@ -28,13 +28,15 @@ _PANELS: dict[str, tuple[str, Callable[[Audit], Estimate]]] = {
 
 def mechanisms_grid(results: Sequence[Audit]) -> Grid:
     """One row a mechanism."""
-    header = ["mechanism", "excess when truthful", "excess after best responses", "mean gain", "largest gain"]
-    header += ["drivers who gain", "largest gain of a pair", "worse off than away", "balance", "days in deficit"]
+    header = ["mechanism", "excess when truthful", "excess after best responses", "cost after best responses"]
+    header += ["mean gain", "largest gain", "drivers who gain", "largest gain of a pair"]
+    header += ["worse off than away", "balance", "days in deficit"]
     rows = [
         [
             result.mechanism,
             result.truthful_excess_percent.text(1, "%"),
             result.strategic_excess_percent.text(1, "%"),
+            f"{audit_page.mean_of(result, 'strategic_cost'):z,.2f}",
             result.mean_gain.text(),
             f"{result.max_gain:,.2f}",
             audit_page.share_text(result.share_gaining),
@@ -51,7 +53,7 @@ def mechanisms_grid(results: Sequence[Audit]) -> Grid:
 def narrow_grids(results: Sequence[Audit]) -> list[Grid]:
     """The same in three parts, which fit a terminal or a page."""
     grid = mechanisms_grid(results)
-    parts = [(0, 1, 2), (0, 3, 4, 5, 6), (0, 7, 8, 9)]
+    parts = [(0, 1, 2, 3), (0, 4, 5, 6, 7), (0, 8, 9, 10)]
     return [Grid([grid.header[k] for k in part], [[row[k] for k in part] for row in grid.rows]) for part in parts]
 
 
