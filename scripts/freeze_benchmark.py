@@ -11,7 +11,7 @@ import sys
 from v2g_baselines import make_policy, solve
 from v2g_env import evaluate, rollout, sample_days
 from v2g_env._support.files import write_json
-from v2g_training.evaluation.frozen.tasks import FOLDER
+from v2g_env.days.frozen.tasks import FOLDER
 
 SEED = 20_261  # Not the default, whose test days people compare on while they tune.
 SECONDS = 120  # for a day

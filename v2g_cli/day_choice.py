@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from v2g_env._support.checks import whole
-from v2g_training.evaluation.frozen.names import AS_SCENARIOS
 
 if TYPE_CHECKING:
     from v2g_env import Scenario
@@ -85,8 +84,4 @@ class DayChoice:
         if self.scenarios is not None and self.options:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in self.options)
             raise ValueError(f"{flags} cannot be given with a file's days, which fix their own values; leave it out")
-        if self.scenarios is not None and self.scenarios.startswith(AS_SCENARIOS):
-            from v2g_training.evaluation.frozen.tasks import load_task
-
-            return Source([day.scenario for day in load_task(self.scenarios.removeprefix(AS_SCENARIOS)).days])
         return Source(self.scenarios, **self.options)

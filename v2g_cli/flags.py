@@ -13,8 +13,8 @@ from typer import Argument, Option
 
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_cli.terminal import stdout_for_json
+from v2g_env.days.frozen.names import TASKS
 from v2g_training.agent.shipped import AGENTS
-from v2g_training.evaluation.frozen.names import TASKS
 
 if TYPE_CHECKING:
     from v2g_baselines import Sweep

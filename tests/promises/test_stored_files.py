@@ -19,8 +19,8 @@ import v2g_env
 import v2g_training
 from replays import STATION, costs_of, reward_of_step, seeded_episode, stored_lines, unpickled
 from shared_files import STORED, stored_json
-from v2g_training.evaluation.frozen.names import TASKS
-from v2g_training.evaluation.frozen.tasks import load_task
+from v2g_env.days.frozen.names import TASKS
+from v2g_env.days.frozen.tasks import load_task
 from v2g_training.learning.recipe import load_recipe
 from v2g_training.pages.comparison_page import comparison_record
 

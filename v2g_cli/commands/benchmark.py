@@ -9,7 +9,7 @@ from typer import Exit, Option
 from v2g_cli.flags import POLICY_HELP, EarlyDeparture, Folder, Force, Json, Resume, Seed, SweepFlags
 from v2g_cli.targets import SUMMARY, Claim, results_folder
 from v2g_cli.terminal import complain, note, note_unpickling, progress_bars, say, show_grids, show_json
-from v2g_training.evaluation.frozen.names import TASKS
+from v2g_env.days.frozen.names import TASKS
 
 _MOST_SHOWN = 10  # of the differences
 _POLICIES_HELP = (
@@ -49,9 +49,9 @@ def benchmark(
             raise ValueError("--check reads what a result says of itself, and writes nothing; give no other flag")
         _check(check, as_json)
         return
+    from v2g_env.days.frozen.tasks import load_task, task_names
     from v2g_env.model.site.table import site_fields
     from v2g_training.evaluation import benchmarking, checking, entrants
-    from v2g_training.evaluation.frozen.tasks import load_task, task_names
     from v2g_training.pages import benchmark_page as page
 
     chosen = task_names(tasks)

@@ -7,7 +7,6 @@ from typer import Exit, Option
 
 from v2g_cli.flags import MECHANISM_HELP, Force, Json, LateArrival, PresetFlags, Resume, Scenarios, Split, SweepFlags
 from v2g_cli.terminal import complain, note, progress_bars, say, show_json
-from v2g_training.evaluation.frozen.names import AS_SCENARIOS
 from v2g_training.learning.recipes import RECIPES
 
 
@@ -84,8 +83,6 @@ def train(
         "force": force,
         **preset.options,
     }
-    if scenarios and scenarios.startswith(AS_SCENARIOS):
-        raise ValueError(f"{scenarios} holds test days; train with --preset {scenarios.removeprefix(AS_SCENARIOS)}")
     if seeds is None and workers != SweepFlags():
         raise ValueError("--jobs and --ray spread several runs; add --seeds, as in --seeds 0,1,2")
     if seeds is not None and (seed is not None or not all(part.strip().isdecimal() for part in seeds.split(","))):

@@ -1,1 +1,1 @@
-"""Where days come from: presets, the January days, scenario files and seeds. It imports `model`."""
+"""Where days come from: presets, the January and frozen days, scenario files and seeds. It imports `model`."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env._support.files import MissingFileError, PathLike, decode, naming, parse_json, read_bytes, write_text
+from v2g_env.days.frozen.names import TASKS, task_in
+from v2g_env.days.frozen.tasks import load_task
 from v2g_env.days.january import NAMES, january_day
-from v2g_env.model.scenario import Scenario
+from v2g_env.model.scenario import Scenario, require_days
 
 MAX_FILE_MB = 256
 SCENARIO_ENDINGS = (".json", ".jsonl")
@@ -18,13 +21,16 @@ SCENARIO_ENDINGS = (".json", ".jsonl")
 
 @exported
 def load_scenarios(path: PathLike) -> list[Scenario]:
-    """Read every day of a scenario file, or one of the paper's days by name, such as ``jan17-congested``."""
+    """Read every day of a scenario file, or days by name.
+
+    A name is one of the paper's days, such as ``jan17-congested``, or a benchmark task, such as ``benchmark:office``.
+    """
     file = Path(path)
+    task = task_in(file)
+    if task is not None:
+        return [day.scenario for day in load_task(task).days]
     if not file.exists() and not file.suffix:
-        try:
-            return [january_day(choice("day", str(path), NAMES))]
-        except ValueError as error:
-            raise MissingFileError(f"no such file, and {error}") from None
+        return [_named_day(str(path))]
     content = read_bytes(file, MAX_FILE_MB)
     with naming(file):
         text = decode(content)
@@ -43,6 +49,23 @@ def save_scenarios(days: Iterable[Scenario], path: PathLike) -> None:
         write_text(path, "\n".join(lines) + "\n")
     else:
         write_text(path, "[" + ",\n".join(lines) + "]\n")
+
+
+def given_days(days: Iterable[Scenario] | PathLike) -> list[Scenario]:
+    """At least one day, from a list of them or from what `load_scenarios` takes."""
+    return load_scenarios(days) if isinstance(days, str | os.PathLike) else require_days(days)
+
+
+def _named_day(name: str) -> Scenario:
+    if name in TASKS:  # Each has the name of its preset.
+        raise MissingFileError(
+            f"no such file, and {name} is a preset, which draws ever new days; give it as the preset, "
+            f"or name benchmark:{name} for its frozen test days"
+        )
+    try:
+        return january_day(choice("day", name, NAMES))
+    except ValueError as error:
+        raise MissingFileError(f"no such file, and {error}") from None
 
 
 def _from_json_lines(text: str) -> list[Scenario]:

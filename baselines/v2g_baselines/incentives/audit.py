@@ -16,7 +16,8 @@ from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
-from v2g_env.model.scenario import require_days
+from v2g_env._support.files import PathLike
+from v2g_env.days.scenario_files import given_days
 
 _UNKNOWN = Estimate(None)  # as in a pickle of the first release
 
@@ -68,7 +69,7 @@ class Audit:
 @exported
 def audit(
     mechanism: Any,
-    days: Sequence[Scenario],
+    days: Sequence[Scenario] | PathLike,
     *,
     drivers: int = 5,
     pairs: int = 2,
@@ -84,7 +85,7 @@ def audit(
 
     Args:
         mechanism: Anything that `make_mechanism` takes.
-        days: The days, by the drivers' true types.
+        days: The days, by the drivers' true types, or a file or a name as for `load_scenarios`.
         drivers: The most drivers a day who try to lie.
         pairs: The most pairs of them a day who try to collude.
         rounds: The most rounds in which those drivers best-respond in turn.
@@ -104,7 +105,7 @@ def audit(
         time_limit=None if time_limit is None else number("time_limit", time_limit, 0, 1e9),
         reach=Reach(bool(quick), bool(late_arrival)),
     )
-    days = require_days(days)
+    days = given_days(days)
     rules = make_mechanism(mechanism, time_limit=time_limit)
     job = Job("audit", partial(audit_day, rules, effort), (identity_of(rules), effort))
     results = run_job(sweep or Sweep(), job if identity_of(rules) else job.distrusted(), list(enumerate(days)))

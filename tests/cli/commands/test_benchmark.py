@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from v2g_env import load_scenarios
-from v2g_training.evaluation.frozen.tasks import load_task
+from v2g_env.days.frozen.tasks import load_task
 
 LABEL = "<b>a_1&50%|x"
 

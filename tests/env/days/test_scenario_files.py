@@ -1,10 +1,11 @@
 import json
 
+import gymnasium
 import pytest
 
 from days import random_day, small_day
 from shared_files import reference
-from v2g_env import load_scenarios, save_scenarios
+from v2g_env import load_scenarios, sample_days, save_scenarios
 
 
 @pytest.mark.parametrize("name", ["days.json", "days.jsonl"])
@@ -41,3 +42,20 @@ def test_the_january_days_are_the_reference_days():
         assert load_scenarios(day.name) == [day]
     with pytest.raises(ValueError, match="Did you mean 'jan17-congested'"):
         load_scenarios("jan17-congestion")
+
+
+def test_a_benchmark_task_is_named_as_in_the_commands():
+    days = load_scenarios("benchmark:depot")
+    assert len(days) == 20 and days[:2] == sample_days(2, "depot", seed=20_261)
+    env = gymnasium.make("V2GSite-v0", scenarios="benchmark:depot")
+    env.reset(options={"scenario": 7})
+    assert env.unwrapped.scenario == days[7]
+
+
+@pytest.mark.parametrize(
+    ("name", "fix"),
+    [("benchmark:ofice", "Did you mean 'office'"), ("benchmark:", "The choices are"), ("office", "as the preset")],
+)
+def test_a_name_that_lists_no_days_is_refused_with_the_fix(name, fix):
+    with pytest.raises(ValueError, match=fix):
+        load_scenarios(name)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from v2g_baselines import Sweep, make_policy, solve
+from v2g_baselines import Sweep, audit, make_policy, solve
 from v2g_env import evaluate, rollout, sample_days
-from v2g_training import benchmark
+from v2g_env.days.frozen.names import TASKS
+from v2g_env.days.frozen.tasks import load_task
+from v2g_training import benchmark, compare, train
 from v2g_training.evaluation.entrants import entries_of
-from v2g_training.evaluation.frozen.names import TASKS
-from v2g_training.evaluation.frozen.tasks import load_task
 from v2g_training.evaluation.scores import Yardsticks, lead_over, points_saved, score_row
 
 YARDSTICKS = Yardsticks(optimum=np.array([10.0, 20, 30]), llf_cost=np.array([12.0, 26, 32]))
@@ -107,3 +107,11 @@ def test_names_give_seeds_and_a_policy_for_each_task(tmp_path):
 def test_bad_arguments_are_refused(policies, tasks, message):
     with pytest.raises(ValueError, match=message):
         benchmark(policies, tasks=tasks)
+
+
+def test_days_by_name_are_compared_and_audited_but_a_task_is_never_trained_on(tmp_path):
+    assert compare(["llf"], "jan17-congested").summary[-1]["cost"] == pytest.approx(160.3435, abs=1e-4)
+    (record,) = audit("none", "jan17-congested", drivers=1, rounds=0, quick=True).days
+    assert record["optimum"] == pytest.approx(160.3435, abs=1e-4)
+    with pytest.raises(ValueError, match="holds test days; train with --preset paper"):
+        train(tmp_path / "run", scenarios="benchmark:paper")

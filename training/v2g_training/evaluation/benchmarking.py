@@ -16,12 +16,12 @@ from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
+from v2g_env.days.frozen.names import VERSION
+from v2g_env.days.frozen.tasks import load_task, task_names
 from v2g_env.playing.rollout import check_fit, timed_rollout
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_training.evaluation.day_scores import Player, day_seed, early_departure_for
 from v2g_training.evaluation.entrants import entries_of, players_of
-from v2g_training.evaluation.frozen.names import VERSION
-from v2g_training.evaluation.frozen.tasks import load_task, task_names
 from v2g_training.evaluation.scores import Yardsticks, lead_over, score_row
 
 Row = dict[str, Any]

@@ -14,9 +14,9 @@ from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_env import evaluate
 from v2g_env._support.checks import whole
 from v2g_env._support.files import decode, naming, parse_json, read_bytes, read_versioned, write_text
+from v2g_env.days.frozen.names import VERSION
+from v2g_env.days.frozen.tasks import load_task
 from v2g_training.evaluation.benchmarking import Benchmark, Row, describe_task, summarise
-from v2g_training.evaluation.frozen.names import VERSION
-from v2g_training.evaluation.frozen.tasks import load_task
 
 SCHEDULES = "schedules.jsonl"
 _KEYS = ("task", "policy", "seed", "day", "decision_ms")

@@ -14,7 +14,8 @@ from v2g_env import Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
-from v2g_env.model.scenario import require_days
+from v2g_env._support.files import PathLike
+from v2g_env.days.scenario_files import given_days
 from v2g_env.model.site.table import site_fields
 from v2g_env.playing.interfaces import room_for, usual_env_id
 from v2g_env.playing.rollout import check_fit
@@ -56,7 +57,7 @@ class Comparison:
 @exported
 def compare(
     policies: Iterable[str] | Mapping[str, Any],
-    days: Sequence[Scenario],
+    days: Sequence[Scenario] | PathLike,
     *,
     time_limit: float = 10,
     early_departure: bool | None = None,
@@ -67,7 +68,7 @@ def compare(
 
     Args:
         policies: Names as ``v2g compare`` takes them, or a mapping from labels to names or policies.
-        days: The days.
+        days: The days, or a file or a name as for `load_scenarios`.
         time_limit: Seconds for each day's optimum.
         early_departure: As for `rollout`. A policy with an attribute of this name keeps its own.
         seed: Makes random policies repeatable.
@@ -75,7 +76,7 @@ def compare(
             policy may have changed, and is played anew.
     """
     players = _players(policies)
-    days = require_days(days)
+    days = given_days(days)
     players = {label: Player(for_all_of(one.policy, days), one.identity) for label, one in players.items()}
     time_limit = number("time_limit", time_limit, 0, 1e9)
     seed = None if seed is None else whole("seed", seed, 0)

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from v2g_env._support.checks import choice
+from v2g_env.days.frozen.names import TASKS
 from v2g_training.agent.locations import WEIGHTS
 from v2g_training.evaluation.comparison import policy_names
 from v2g_training.evaluation.day_scores import Player
-from v2g_training.evaluation.frozen.names import TASKS
 from v2g_training.evaluation.lookup import is_policy_name, policy_identity, policy_named
 
 TASK_MARK = "{task}"

@@ -8,6 +8,7 @@ from typing import Any
 from v2g_env import Scenario
 from v2g_env._support.checks import choice, whole
 from v2g_env._support.files import PathLike
+from v2g_env.days.frozen.names import task_in
 from v2g_env.days.sources import Scenarios, Source, listed_days
 from v2g_env.days.splits import part_of
 from v2g_env.model.site.table import site_fields
@@ -80,6 +81,8 @@ def resumed_run(run: Run, given: RunArguments) -> Run:
 def _days(given: RunArguments, recipe: Recipe) -> tuple[dict[str, Any], list[Scenario], list[Scenario]]:
     """The environment's options, and any listed days: those to train on, and those held out."""
     count = None if given.days is None else whole("days", given.days, 1)
+    if task := task_in(given.scenarios):
+        raise ValueError(f"{given.scenarios} holds test days; train with --preset {task}")
     if given.scenarios is not None:
         all_days = listed_days(given.scenarios)
         days = part_of(all_days, given.split, "train")

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from v2g_baselines import Estimate
 from v2g_env._support.files import write_text
+from v2g_env.days.frozen.names import TASKS, VERSION
 from v2g_env.render.pictures import label
 from v2g_training.evaluation.benchmarking import Benchmark, Row
-from v2g_training.evaluation.frozen.names import TASKS, VERSION
 from v2g_training.pages.charts import new_figure
 from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.markup import latex_table, markdown_table

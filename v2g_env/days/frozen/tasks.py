@@ -13,10 +13,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from v2g_env import Scenario
 from v2g_env._support.checks import choice, show
 from v2g_env._support.files import read_versioned
-from v2g_training.evaluation.frozen.names import TASKS, VERSION
+from v2g_env.days.frozen.names import TASKS, VERSION
+from v2g_env.model.scenario import Scenario
 
 FOLDER = Path(__file__).parent / f"version-{VERSION}"
 

@@ -1,1 +1,0 @@
-"""The benchmark's tasks, whose days ship with the package and never change. It imports nothing else of it."""
