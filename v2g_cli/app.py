@@ -11,7 +11,7 @@ import typer
 
 from v2g_cli.commands import audit, benchmark, compare, dataset, import_days, menu, reproduce, sample, solve, train, vcg
 from v2g_cli.flags import grouped
-from v2g_cli.terminal import complain
+from v2g_cli.terminal import complain, plain_warnings
 
 app = typer.Typer(
     help="A vehicle-to-grid charging station: train agents, compare them with the proved optimum, and audit "
@@ -55,7 +55,8 @@ def run() -> None:
     """Run the command line, and turn bad input into a message."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="v2g")
+        with plain_warnings():
+            app(prog_name="v2g")
     except OSError as error:
         advice = "; free some space or choose another --out" if error.errno == errno.ENOSPC else ""
         complain(f"{error.filename}: {error.strerror}{advice}" if error.filename else str(error))

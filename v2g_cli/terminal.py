@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from v2g_env._support.text import printable
+from v2g_env.days.fitted.odd_options import PresetWarning
 
 if TYPE_CHECKING:
     from v2g_training.pages.page import Grid
@@ -37,6 +39,24 @@ def complain(message: str) -> None:
 def note(message: str) -> None:
     """Print a remark that is no part of the result."""
     print(f"note: {_plain(message)}", file=sys.stderr)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each warning about a preset's options once, and without the line of source that raised it."""
+    shown = set[str]()
+    show_as_usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, PresetWarning):
+            show_as_usual(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {_plain(str(message))}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def as_plain_json(content: Any) -> Any:

@@ -61,3 +61,9 @@ def test_bad_input_names_its_cause_and_writes_nothing(v2g, line, cause):
     Path("prices.csv").write_text("time,price\n2024-01-13 10:00,25")
     assert cause in v2g(line, code=2).err
     assert sorted(path.name for path in Path().iterdir()) == ["cut.json", "prices.csv"]
+
+
+def test_a_warning_about_a_preset_is_one_plain_line(v2g):
+    (line,) = v2g("sample --preset apartments --n-evs 200 --days 2 --out days.jsonl --json").err.splitlines()
+    assert line.startswith("warning: the apartments' load grows with n_evs") and "raise bus_kw to about 450" in line
+    assert v2g("sample --preset apartments --days 2 --out usual.jsonl").err == ""

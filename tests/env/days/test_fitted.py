@@ -1,5 +1,7 @@
 """The presets whose prices, sun and load come from seasonal generators."""
 
+import warnings
+
 import gymnasium
 import numpy as np
 import pytest
@@ -25,6 +27,7 @@ def test_days_repeat_by_seed_fit_one_environment_and_are_new_in_the_test_split(p
     assert env.unwrapped.scenario == days[0]
 
 
+@pytest.mark.filterwarnings("ignore:the (apartments|campus)")
 @pytest.mark.parametrize("preset", FITTED)
 @pytest.mark.parametrize(
     "options",
@@ -81,3 +84,23 @@ def test_given_weather_takes_the_place_of_the_drawn_one():
     day = make_preset("office", step_minutes=60).day_in(weather, np.random.default_rng(0))
     assert day.sell_price_per_kwh == pytest.approx(np.arange(6, 22) / 100)
     assert not any(day.solar_kw)
+
+
+def share_of_steps_without_room(days):
+    return np.mean([np.array(day.site_load_kw) >= day.import_limit_kw for day in days])
+
+
+def test_flats_that_fill_the_connection_are_warned_of_with_a_fix_that_works():
+    with pytest.warns(UserWarning, match="45 kW connection in about 100% of the steps.*raise bus_kw to about 450"):
+        assert share_of_steps_without_room(sample_days(3, "apartments", n_evs=200)) > 0.99
+    with pytest.warns(UserWarning, match="with 20 cars it fills the building's 10 kW"):
+        gymnasium.make("V2GSite-v0", preset="apartments", bus_kw=10)
+    with warnings.catch_warnings(action="error"):
+        assert share_of_steps_without_room(sample_days(3, "apartments", n_evs=200, bus_kw=450)) < 0.01
+
+
+def test_more_cars_than_the_campus_can_take_are_warned_of():
+    with pytest.warns(UserWarning, match="54 chargers.*fewer than 200 cars; lower n_evs to 100"):
+        assert max(day.n_evs for day in sample_days(3, "campus", n_evs=200)) < 140
+    with warnings.catch_warnings(action="error"):
+        assert np.mean([day.n_evs for day in sample_days(10, "campus", n_evs=100)]) > 92

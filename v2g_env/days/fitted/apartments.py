@@ -8,12 +8,15 @@ import numpy as np
 from v2g_env.days import study_data
 from v2g_env.days.fitted.base import FittedPreset, cars_from
 from v2g_env.days.fitted.copulas import draw_copula
-from v2g_env.days.fitted.seasons import Weather, draw_load
+from v2g_env.days.fitted.odd_options import warn_of_options
+from v2g_env.days.fitted.seasons import Weather, draw_load, usual_loads
 
 _FEE_PER_KWH = 0.04  # An exported kWh earns the spot price alone.
 _CHARGER_KW = 7.4
 _MEAN_LOAD_KW = 0.75  # for each car
 _LOAD_ERROR_SHARE = 0.3  # of `forecast_error`
+_USUAL_CONNECTION_KW = 2.25  # for each car, as by default
+_MOST_FULL_SHARE = 0.05  # of the hours, in which the flats may fill the connection without a warning
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,17 @@ class ApartmentsPreset(FittedPreset):
     bus_kw: float = 45.0
     wear_cost: float = 0.01
     step_minutes: float = 30.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        usual_load_kw = _MEAN_LOAD_KW * self.n_evs * usual_loads("apartments")
+        full_share = np.mean(usual_load_kw >= self.bus_kw)
+        if full_share > _MOST_FULL_SHARE:
+            warn_of_options(
+                f"the apartments' load grows with n_evs, and with {self.n_evs:,} cars it fills the building's "
+                f"{self.bus_kw:g} kW connection in about {full_share:.0%} of the steps, in which no car can draw from "
+                f"the grid; raise bus_kw to about {_USUAL_CONNECTION_KW * self.n_evs:g}, or lower n_evs"
+            )
 
     def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
         stays = draw_copula(study_data.load("visits")["overnight"], self.n_evs, rng)

@@ -7,6 +7,7 @@ import numpy as np
 
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env.days.fitted.base import FittedPreset, Visits, cars_from, draw_stays
+from v2g_env.days.fitted.odd_options import warn_of_options
 from v2g_env.days.fitted.seasons import Weather, tariff_of
 
 # The garage, as ACN-Sim describes it. The first chargers are those of the two pods.
@@ -23,6 +24,7 @@ _EVENT_START_HOURS = (11, 16)
 _EVENT_HOURS = (1, 3)
 _EVENT_LIMIT_SHARES = (0.1, 0.3)  # of the bus
 _TURNED_AWAY = -1
+_MOST_CARS = 100  # Of so many, about 5% find no free charger.
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,12 @@ class CampusPreset(FittedPreset):
         if self.forecast_error:
             raise ValueError(
                 "the campus has a fixed tariff and no sun, so nothing is forecast; leave out forecast_error"
+            )
+        if self.n_evs > _MOST_CARS:
+            warn_of_options(
+                f"the campus has {_CHARGERS} chargers, and a car that finds none free drives on, so its days have "
+                f"fewer than {self.n_evs:,} cars; lower n_evs to {_MOST_CARS}, or use the office preset, which has a "
+                "charger for each car"
             )
 
     def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:

@@ -56,6 +56,11 @@ def draw_load(building: str, month: int, n_dates: int, rng: np.random.Generator)
     return np.asarray(usual * np.exp(deviation * noise - deviation**2 / 2))
 
 
+def usual_loads(building: str) -> Floats:
+    """(months, hours): a weekday's load without its noise, as a share of the building's mean over the year."""
+    return np.array(study_data.load("seasons")["buildings"][building]["weekday"])
+
+
 def tariff_of(name: str, month: int) -> tuple[Floats, float]:
     """A weekday's price by half-hour, and the demand charge for a kW and a month."""
     periods = study_data.load("seasons")["tariffs"][name]

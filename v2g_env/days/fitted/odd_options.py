@@ -1,0 +1,12 @@
+"""The warning about a preset's options. It loads nothing heavy, so that the command can import it at its start."""
+
+import warnings
+
+
+class PresetWarning(UserWarning):
+    """Options that are valid, but give other days than their user is likely to expect."""
+
+
+def warn_of_options(message: str) -> None:
+    """For a preset's ``__post_init__``. The warning points at the caller of `make_preset`."""
+    warnings.warn(message, PresetWarning, stacklevel=5)
