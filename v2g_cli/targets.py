@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import v2g_env
+from v2g_baselines.sweeps.journal import replace_work
 from v2g_env._support.checks import choice
 from v2g_env._support.files import read_versioned, write_json, writing
 from v2g_env._support.locks import LOCK, BusyError, locked
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 JOURNAL = "journal.jsonl"
 SUMMARY = "summary.json"
-_FORCED_JOURNAL = ".journal-forced.jsonl"  # It replaces the journal only once it holds some work.
+_FORCED_JOURNAL = ".journal-forced.jsonl"  # It keeps a forced sweep from finding the earlier one's work.
 _COMMAND_BY_KEY = {
     "benchmark_version": "benchmark",
     "summary": "compare",
@@ -80,6 +81,8 @@ class Results:
         present = [path for path in self.folder.iterdir() if path.is_file()]
         if isinstance(listed, list):
             return [path for path in present if path.name in listed]
+        if self.summary_name != SUMMARY:  # Such files would be another command's.
+            return []
         return [path for path in present if _UNLISTED_FILES.fullmatch(path.name)]
 
 
@@ -140,7 +143,7 @@ def _lock_new_folder(command: str, stack: ExitStack) -> Path:
 def _tidy_up(folder: Path) -> None:
     """Finish what a command leaves behind, whether it has just ended or was killed."""
     if (folder / _FORCED_JOURNAL).exists():
-        (folder / _FORCED_JOURNAL).replace(folder / JOURNAL)
+        replace_work(folder / JOURNAL, folder / _FORCED_JOURNAL)
     for staging in folder.glob(f"{_STAGING}*"):
         shutil.rmtree(staging, ignore_errors=True)
 

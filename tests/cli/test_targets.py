@@ -9,6 +9,7 @@ import pytest
 
 import v2g_env
 from shared_files import STORED
+from v2g_baselines.sweeps.journal import read_journal
 from v2g_cli.targets import Claim, new_file, results_folder
 
 COMPARE = "compare --days 2 --n-evs 2 --step-minutes 120 --out out --policies"
@@ -90,3 +91,46 @@ def test_the_digest_is_of_the_weights_that_were_scored_and_not_of_later_ones(v2g
     with results_folder(Claim("compare"), ["run"]) as results:
         shutil.copy(STORED / "run-1-ppo/policy.safetensors", "run")
         assert results.publish({}, [])["weights_sha256"] == {"run": scored}
+
+
+SWEEPS = {
+    "solve": "solve jan17-regular --out out",
+    "vcg": "vcg jan17-regular --out out",
+    "audit": "audit --scenarios jan17-regular --drivers 1 --rounds 0 --quick --out out",
+}
+
+
+@pytest.mark.parametrize(("first", "forced"), [("audit", "solve"), ("solve", "vcg"), ("vcg", "audit")])
+def test_force_keeps_another_sweeps_work_and_results(v2g, first, forced):
+    v2g(SWEEPS[first])
+    earlier_files = contents("out")
+    del earlier_files["journal.jsonl"]
+    earlier_work = read_journal("out/journal.jsonl")
+    for _ in range(2):
+        v2g(f"{SWEEPS[forced]} --force")
+    assert earlier_files.items() < contents("out").items()
+    assert len(earlier_work) == 1 and earlier_work.items() < read_journal("out/journal.jsonl").items()
+    journal = Path("out/journal.jsonl").read_text(encoding="utf-8")
+    assert journal.count('"key"') == 2
+    v2g(f"{SWEEPS[first]} --resume")
+    assert Path("out/journal.jsonl").read_text(encoding="utf-8") == journal  # Nothing was computed anew.
+
+
+def test_lines_without_a_label_outlast_force_and_resume(v2g):
+    solved = v2g(f"{SWEEPS['solve']} --json").json
+    journal = Path("out/journal.jsonl")
+    line = json.loads(journal.read_text(encoding="utf-8"))
+    del line["label"]  # as version 0.2 wrote it
+    journal.write_text(json.dumps(line), encoding="utf-8")
+    v2g(f"{SWEEPS['vcg']} --force")
+    assert v2g(f"{SWEEPS['solve']} --resume --json").json == solved  # down to the seconds that it took
+    assert v2g(f"{SWEEPS['solve']} --force --json").json["seconds"] != solved["seconds"]
+
+
+def test_the_work_of_a_killed_forced_sweep_joins_the_journal(v2g):
+    v2g(SWEEPS["vcg"])
+    priced = read_journal("out/journal.jsonl")
+    solved = v2g("solve jan17-regular --out other --json").json
+    shutil.copy("other/journal.jsonl", "out/.journal-forced.jsonl")
+    assert v2g(f"{SWEEPS['solve']} --resume --json").json == solved
+    assert priced.items() < read_journal("out/journal.jsonl").items()

@@ -1,4 +1,7 @@
-"""The journal, format 1: one finished task a line, under a digest of all that its result depends on."""
+"""The journal, format 1: one finished task a line, under a digest of all that its result depends on.
+
+A line's ``label`` names the kind of work, since several sweeps may share a journal. Lines of version 0.2 have none.
+"""
 
 import hashlib
 import json
@@ -6,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import v2g_env
-from v2g_env._support.files import PathLike, writing
+from v2g_env._support.files import PathLike, atomic, writing
 
 
 def task_key(label: str, identity: Any, task: Any) -> str:
@@ -17,8 +20,7 @@ def task_key(label: str, identity: Any, task: Any) -> str:
 def read_journal(path: PathLike) -> dict[str, Any]:
     """The latest result of each key. A line that is cut short or altered is passed over, so its task runs again."""
     stored = {}
-    lines = Path(path).read_bytes().splitlines() if Path(path).exists() else []
-    for line in lines:
+    for line in _lines(path):
         try:
             record = json.loads(line)
             if record["format"] == 1 and record["check"] == _check(record["key"], record["result"]):
@@ -28,13 +30,34 @@ def read_journal(path: PathLike) -> dict[str, Any]:
     return stored
 
 
-def append_result(path: PathLike, key: str, result: Any) -> None:
+def append_result(path: PathLike, label: str, key: str, result: Any) -> None:
     """Add a line."""
-    record = {"format": 1, "key": key, "result": result, "check": _check(key, result)}
+    record = {"format": 1, "label": label, "key": key, "result": result, "check": _check(key, result)}
     with writing(path):
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with Path(path).open("a", encoding="utf-8") as stream:
             stream.write("\n" + json.dumps(record))  # The break comes first, to close a line that was cut short.
+
+
+def replace_work(path: Path, newer: Path) -> None:
+    """Move a newer journal's lines into a journal, in place of those with the same labels. All other lines stay."""
+    new_lines = _lines(newer)
+    replaced = {_label_of(line) for line in new_lines} - {None}
+    kept = [line for line in _lines(path) if _label_of(line) not in replaced]
+    with atomic(path) as scratch:
+        scratch.write_bytes(b"\n".join([*kept, *new_lines]))
+    newer.unlink()
+
+
+def _lines(path: PathLike) -> list[bytes]:
+    return Path(path).read_bytes().splitlines() if Path(path).exists() else []
+
+
+def _label_of(line: bytes) -> str | None:
+    try:
+        return str(json.loads(line)["label"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
 
 
 def _check(key: str, result: Any) -> str:

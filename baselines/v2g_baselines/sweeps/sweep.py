@@ -105,7 +105,7 @@ def run_job(sweep: Sweep, job: Job, tasks: Sequence[Any]) -> list[Any]:
                 results[index] = outcome["result"]
                 is_news = index not in stored or stored[index] != results[index]
                 if sweep.journal and is_news:
-                    append_result(sweep.journal, keys[index], results[index])
+                    append_result(sweep.journal, job.label, keys[index], results[index])
             progress(job.label, len(results), len(tasks))
     return [results[index] for index in range(len(tasks))]
 
