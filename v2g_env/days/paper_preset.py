@@ -91,7 +91,7 @@ class PaperPreset(StationOptions):
             step_minutes=self.step_minutes,
             bus_kw=self.bus_kw,
             price_per_kwh=prices[0, TRUE].tolist(),
-            evs=[EV(**dict(zip(EV_FIELDS, car, strict=False))) for car in cars[0].tolist()],
+            evs=drawn_cars(cars[0]),
         )
 
     def fill(self, keys: Array, rows: Array, cars: Array, prices: Floats) -> None:
@@ -128,6 +128,11 @@ class CongestedPreset(PaperPreset):
     """The same days on the case study's smaller bus."""
 
     bus_kw: float = 10.0
+
+
+def drawn_cars(places: Array) -> list[EV]:
+    """The cars that a kernel has drawn into one copy's places."""
+    return [EV(**dict(zip(EV_FIELDS, car, strict=False))) for car in places.tolist()]
 
 
 @borrowing_kernel

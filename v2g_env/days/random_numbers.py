@@ -1,4 +1,4 @@
-"""``np.random.default_rng(key)`` for many keys at once: the same numbers, bit for bit, from compiled code.
+"""The generator behind every seed, and the same numbers for many keys at once, bit for bit, from compiled code.
 
 Making one of NumPy's generators takes longer than playing a day in a batch. The algorithms and their constants are
 those of NumPy: O'Neill's seed mixing and PCG64 (XSL RR), Lemire's bounded integers, and the ziggurat of Marsaglia
@@ -6,6 +6,7 @@ and Tsang. All integers are unsigned, because numba turns a mix of signed and un
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -37,8 +38,17 @@ _TAIL_START = 3.6541528853610088
 _TAIL_SCALE = 0.27366123732975828  # its reciprocal
 
 
+def pcg64(seed: int | Sequence[int]) -> np.random.Generator:
+    """A seed's generator. NumPy's default one may change, and with it every seeded day."""
+    return np.random.Generator(np.random.PCG64(seed))
+
+
 class RandomNumbers:
-    """One NumPy generator a key. Each method draws from all of them, and returns one row a key."""
+    """One `pcg64` a key. Each method draws from all of them, and returns one row a key.
+
+    NumPy may change how it draws from a distribution, and this copy never does. So whatever is drawn here for a
+    batch must be drawn here for its `Scenario` too.
+    """
 
     def __init__(self, keys: Array) -> None:
         self._states = _seeded(keys)
@@ -55,9 +65,9 @@ class RandomNumbers:
         """``rng.standard_normal(count)``."""
         return _normals(self._states, _ziggurat(), count)
 
-    def skip(self) -> None:
-        """Pass over one 64-bit number, as ``rng.integers(2**63)`` does."""
-        _skip(self._states)
+    def long_integers(self) -> Ints:
+        """``rng.integers(2**63)``."""
+        return _long_integers(self._states)
 
 
 @cache
@@ -232,6 +242,8 @@ def _normals(states: Array, layers: Array, count: int) -> Floats:
 
 
 @kernel
-def _skip(states: Array) -> None:
+def _long_integers(states: Array) -> Ints:
+    out = np.empty(len(states), np.int64)
     for i in range(len(states)):
-        _next_64(states[i])
+        out[i] = _next_64(states[i]) >> _ONE
+    return out

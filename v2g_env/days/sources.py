@@ -20,7 +20,7 @@ from v2g_env.days.fitted.depot import DepotPreset
 from v2g_env.days.fitted.fleet import FleetPreset
 from v2g_env.days.fitted.office import OfficePreset
 from v2g_env.days.paper_preset import CongestedPreset, PaperPreset
-from v2g_env.days.random_numbers import RandomNumbers
+from v2g_env.days.random_numbers import RandomNumbers, pcg64
 from v2g_env.days.scenario_files import load_scenarios
 from v2g_env.days.splits import SPLITS, episode_keys, stream
 from v2g_env.days.workplace_preset import WorkplacePreset
@@ -140,13 +140,12 @@ class Source:
         return {name: value for name, value in vars(self).items() if name not in ("_packed", "_first_day")}
 
     def day(self, key: int) -> Scenario:
-        """The day of an episode."""
-        if isinstance(self.generator, PaperPreset):
-            return self.generator.day(key)
-        rng = np.random.default_rng(key)
+        """The day of an episode. Where a batch draws it in compiled code, it comes from that same code."""
         if self.generator is None:
-            return self.days[rng.integers(len(self.days))]
-        day = self.generator(rng)
+            return self.days_for(np.array([key], np.uint64))[0]
+        if preset := self.compiled_preset:
+            return preset.day(key)
+        day = self.generator(pcg64(key))
         if not isinstance(day, Scenario):
             raise ValueError(f"the generator returned {show(day)}; it must return a Scenario")
         return day
@@ -155,7 +154,7 @@ class Source:
         """The first episodes that an environment with this split plays after ``reset(seed=seed)``."""
         episodes = np.arange(whole("the number of days", count, 1, MAX_DAYS))
         keys = episode_keys(np.full(1, stream(seed), np.uint64), episodes, choice("split", split, SPLITS))
-        return [self.day(key) for key in keys.tolist()]
+        return self.days_for(keys)
 
 
 @exported

@@ -38,8 +38,11 @@ class Workplace(NamedTuple):
     error_correlation: float  # from hour to hour
 
 
-def draw(keys: Array, rows: Ints, cars: Array, prices: Floats, source: Workplace) -> None:
-    """Draw one day a key into the given rows of `cars` (copies, places) and `prices` (copies, 2, T)."""
+def draw(keys: Array, rows: Ints, cars: Array, prices: Floats, source: Workplace) -> Ints:
+    """Draw one day a key into the given rows of `cars` (copies, places) and `prices` (copies, 2, T).
+
+    Returns the number in each day's name.
+    """
     random = RandomNumbers(keys)
     price_day = random.integers(len(source.price_days), 1)[:, 0]
     delay_weights = source.delay_weights[random.integers(len(source.delay_weights), source.n_evs)]
@@ -51,15 +54,16 @@ def draw(keys: Array, rows: Ints, cars: Array, prices: Floats, source: Workplace
     _write_stays(sessions, order, rows, cars, source, grid_kwh, model_counts)
     model_choices, uniforms = random.integers_and_uniforms(model_counts)
     _write_cars(grid_kwh, model_choices, uniforms, delay_weights, rows, cars, source)
+    name_numbers = random.long_integers()
 
     n_steps = source.price_days.shape[1]
     true_prices = forecasts = source.price_days[price_day]
     if source.forecast_error:
-        random.skip()  # the day's name
         errors = _step_errors(random.normals(source.hours), source.error_correlation, n_steps)
         forecasts = np.round(true_prices * (1 + source.forecast_error * errors), 5)
     prices[rows, TRUE, :n_steps] = true_prices
     prices[rows, FORECAST, :n_steps] = forecasts
+    return name_numbers
 
 
 def _step_errors(noise: Floats, correlation: float, n_steps: int) -> Floats:

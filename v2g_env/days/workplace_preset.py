@@ -10,8 +10,8 @@ import numpy as np
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import number
 from v2g_env.days import study_data, workplace_draws
-from v2g_env.days.paper_preset import StationOptions
-from v2g_env.model.records import day_record
+from v2g_env.days.paper_preset import StationOptions, drawn_cars
+from v2g_env.model.records import FORECAST, PLACE, TRUE, day_record
 from v2g_env.model.scenario import EV, Scenario
 
 
@@ -59,14 +59,27 @@ class WorkplacePreset(StationOptions):
         price_days = list(study_data.price_days(FIRST_HOUR, LAST_HOUR, self.n_steps).values())
         prices = price_days[rng.integers(len(price_days))]
         evs = self.cars(rng)
+        name_number = int(rng.integers(2**63))
+        forecast = self._forecast(prices, rng) if self.forecast_error else prices
+        return self._scenario(name_number, evs, prices, forecast)
+
+    def day(self, key: int) -> Scenario:
+        """The day that `fill` draws from ``key``."""
+        keys = np.array([key], np.uint64)
+        cars = np.zeros((1, self.n_evs), PLACE)
+        prices = np.zeros((1, 2, self.n_steps))
+        name_numbers = workplace_draws.draw(keys, np.zeros(1, np.int64), cars, prices, self._workplace)
+        return self._scenario(int(name_numbers[0]), drawn_cars(cars[0]), prices[0, TRUE], prices[0, FORECAST])
+
+    def _scenario(self, name_number: int, evs: list[EV], prices: Floats, forecast: Floats) -> Scenario:
         return Scenario(
-            name=f"workplace-{rng.integers(2**63):016x}",
+            name=f"workplace-{name_number:016x}",
             start=_START,
             step_minutes=self.step_minutes,
             bus_kw=self.bus_kw,
             price_per_kwh=prices.tolist(),
             evs=evs,
-            price_forecast_per_kwh=self._forecast(prices, rng).tolist() if self.forecast_error else None,
+            price_forecast_per_kwh=forecast.tolist() if self.forecast_error else None,
         )
 
     @property
@@ -75,7 +88,7 @@ class WorkplacePreset(StationOptions):
         return type(self) is WorkplacePreset and isinstance(60 / self.step_minutes, float)
 
     def fill(self, keys: Array, rows: Ints, cars: Array, prices: Floats) -> None:
-        """Draw the day of ``np.random.default_rng(key)`` for each key into the given rows of `cars` and `prices`."""
+        """Draw the day of ``pcg64(key)`` for each key into the given rows of `cars` and `prices`."""
         workplace_draws.draw(keys, rows, cars, prices, self._workplace)
 
     @cached_property

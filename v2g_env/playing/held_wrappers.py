@@ -13,6 +13,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from v2g_env.days.random_numbers import pcg64
 from v2g_env.playing.ports import layers_of, port_to
 from v2g_env.playing.recorder import Recorder
 from v2g_env.playing.training_traces import WRAP_IT, held_env
@@ -36,7 +37,7 @@ def refuse_unstated_wrappers(policy: Any, make_station: Callable[[], Any]) -> No
 def _is_harmless(layer: Any, make_station: Callable[[], Any]) -> bool:
     recorder = Recorder(make_station())
     bare = make_station()
-    rng = np.random.default_rng(0)
+    rng = pcg64(0)
     try:
         port = port_to(_copy_around(layer, recorder))
         seen = port.reset(0)[0]

@@ -16,6 +16,7 @@ from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
+from v2g_env.days.random_numbers import pcg64
 
 MAP_SHIFT_HOURS = (-2.0, -1.0, 0.0, 1.0, 2.0)
 MAP_WEIGHT_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
@@ -40,7 +41,7 @@ def audit_day(mechanism: Mechanism, effort: Effort, task: tuple[int, Scenario]) 
 
 
 def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> dict[str, Any]:
-    rng = np.random.default_rng([effort.seed, index])
+    rng = pcg64([effort.seed, index])
     unproved_before = unproved_solves(mechanism)
     everyone = np.arange(day.n_evs)
     truthful = settle(mechanism, day, day, everyone)

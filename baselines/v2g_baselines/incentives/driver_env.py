@@ -70,6 +70,8 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
         """Draw a day, or take ``options["scenario"]``, and a driver, or take ``options["driver"]``."""
         options = dict(options or {})
         driver = options.pop("driver", self._fixed_driver)
+        if seed is None:
+            self._days.seed_if_unseeded(self.np_random)
         day = self._days.next(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self.driver = whole(

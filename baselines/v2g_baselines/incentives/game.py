@@ -14,6 +14,7 @@ from v2g_baselines.incentives.rules import unproved_solves
 from v2g_baselines.solvers.unproved import warn_of_unproved
 from v2g_env import Scenario, StationEnv
 from v2g_env._support.arrays import Floats, Floats32
+from v2g_env.days.sources import Source
 from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
 from v2g_env.envs.station import batch_of
 from v2g_env.model.limits import MAX_BUS_KW
@@ -32,11 +33,19 @@ class GameDays:
     def __init__(self, **arguments: Any) -> None:
         with _refusing_sites():
             self._station = StationEnv(**arguments)
-        source = batch_of(self._station).source
-        self.places = source.places
-        self.horizon = source.horizon
+        self.places = self.source.places
+        self.horizon = self.source.horizon
         high = np.full(_OWN + _PUBLIC + self.horizon, MAX_BUS_KW / KW, np.float32)
         self.observation_space: gymnasium.Space[Any] = Box(-high, high, dtype=np.float32)
+
+    @property
+    def source(self) -> Source:
+        """Where the days come from."""
+        return batch_of(self._station).source
+
+    def seed_if_unseeded(self, rng: np.random.Generator) -> None:
+        """Days that have never had a seed draw one."""
+        batch_of(self._station).seed_the_rest(rng)
 
     def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
         """The next day, or ``options["scenario"]``."""

@@ -13,6 +13,7 @@ from scipy import special
 
 from v2g_env._support.arrays import Array
 from v2g_env._support.exports import exported
+from v2g_env.days.random_numbers import pcg64
 
 Values = Sequence[float] | Array
 _RESAMPLES = 2000
@@ -86,7 +87,7 @@ def _ratio_and_error(top: Array, bottom: Array) -> tuple[Array, Array]:
 
 def _resampled_t(top: Array, bottom: Array, ratio: float, error: float) -> Array:
     days = len(top)
-    rng = np.random.default_rng(0)  # The same days always give the same interval.
+    rng = pcg64(0)  # The same days always give the same interval.
     batches = []
     for _ in range(_RESAMPLES // 100):
         drawn = rng.integers(days, size=(100, days))

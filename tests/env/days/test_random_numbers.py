@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from v2g_env.days.random_numbers import RandomNumbers
+from v2g_env.days.random_numbers import RandomNumbers, pcg64
 
 EDGES = np.array([0, 1, 2**32 - 1, 2**32, 2**63, 2**64 - 1], np.uint64)
 KEYS = np.concatenate([EDGES, np.random.default_rng(0).integers(2**64, size=300, dtype=np.uint64)])
 
 
 def numpys():
-    return [np.random.default_rng(key) for key in KEYS.tolist()]
+    return [pcg64(key) for key in KEYS.tolist()]
 
 
 @pytest.mark.parametrize("bound", [1, 2, 18, 10**6, 2**31 + 1, 2**32 - 1])  # 2**31 + 1 rejects half of its draws.
@@ -29,11 +29,11 @@ def test_mixed_draws_stay_in_step_with_numpy():
     first = ours.integers(7, 1)
     normals = ours.normals(2)
     integers, uniforms = ours.integers_and_uniforms(bounds)
-    ours.skip()
+    long_integers = ours.long_integers()
     last = ours.integers(1000, 3)
     for i, rng in enumerate(numpys()):
         assert first[i, 0] == rng.integers(7)
         assert normals[i].tolist() == rng.standard_normal(2).tolist()
         assert list(zip(integers[i], uniforms[i], strict=True)) == [(rng.integers(b), rng.random()) for b in bounds[i]]
-        rng.integers(2**63)
+        assert long_integers[i] == rng.integers(2**63)
         assert last[i].tolist() == rng.integers(1000, size=3).tolist()

@@ -7,6 +7,7 @@ import pytest
 
 from days import random_day
 from v2g_env import StationEnv, StationVectorEnv, make_preset, parse_observation, sample_days
+from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.splits import episode_keys, stream
 from v2g_env.days.workplace_draws import _to_hundredths
 from v2g_env.days.workplace_preset import WorkplacePreset
@@ -36,7 +37,7 @@ def assert_plays(generator, **arguments):
     envs.reset(seed=0)
     envs.reset(options={"reset_mask": again})
     for row, key in enumerate(episode_keys(streams, again, "test").tolist()):
-        assert_holds(batch_of(envs), row, generator(np.random.default_rng(key)))
+        assert_holds(batch_of(envs), row, generator(pcg64(key)))
 
 
 @pytest.mark.parametrize("room", [{}, {"places": 25, "horizon": 100}])

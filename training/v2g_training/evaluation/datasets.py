@@ -21,6 +21,7 @@ from v2g_env import Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.files import writing
+from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import MAX_DAYS, Source
 from v2g_env.envs.station import batch_of
 from v2g_env.model.site.table import site_fields
@@ -108,7 +109,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
 def _episodes(recording: Recording) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The environment's arguments, which must survive JSON, and those of each episode's reset."""
     if isinstance(recording.days, int):
-        rng = np.random.default_rng(whole("seed", recording.seed, 0))
+        rng = pcg64(whole("seed", recording.seed, 0))
         seeds = rng.integers(2**62, size=whole("days", recording.days, 1, MAX_DAYS))
         return dict(recording.options), [{"seed": seed} for seed in seeds.tolist()]
     resets = [{"options": {"scenario": index}} for index in range(len(recording.days))]

@@ -16,6 +16,7 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
 from v2g_env._support.arrays import Floats
+from v2g_env.days.random_numbers import pcg64
 from v2g_training.agent.allocation import allocate, ranges_of, shares_for
 from v2g_training.agent.network import PEAK_SCALE, Outputs
 from v2g_training.agent.policy import AttentionPolicy
@@ -71,7 +72,7 @@ class Imitator:
     def _label_round(self, step: int, size: int) -> int:
         """Add a round of about `size` states, and return their exact number."""
         recipe = self.recipe
-        rng = np.random.default_rng([self.seed, step, _LABELLING_STREAM])
+        rng = pcg64([self.seed, step, _LABELLING_STREAM])
         cloning = recipe.cloning_share == 1 or step < recipe.cloning_share * recipe.imitation_steps
         learner_share = 0.0 if cloning else recipe.learner_share
         fresh = [
@@ -86,7 +87,7 @@ class Imitator:
 
     def _train_on_rounds(self, step: int, labelled: int) -> None:
         """Make the updates that `labelled` new states are worth. A batch comes from one part of the curriculum."""
-        rng = np.random.default_rng([self.seed, step, _UPDATING_STREAM])
+        rng = pcg64([self.seed, step, _UPDATING_STREAM])
         groups = [joined(same_part) for same_part in zip(*self._rounds, strict=True)]
         updates = math.ceil(labelled * self.recipe.imitation_passes / self.recipe.imitation_batch)
         for k in range(updates):

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 
 from v2g_env._support.arrays import Bools, Floats, Ints
+from v2g_env.days.random_numbers import pcg64
 from v2g_env.envs.batch import Batch
 from v2g_env.model.site.table import site_fields
 from v2g_training.agent.inputs import Inputs
@@ -45,7 +46,7 @@ class Refiner:
         """Train until at least so many steps have been taken, and return their number."""
         recipe = self._recipe
         while step < until:
-            rng = np.random.default_rng([self._imitator.seed, step, _STREAM])
+            rng = pcg64([self._imitator.seed, step, _STREAM])
             groups = self._imitator.curriculum.draw(min(_ROUND_STATES, until - step), rng)
             self._rounds.append([self._play(group, rng) for group in groups])
             mistakes = [joined(same_part) for same_part in zip(*self._rounds, strict=True)]

@@ -12,6 +12,7 @@ from v2g_baselines.sweeps.estimates import mean_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days import study_data
+from v2g_env.days.random_numbers import pcg64
 from v2g_training.pages.charts import error_bars, new_figure
 from v2g_training.paper.claims import direction_claim, repeated, sampled_claim
 from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_row, saving_percent, varied
@@ -165,7 +166,7 @@ def _information_savings(day: Scenario) -> list[float]:
     mean_weight = study_data.survey_delay_weights().mean()
     average_cars = [ev.replace(delay_weight=mean_weight) for ev in day.evs]
     uninformed = solve(day.replace(evs=average_cars)).schedule
-    rng = np.random.default_rng(zlib.crc32(day.name.encode()))
+    rng = pcg64(zlib.crc32(day.name.encode()))
     factors = rng.choice([0, 2], day.n_evs)
     split_cars = [
         ev.replace(delay_weight=factor * ev.delay_weight) for ev, factor in zip(day.evs, factors, strict=True)

@@ -12,6 +12,7 @@ from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming
 from v2g_env.days import study_data
 from v2g_env.days.paper_preset import StationOptions
+from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import make_preset
 from v2g_env.io.building import pairing
 from v2g_env.io.building.bus import assumed_bus_kw
@@ -79,7 +80,7 @@ def build_days(
         seed: Draws the delay weights, and whatever the preset supplies.
         **options: The preset's options, such as ``bus_kw``, ``step_minutes`` and ``shortfall_weight``.
     """
-    rng = np.random.default_rng(whole("seed", seed, 0))
+    rng = pcg64(whole("seed", seed, 0))
     notes: list[str] = []
     choice("dates", dates, ("auto", "same", "cycle"))
     loaded = None if tariff is None else load_tariff(tariff)

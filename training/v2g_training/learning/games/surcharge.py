@@ -21,6 +21,7 @@ from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import choice, number, whole
+from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import Source
 from v2g_training.learning.run_folder import CHECKPOINTS, Run
 from v2g_training.learning.tasks import Curve, column_of
@@ -58,7 +59,7 @@ class SurchargeLearner:
         recipe = self._run.recipe
         noise = np.exp(recipe.log_std)
         while step < until:
-            rng = np.random.default_rng([self._run.seed, step])
+            rng = pcg64([self._run.seed, step])
             days = self._source.sample(_CANDIDATES * self._pairs, int(rng.integers(2**32)), "train")
             stakes = np.array([_stake(day) for day in days])
             weights = self._weights.numpy()

@@ -13,6 +13,7 @@ import torch
 
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import choice, number, whole
+from v2g_env.days.random_numbers import pcg64
 from v2g_training.agent.inputs import Inputs
 from v2g_training.agent.network import PEAK_SCALE
 from v2g_training.learning.curriculum import DayGroup
@@ -68,7 +69,7 @@ class PathwiseLearner:
         while step < until:
             done = max(step - recipe.imitation_steps, 0) / all_steps
             noise = math.exp(np.interp(done, [0, 1], [recipe.log_std, recipe.final_log_std]))
-            rng = np.random.default_rng([self._imitator.seed, step, _STREAM])
+            rng = pcg64([self._imitator.seed, step, _STREAM])
             groups = self._imitator.curriculum.draw(min(self._round_steps, until - step), rng)
             self._rounds += 1
             lessons = [self._play(index, group, noise, rng) for index, group in enumerate(groups)]
