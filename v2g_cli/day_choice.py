@@ -46,19 +46,21 @@ class DayChoice:
     @property
     def about(self) -> str:
         """A sentence that describes the days."""
+        from v2g_env.days.periods import period_of
+
+        period = period_of(self.days)
         if self.scenarios is not None:
             listed = len(self._source.days)
             hint = "" if len(self.days) == listed else " (--split and --days choose them)"
-            return f"{len(self.days):,} of the {listed:,} days of {self.scenarios}{hint}."
+            return f"{len(self.days):,} of the {listed:,} {period}s of {self.scenarios}{hint}."
         fewest, most = (extreme(day.n_evs for day in self.days) for extreme in (min, max))
         facts = [f"{most} cars" if fewest == most else f"{fewest} to {most} cars", f"{self.days[0].bus_kw:g} kW"]
         facts += [
             f"{name} {value:g}" for name, value in self.options.items() if name not in ("preset", "n_evs", "bus_kw")
         ]
         preset = self.options.get("preset", "paper")
-        return (
-            f"{len(self.days):,} {self.drawn_split} days of the {preset} preset ({', '.join(facts)}), seed {self.seed}."
-        )
+        drawn = f"{len(self.days):,} {self.drawn_split} {period}s"
+        return f"{drawn} of the {preset} preset ({', '.join(facts)}), seed {self.seed}."
 
     def named(self, name: str | None, index: int | None) -> "list[Scenario]":
         """For ``solve`` and ``vcg``, whose argument names a file, a day or a preset. A file is taken whole."""

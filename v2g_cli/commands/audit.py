@@ -79,7 +79,7 @@ def audit(
         if len(audits) == 1:
             (result,) = audits
             failures = result.failures
-            about = about_days(chosen.about + search, len(days), failures)
+            about = about_days(chosen.about + search, len(days), failures, result.period)
             audit_page.write_audit(results.staging, result, days, about)
             record = audit_page.audit_record(result)
             grids = audit_page.audit_grids(result)
@@ -93,7 +93,7 @@ def audit(
     if as_json:
         show_json(summary)
     else:
-        say(f"{', '.join(names)}, on {about}", audit_page.CAVEAT)
+        say(f"{', '.join(names)}, on {about}", *audit_page.caveats(audits))
         show_grids(*grids)
         for result in audits:
             say(*(f"{result.mechanism}: {sentence}" for sentence in audit_page.unproved_sentences(result)))

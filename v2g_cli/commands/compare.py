@@ -99,13 +99,13 @@ class Contest:
             with progress_bars() as progress:
                 sweep = self.workers.sweep(results.journal, progress)
                 result = comparison.compare(self._players(names), self.days, sweep=sweep, **self.settings)
-            about = about_days(self.about, len(self.days), result.failures)
+            about = about_days(self.about, len(self.days), result.failures, result.period)
             if self.settings.get("early_departure"):
                 about += " Policies may send cars away early, except runs and shipped agents."
             page.write_comparison(results.staging, result, self.days, about)
             summary = results.publish(page.comparison_record(result) | {"about": about}, self.days)
         if show:
-            say(about, page.UNITS)
+            say(about, page.units(result))
             show_grids(*page.comparison_grids(result))
             say(*page.unproved_sentences(result))
             say(f"Wrote report.html, days.csv, summary.json and the figures to {results.folder}")

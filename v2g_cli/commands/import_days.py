@@ -56,6 +56,7 @@ def import_days(
       v2g import --sessions log.csv --site North --solar pv.csv --load meter.csv --tariff tariff.toml --out site.jsonl
     """
     from v2g_env import io, save_scenarios
+    from v2g_env.days.periods import period_of
     from v2g_env.days.scenario_files import SCENARIO_ENDINGS
 
     if prices is None and sessions is None:
@@ -69,6 +70,7 @@ def import_days(
             )
         assumed = [as_flags(sentence, "days") for sentence in assumed]
         save_scenarios(days, out)
+    counted = f"{len(days):,} {period_of(days)}s"
     record = {kind: table.attrs["report"] for kind, table in read.items()}
     if not as_json:
         for kind, notes in record.items():
@@ -76,11 +78,11 @@ def import_days(
         cars = sorted(day.n_evs for day in days)
         say("Days:", *(f"  {sentence}" for sentence in assumed))
         say(
-            f"Wrote {len(days):,} days of {cars[0]} to {cars[-1]} cars to {out}, from "
+            f"Wrote {counted} of {cars[0]} to {cars[-1]} cars to {out}, from "
             f"{days[0].name[:10]} to {days[-1].name[:10]}."
         )
     if compare is not None:
-        about = f"All {len(days):,} days of {out}."
+        about = f"All {counted} of {out}."
         contest = Contest(compare, days, about, {"time_limit": time_limit, "seed": seed}, workers)
         record["comparison"] = contest.run(Claim("compare"), show=not as_json)
     if as_json:

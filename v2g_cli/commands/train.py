@@ -108,14 +108,14 @@ def train(
 def _outcome(scores: dict[str, Any]) -> str:
     if "gain" in scores:
         return (
-            f"lying gains {scores['gain']:z,.2f} a day (95% interval {scores['gain_low']:z,.2f} to "
+            f"lying gains {scores['gain']:z,.2f} per episode (95% interval {scores['gain_low']:z,.2f} to "
             f"{scores['gain_high']:z,.2f})"
         )
     excess = "" if scores["excess_percent"] is None else f", {scores['excess_percent']:,.2f}% above it"
     bound = scores.get("lower_bound", scores["optimum"])
     is_proved = scores["optimum"] - bound <= 1e-5 * max(1.0, abs(bound))
     yardstick = "the optimum" if is_proved else f"the best schedule seen (lower bound {bound:,.2f})"
-    outcome = f"a day costs {scores['cost']:,.2f} where {yardstick} costs {scores['optimum']:,.2f}{excess}"
+    outcome = f"an episode costs {scores['cost']:,.2f} where {yardstick} costs {scores['optimum']:,.2f}{excess}"
     if "best_response_gain" in scores:
         return f"{outcome}; one more best response gains a driver {scores['best_response_gain']:,.2f}"
     return (

@@ -17,15 +17,19 @@ from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
+from v2g_env.days.periods import period_of
 from v2g_env.days.scenario_files import given_days
 
-_UNKNOWN = Estimate(None)  # as in a pickle of the first release
+_UNMEASURED = Estimate(None)
 
 
 @exported
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Audit:
     """An audit's findings. Every gain is a lower bound, because a search can miss a better lie.
+
+    What was not measured is ``None``, or an `Estimate` whose value is: the pairs' gains if no pair was tried, and with
+    ``rounds=0`` all that follows best responses.
 
     Attributes:
         mechanism: The mechanism's name.
@@ -36,7 +40,7 @@ class Audit:
         max_pair_gain: The most that two drivers gained together.
         mean_pair_gain: The mean over the pairs tried.
         share_worse_off: The share of truthful drivers who would rather stay away.
-        balance: The station's payments less its energy bill, per day, when all tell the truth.
+        balance: The station's payments less its energy bill, per `period`, when all tell the truth.
         share_in_deficit: The share of days on which that is negative.
         truthful_excess_percent: Social cost above the optimum when all tell the truth.
         welfare_loss_percent: The further rise, in percent of the optimum, once drivers best-respond in turn.
@@ -45,6 +49,7 @@ class Audit:
         days: One record a day, with everything above.
         failures: The days that could not be audited, and why.
         unproved_days: Days on which a solve ran out of time. Their optimum is the best schedule seen.
+        period: How long the days last, and so what money is counted per: ``"day"``, ``"week"`` or else ``"episode"``.
     """
 
     mechanism: str
@@ -52,7 +57,7 @@ class Audit:
     best_lie: dict[str, Any]
     mean_gain: Estimate
     share_gaining: float
-    max_pair_gain: float
+    max_pair_gain: float | None
     mean_pair_gain: Estimate
     share_worse_off: float
     balance: Estimate
@@ -63,7 +68,8 @@ class Audit:
     days: list[dict[str, Any]] = field(repr=False)
     failures: list[dict[str, Any]]
     unproved_days: int = 0
-    strategic_excess_percent: Estimate = _UNKNOWN
+    strategic_excess_percent: Estimate = _UNMEASURED  # as in a pickle of the first release
+    period: str = "day"
 
 
 @exported
@@ -110,17 +116,23 @@ def audit(
     job = Job("audit", partial(audit_day, rules, effort), (identity_of(rules), effort))
     results = run_job(sweep or Sweep(), job if identity_of(rules) else job.distrusted(), list(enumerate(days)))
     require_results(results, f"the audit of {name}")
-    return _findings(
-        name, [result for result in results if not isinstance(result, Failure)], failures_of(days, results)
-    )
+    done = [result for result in results if not isinstance(result, Failure)]
+    if not effort.rounds:  # Nobody has responded, so the records, a journal's too, only repeat the truthful cost.
+        done = [record | {"strategic_cost": None} for record in done]
+    return _findings(name, done, failures_of(days, results), period_of(days))
 
 
-def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, Any]]) -> Audit:
+def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, Any]], period: str) -> Audit:
     def column(key: str) -> Floats:
         return np.array([day[key] for day in done])
 
     def excess_percent(cost: str) -> Estimate:
         return never_negative(percent_estimate(column(cost) - column("optimum"), column("optimum")))
+
+    welfare_loss = strategic_excess = _UNMEASURED
+    if done[0]["strategic_cost"] is not None:
+        welfare_loss = percent_estimate(column("strategic_cost") - column("truthful_cost"), column("optimum"))
+        strategic_excess = excess_percent("strategic_cost")
 
     lies = [{"day": day["name"], **lie} for day in done for lie in day["lies"]]
     pair_gains = [day["pair_gains"] for day in done if day["pair_gains"]]
@@ -131,16 +143,17 @@ def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, An
         best_lie=best,
         mean_gain=never_negative(pooled_estimate([[lie["gain"] for lie in day["lies"]] for day in done])),
         share_gaining=float(column("drivers_gaining").sum() / len(lies)),
-        max_pair_gain=max(map(max, pair_gains), default=0.0),
+        max_pair_gain=max(map(max, pair_gains), default=None),
         mean_pair_gain=never_negative(pooled_estimate(pair_gains)),
         share_worse_off=float(column("drivers_worse_off").sum() / column("cars").sum()),
         balance=mean_estimate(column("balance")),
         share_in_deficit=float(np.mean([day["balance"] < -least_gain(day["optimum"]) for day in done])),
         truthful_excess_percent=excess_percent("truthful_cost"),
-        welfare_loss_percent=percent_estimate(column("strategic_cost") - column("truthful_cost"), column("optimum")),
-        strategic_excess_percent=excess_percent("strategic_cost"),
+        welfare_loss_percent=welfare_loss,
+        strategic_excess_percent=strategic_excess,
         utility_map=column("utility_map").mean(axis=0),
         days=done,
         failures=failures,
         unproved_days=sum(not day["proved"] for day in done),
+        period=period,
     )

@@ -5,6 +5,7 @@ import pytest
 
 from days import TIGHT, random_day
 from v2g_baselines import (
+    Estimate,
     Mechanism,
     Sweep,
     audit,
@@ -126,3 +127,11 @@ def test_the_mean_gain_is_over_drivers_however_many_a_day_has():
     gains = [lie["gain"] for day in result.days for lie in day["lies"]]
     assert len(gains) == TIGHT.n_evs + 1
     assert result.mean_gain.value == pytest.approx(np.mean(gains)) != 0
+
+
+@pytest.mark.parametrize("without_pairs", [{"pairs": 0}, {"drivers": 1}])
+def test_what_was_not_measured_is_none_and_not_zero(without_pairs):
+    result = audit("none", [TIGHT], rounds=0, quick=True, **without_pairs)
+    assert result.max_gain > 0.5
+    assert (result.max_pair_gain, result.days[0]["strategic_cost"]) == (None, None)
+    assert result.welfare_loss_percent == result.strategic_excess_percent == result.mean_pair_gain == Estimate(None)

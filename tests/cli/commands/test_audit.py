@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,27 @@ def test_several_mechanisms_share_one_page(v2g):
     assert [row["mechanism"] for row in rows("runs/audit-1/days.csv")] == list(gains)
     assert found["about"].endswith(". The search is the quick one.")
     assert "Side by side" in Path("runs/audit-1/report.html").read_text(encoding="utf-8")
+
+
+def test_what_was_not_measured_prints_so_everywhere(v2g):
+    save_scenarios([small_day({}, {"delay_weight": 1})], "day.json")
+    line = "audit --scenarios day.json --pairs 0 --rounds 0 --quick --out out --mechanism"
+    printed = v2g(f"{line} none").out
+    unmeasured = [
+        text.removesuffix("n/a").strip() for text in map(str.strip, printed.splitlines()) if text[-3:] == "n/a"
+    ]
+    assert unmeasured == ["Largest gain of a pair", "Mean gain of a pair", "Welfare lost to best responses"]
+    assert "that needs --rounds" in printed and "that needs --pairs" in printed
+    summary = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))
+    assert (summary["max_pair_gain"], summary["welfare_loss_percent"]["value"]) == (None, None)
+    assert [row["strategic_cost"] for row in rows("out/days.csv")] == [""]
+    assert Path("out/report.html").read_text(encoding="utf-8").count(">n/a<") == 3
+
+    v2g(f"{line} none,vcg --resume")
+    header, _, none, _ = (text.split(" | ") for text in Path("out/table.md").read_text(encoding="utf-8").splitlines())
+    unmeasured = [name for name, cell in zip(header, none, strict=True) if cell == "n/a"]
+    assert unmeasured == ["excess after best responses", "cost after best responses", "largest gain of a pair"]
+    assert Path("out/mechanisms.svg").read_text(encoding="utf-8").count("n/a") == 2
 
 
 def test_a_few_drivers_who_gain_never_read_as_none():

@@ -36,9 +36,9 @@ class Benchmark:
 
     Attributes:
         summary: One row a task and policy: the ``score`` with its 95% interval in ``score_low`` and ``score_high``;
-            ``seed_scores``; the mean ``cost`` and ``regret`` a day, and ``worst_tenth_regret``; ``decision_ms``; and
-            its ``lead`` in points over LLF or a better baseline of the run, which is ``lead_over``, with the paired
-            interval in ``lead_low`` and ``lead_high``.
+            ``seed_scores``; the mean ``cost`` and ``regret`` a day (for the depot a week), and ``worst_tenth_regret``;
+            ``decision_ms``; and its ``lead`` in points over LLF or a better baseline of the run, which is
+            ``lead_over``, with the paired interval in ``lead_low`` and ``lead_high``.
         rows: One row a task, policy, seed and day, with its ``cost``, ``optimum``, ``lower_bound`` and ``llf_cost``.
         tasks: By name: the number of ``days`` played, how many are ``unproved``, the mean ``optimum``, ``lower_bound``
             and ``llf_cost``, and the task's ``sha256``.

@@ -15,6 +15,7 @@ from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
+from v2g_env.days.periods import period_of
 from v2g_env.days.scenario_files import given_days
 from v2g_env.model.site.table import site_fields
 from v2g_env.playing.interfaces import room_for, usual_env_id
@@ -31,7 +32,7 @@ _ROUNDING = 1e-9
 @exported
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
-    """Costs are per day. Delay, shortfall and discharged energy (on the battery's side) are per car.
+    """Costs are per `period`. Delay, shortfall and discharged energy (on the battery's side) are per car.
 
     Where a solve runs out of time, "optimum" is the best schedule seen on that day, the policies' included, and the
     true optimum lies between it and ``lower_bound``.
@@ -45,12 +46,14 @@ class Comparison:
             is ``proved``, and the ``regret``.
         unproved_days: Days whose optimum was not proved within the time limit.
         failures: Days on which something failed, and why. They are left out for every policy.
+        period: How long the days last: ``"day"``, ``"week"`` or else ``"episode"``.
     """
 
     summary: list[dict[str, Any]]
     rows: list[dict[str, Any]] = field(repr=False)
     unproved_days: int
     failures: list[dict[str, Any]]
+    period: str = "day"
     _schedules: dict[tuple[int, str], str] = field(default_factory=dict, repr=False)
 
 
@@ -106,6 +109,7 @@ def compare(
         rows=rows,
         unproved_days=sum(not row["proved"] for row in rows if row["policy"] == OPTIMUM),
         failures=failures_of(days, results),
+        period=period_of(days),
         _schedules=schedules,
     )
 

@@ -104,7 +104,7 @@ class StationTask:
         axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum")
         if min(curve[-1]["optimum"], curve[-1]["naive"]) > 0:
             axes.set_yscale("log")
-        axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored days", title="Learning curve")
+        axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored episodes", title="Learning curve")
         axes.legend(frameon=False)
         percents = np.array(column_of(curve, "excess_percent"), np.float64)
         excess.plot(steps, percents, marker="o")

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from v2g_baselines import Audit
+from v2g_baselines import Audit, Estimate
 from v2g_baselines.incentives.day_audit import MAP_SHIFT_HOURS, MAP_WEIGHT_FACTORS
 from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_env import Scenario
@@ -17,11 +17,21 @@ from v2g_training.pages.charts import heat_map, new_figure
 from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
-CAVEAT = (
-    "Gains are lower bounds: they are the best that a grid with local refinement found. "
-    "A gain counts as none below 0.01, or in other currencies 0.001% to 0.1% of the day's optimum."
-)
 _WORST_DAYS = 2
+_YARDSTICKS = ("optimum", "lower_bound")
+
+
+def caveats(results: Sequence[Audit]) -> list[str]:
+    """How to read the figures, and why any is missing."""
+    sentences = [
+        "Gains are lower bounds: they are the best that a grid with local refinement found. "
+        f"A gain counts as none below 0.01, or in other currencies 0.001% to 0.1% of the {results[0].period}'s optimum."
+    ]
+    if any(result.max_pair_gain is None for result in results):
+        sentences.append("The gains of pairs were not measured (n/a): that needs --pairs, and two drivers who lie.")
+    if any(mean_of(result, "strategic_cost") is None for result in results):
+        sentences.append("The effect of best responses was not measured (n/a): that needs --rounds of at least 1.")
+    return sentences
 
 
 def audit_grids(result: Audit) -> list[Grid]:
@@ -30,15 +40,12 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Largest gain of one driver", f"{result.max_gain:,.2f}"],
         ["Mean gain of one driver", result.mean_gain.text()],
         ["Drivers who can gain", share_text(result.share_gaining)],
-        ["Largest gain of a pair", largest_pair_gain(result)],
+        ["Largest gain of a pair", number_text(result.max_pair_gain)],
         ["Mean gain of a pair", result.mean_pair_gain.text()],
         ["Drivers worse off than by staying away", share_text(result.share_worse_off)],
-        ["Station's balance a day", result.balance.text()],
-        ["Days with a negative balance", share_text(result.share_in_deficit)],
-        [
-            "Mean optimum, and its lower bound",
-            f"{mean_of(result, 'optimum'):z,.2f}, {mean_of(result, 'lower_bound'):z,.2f}",
-        ],
+        [f"Station's balance per {result.period}", result.balance.text()],
+        [f"{result.period.capitalize()}s with a negative balance", share_text(result.share_in_deficit)],
+        ["Mean optimum, and its lower bound", ", ".join(number_text(mean_of(result, key)) for key in _YARDSTICKS)],
         ["Cost above the optimum, all truthful", result.truthful_excess_percent.text(2, "%")],
         ["Welfare lost to best responses", result.welfare_loss_percent.text(2, "%")],
     ]
@@ -46,7 +53,9 @@ def audit_grids(result: Audit) -> list[Grid]:
     lie = result.best_lie
     if result.share_gaining:
         changes = [[name, f"{value:.4g}", f"{lie['report'][name]:.4g}"] for name, value in lie["truth"].items()]
-        grids.append(Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its day'}", "truth", "report"], changes))
+        grids.append(
+            Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its ' + result.period}", "truth", "report"], changes)
+        )
     return grids
 
 
@@ -55,9 +64,9 @@ def share_text(share: float) -> str:
     return "<1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
-def largest_pair_gain(result: Audit) -> str:
-    """As text, which says so if no pair was tried."""
-    return "n/a" if result.mean_pair_gain.value is None else f"{result.max_pair_gain:,.2f}"
+def number_text(amount: float | None) -> str:
+    """With two decimals, or as an estimate that is missing."""
+    return Estimate(amount).text()
 
 
 def audit_record(result: Audit) -> dict[str, Any]:
@@ -78,8 +87,9 @@ def unproved_sentences(result: Audit) -> list[str]:
     if not result.unproved_days:
         return []
     return [
-        f"On {result.unproved_days:,} of {len(result.days):,} days a solve was not proved in time. There the optimum "
-        "is the best schedule seen, and a gain may be the solver's error; --time-limit gives it longer."
+        f"On {result.unproved_days:,} of {len(result.days):,} {result.period}s a solve was not proved in time. "
+        "There the optimum is the best schedule seen, and a gain may be the solver's error; --time-limit gives it "
+        "longer."
     ]
 
 
@@ -87,17 +97,18 @@ def write_audit(folder: Path, result: Audit, days: Sequence[Scenario], about: st
     """Write the CSVs, the plots and the page."""
     write_rows(folder, [result])
     sections = [
-        Section("Findings", CAVEAT, audit_grids(result)),
+        Section("Findings", " ".join(caveats([result])), audit_grids(result)),
         Section(
             "Utility against report",
-            "Left: what each day's first audited driver gains on average by each report; the truth is framed. "
-            "Right: the spread of regret for telling the truth, which is each driver's best gain.",
+            f"Left: what each {result.period}'s first audited driver gains on average by each report; the truth is "
+            "framed. Right: the spread of regret for telling the truth, which is each driver's best gain.",
             figures={"audit": overview(result)},
         ),
         _worst_days(result, days),
     ]
     lead = " ".join([about, *unproved_sentences(result)])
-    write_page(folder, f"Audit of the mechanism {result.mechanism}", lead, sections + failure_sections(result.failures))
+    sections += failure_sections(result.failures, result.period)
+    write_page(folder, f"Audit of the mechanism {result.mechanism}", lead, sections)
 
 
 def write_rows(folder: Path, results: Sequence[Audit]) -> None:
@@ -125,13 +136,16 @@ def _worst_days(result: Audit, days: Sequence[Scenario]) -> Section:
             "all tell the truth": unpack_schedule(record["schedules"]["truthful"], day),
         }
         figures[f"worst-{rank}"] = plot_schedule(day, schedules)
-        sentences.append(f"Day {record['day']} ({day.name}): car {lie['car']} gains {lie['gain']:,.2f}.")
-    return Section("Worst days", " ".join(sentences) or "No driver was found to gain on any day.", figures=figures)
+        which = f"{result.period.capitalize()} {record['day']} ({day.name})"
+        sentences.append(f"{which}: car {lie['car']} gains {lie['gain']:,.2f}.")
+    text = " ".join(sentences) or "No driver was found to gain."
+    return Section(f"Worst {result.period}s", text, figures=figures)
 
 
-def mean_of(result: Audit, key: str) -> float:
-    """Over the days' records."""
-    return fmean(day[key] for day in result.days)
+def mean_of(result: Audit, key: str) -> float | None:
+    """Over the days' records, if it was measured."""
+    values = [day[key] for day in result.days]
+    return None if None in values else fmean(values)
 
 
 def _flat(day: dict[str, Any], lie: dict[str, Any]) -> dict[str, Any]:

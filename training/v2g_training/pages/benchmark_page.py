@@ -20,7 +20,8 @@ from v2g_training.pages.page import Grid, Section, write_page
 SCORES = "A score is the share of LLF's regret that a policy removes: 0 for LLF, 100 for the optimum with hindsight."
 _DASHES = "A dash is a task that the policy cannot play."
 DETAILS = (
-    "Regret is a day's cost above its optimum, in dollars, as a mean over all days and over the policy's worst tenth. "
+    "Regret is the cost above the optimum, in dollars a day or for the depot a week, as a mean over all of a task and "
+    "over the policy's worst tenth. "
     "The lead is in points over LLF, or over a better baseline of this run, paired by day."
 )
 _NOT_PLAYED = "–"

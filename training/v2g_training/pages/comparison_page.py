@@ -20,7 +20,11 @@ from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 _PARTS = ("energy_cost", "wear_cost", "delay_cost", "shortfall_cost")
 _SERVICE = {"delay_minutes": "delay (min)", "shortfall_kwh": "shortfall (kWh)", "discharged_kwh": "discharged (kWh)"}
 _WORST_DAYS = 2
-UNITS = "Costs are means per day. Minutes and kWh are means per car."
+
+
+def units(result: Comparison) -> str:
+    """What the tables' figures are means of."""
+    return f"Costs are means per {result.period}. Minutes and kWh are means per car."
 
 
 def comparison_grids(result: Comparison) -> list[Grid]:
@@ -51,9 +55,9 @@ def unproved_sentences(result: Comparison) -> list[str]:
         return []
     best = result.summary[-1]
     return [
-        f"On {result.unproved_days:,} of {best['days']:,} days the optimum was not proved in time, so the yardstick "
-        f"is the best schedule seen. The optimum lies between {best['lower_bound']:,.2f} and {best['cost']:,.2f}; "
-        "--time-limit gives the solver longer."
+        f"On {result.unproved_days:,} of {best['days']:,} {result.period}s the optimum was not proved in time, so the "
+        f"yardstick is the best schedule seen. The optimum lies between {best['lower_bound']:,.2f} and "
+        f"{best['cost']:,.2f}; --time-limit gives the solver longer."
     ]
 
 
@@ -63,7 +67,8 @@ def _shown_name(result: Comparison, policy: str) -> str:
 
 def comparison_record(result: Comparison) -> dict[str, Any]:
     """The content of ``summary.json``, in format 1."""
-    return {"format": 1, "summary": result.summary, "unproved_days": result.unproved_days, "failures": result.failures}
+    parts = ("summary", "unproved_days", "failures", "period")
+    return {"format": 1} | {name: getattr(result, name) for name in parts}
 
 
 def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario], about: str) -> None:
@@ -71,11 +76,13 @@ def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario],
     write_csv(folder / "days.csv", result.rows)
     names = [row["policy"] for row in result.summary[:-1]]
     by_policy = {name: [row for row in result.rows if row["policy"] == name] for name in names}
+    period = result.period
     sections = [
-        Section("Results", UNITS, comparison_grids(result)),
+        Section("Results", units(result), comparison_grids(result)),
         Section(
             "Spread of regret",
-            f"Regret is a day's cost above its {_shown_name(result, OPTIMUM)}. Boxes span the middle half of the days.",
+            f"Regret is each {period}'s cost above its {_shown_name(result, OPTIMUM)}. "
+            f"Boxes span the middle half of the {period}s.",
             figures={"comparison": _overview(result, by_policy)},
         ),
     ]
@@ -83,11 +90,13 @@ def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario],
         by_regret = sorted(rows, key=lambda row: -row["regret"])
         worst = [row for row in by_regret[:_WORST_DAYS] if row["regret"] > 1e-4]
         figures = {f"worst-{number}-{rank}": _beside_the_best(result, days, row) for rank, row in enumerate(worst, 1)}
-        text = " ".join(f"Day {row['day']} ({row['name']}): regret {row['regret']:,.2f}." for row in worst)
+        text = " ".join(
+            f"{period.capitalize()} {row['day']} ({row['name']}): regret {row['regret']:,.2f}." for row in worst
+        )
         if worst:
-            sections.append(Section(f"Worst days of {name}", text, figures=figures))
+            sections.append(Section(f"Worst {period}s of {name}", text, figures=figures))
     lead = " ".join([about, *unproved_sentences(result)])
-    write_page(folder, "Policies against the optimum", lead, sections + failure_sections(result.failures))
+    write_page(folder, "Policies against the optimum", lead, sections + failure_sections(result.failures, period))
 
 
 def _beside_the_best(result: Comparison, days: Sequence[Scenario], row: dict[str, Any]) -> Figure:
@@ -106,7 +115,7 @@ def _overview(result: Comparison, by_policy: dict[str, list[dict[str, Any]]]) ->
     costs.bar_label(bars, fmt="{:,.1f}", padding=3)
     costs.set_yticks(places, [label(_shown_name(result, row["policy"]), 24) for row in result.summary])
     costs.axvline(result.summary[-1]["lower_bound"], color="0.2", linestyle=":", linewidth=1)
-    costs.set(xlabel="mean cost a day (dotted: the lower bound)", title="Cost")
+    costs.set(xlabel=f"mean cost per {result.period} (dotted: the lower bound)", title="Cost")
     costs.xaxis.set_major_formatter(EngFormatter(sep=""))
     costs.margins(x=0.15)
     spreads = [[row["regret"] for row in rows] for rows in by_policy.values()]
@@ -114,7 +123,7 @@ def _overview(result: Comparison, by_policy: dict[str, list[dict[str, Any]]]) ->
     regrets.set_yticks(places[:-1], [label(name, 24) for name in by_policy])
     linear_up_to = 10 ** np.floor(np.log10(max(abs(result.summary[-1]["cost"]), 1e-6) / 1000))
     regrets.set_xscale("symlog", linthresh=linear_up_to)
-    regrets.set(xlabel="regret a day", title="Regret", xlim=(-0.1 * linear_up_to, None))
+    regrets.set(xlabel=f"regret per {result.period}", title="Regret", xlim=(-0.1 * linear_up_to, None))
     for axes in (costs, regrets):
         axes.set_ylim(len(places) - 0.4, -0.6)
     return figure

@@ -21,8 +21,8 @@ _LONGEST_LABEL = 28
 _MOST_TICKS = 7
 _PANELS: dict[str, tuple[str, Callable[[Audit], Estimate]]] = {
     "Welfare lost in all": ("percent excess after best responses", lambda each: each.strategic_excess_percent),
-    "Gain from lying": ("money a day, for the mean driver", lambda each: each.mean_gain),
-    "Station's balance": ("money a day, when all tell the truth", lambda each: each.balance),
+    "Gain from lying": ("money per {period}, for the mean driver", lambda each: each.mean_gain),
+    "Station's balance": ("money per {period}, when all tell the truth", lambda each: each.balance),
 }
 
 
@@ -30,17 +30,17 @@ def mechanisms_grid(results: Sequence[Audit]) -> Grid:
     """One row a mechanism."""
     header = ["mechanism", "excess when truthful", "excess after best responses", "cost after best responses"]
     header += ["mean gain", "largest gain", "drivers who gain", "largest gain of a pair"]
-    header += ["worse off than away", "balance", "days in deficit"]
+    header += ["worse off than away", "balance", f"{results[0].period}s in deficit"]
     rows = [
         [
             result.mechanism,
             result.truthful_excess_percent.text(1, "%"),
             result.strategic_excess_percent.text(1, "%"),
-            f"{audit_page.mean_of(result, 'strategic_cost'):z,.2f}",
+            audit_page.number_text(audit_page.mean_of(result, "strategic_cost")),
             result.mean_gain.text(),
             f"{result.max_gain:,.2f}",
             audit_page.share_text(result.share_gaining),
-            audit_page.largest_pair_gain(result),
+            audit_page.number_text(result.max_pair_gain),
             audit_page.share_text(result.share_worse_off),
             result.balance.text(),
             audit_page.share_text(result.share_in_deficit),
@@ -71,16 +71,18 @@ def write_mechanisms(folder: Path, results: Sequence[Audit], about: str) -> None
     """Write the CSVs, the table, the plots and the page."""
     audit_page.write_rows(folder, results)
     write_text(folder / "table.md", markdown_table(mechanisms_grid(results)))
-    text = f"Excess is the true social cost above the optimum. Money is per day. {audit_page.CAVEAT}"
+    period = results[0].period
+    units = f"Excess is the true social cost above the optimum. Money is per {period}."
+    text = " ".join([units, *audit_page.caveats(results)])
     sections = [Section("Side by side", text, narrow_grids(results), {"mechanisms": _side_by_side(results)})]
     for number, result in enumerate(results, 1):
         overview = audit_page.overview(result)
         overview.suptitle(_label(result), parse_math=False)
         figures = {f"audit-{number}": overview}
-        remarks = " ".join([*audit_page.unproved_sentences(result), f"On {len(result.days):,} days."])
+        remarks = " ".join([*audit_page.unproved_sentences(result), f"On {len(result.days):,} {period}s."])
         sections.append(Section(result.mechanism, remarks, audit_page.audit_grids(result), figures))
-    left_out = "Each of these days is left out for the mechanism that failed on it."
-    sections += [replace(section, text=left_out) for section in failure_sections(all_failures(results))]
+    left_out = f"Each of these {period}s is left out for the mechanism that failed on it."
+    sections += [replace(section, text=left_out) for section in failure_sections(all_failures(results), period)]
     write_page(folder, f"Audit of {len(results)} mechanisms", about, sections)
 
 
@@ -93,12 +95,13 @@ def _side_by_side(results: Sequence[Audit]) -> Figure:
             if estimate.value is not None:
                 axes.barh(row, estimate.value, height=0.6, color="tab:blue", alpha=0.6)
                 axes.plot([estimate.low, estimate.high], [row, row], color="black", linewidth=1)
-        values = [estimate.value or 0.0 for estimate in estimates]
-        axes.secondary_yaxis("right").set_yticks(range(len(values)), [f"{value:z,.2f}" for value in values])
+        values = [audit_page.number_text(estimate.value) for estimate in estimates]
+        axes.secondary_yaxis("right").set_yticks(range(len(values)), values)
         axes.set_xscale("symlog", linthresh=1)
         _label_few_decades(axes)
         axes.axvline(0, color="0.2", linewidth=0.8)
-        axes.set(title=title, xlabel=f"{unit}\n(logarithmic beyond ±1)", ylim=(len(results) - 0.5, -0.5), yticks=[])
+        caption = unit.format(period=results[0].period) + "\n(logarithmic beyond ±1)"
+        axes.set(title=title, xlabel=caption, ylim=(len(results) - 0.5, -0.5), yticks=[])
     panels[0].set_yticks(range(len(results)), list(map(_label, results)), parse_math=False)
     return figure
 

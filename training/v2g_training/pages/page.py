@@ -33,18 +33,18 @@ class Section:
     figures: dict[str, Figure] = field(default_factory=dict)
 
 
-def failure_sections(failures: Sequence[dict[str, Any]]) -> list[Section]:
+def failure_sections(failures: Sequence[dict[str, Any]], period: str = "day") -> list[Section]:
     """A section on the days that failed, if any did."""
     rows = [[str(failure[key]) for key in ("day", "name", "error")] for failure in failures]
-    text = "These days are left out of the results in which they failed, for all policies alike."
-    return [Section("Failed days", text, [Grid(["day", "name", "error"], rows, (0, 1, 2))])] if rows else []
+    text = f"These {period}s are left out of the results in which they failed, for all policies alike."
+    return [Section(f"Failed {period}s", text, [Grid([period, "name", "error"], rows, (0, 1, 2))])] if rows else []
 
 
-def about_days(about: str, asked: int, failures: Sequence[dict[str, Any]]) -> str:
+def about_days(about: str, asked: int, failures: Sequence[dict[str, Any]], period: str) -> str:
     """A sentence on the days, which says so if some failed."""
     if not failures:
         return about
-    return f"{asked - len(failures):,} days, after {len(failures):,} failed. Asked for: {about}"
+    return f"{asked - len(failures):,} {period}s, after {len(failures):,} failed. Asked for: {about}"
 
 
 def write_page(folder: Path, title: str, lead: str, sections: Sequence[Section]) -> None:

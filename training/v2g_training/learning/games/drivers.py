@@ -140,13 +140,13 @@ class DriversTask:
         cost.plot(steps, column_of(curve, "cost"), marker="o", label="all report by the policy")
         cost.axhline(curve[-1]["truthful_cost"], color="tab:orange", linestyle=":", label="all tell the truth")
         cost.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum")
-        cost.set(xlabel="games", ylabel=f"mean of {len(self._scored)} scored days", title="True social cost")
+        cost.set(xlabel="games", ylabel=f"mean of {len(self._scored)} scored episodes", title="True social cost")
         cost.legend(frameon=False)
         gain.fill_between(
             steps, column_of(curve, "best_response_low"), column_of(curve, "best_response_high"), alpha=0.2
         )
         gain.plot(steps, column_of(curve, "best_response_gain"), marker="o")
-        gain.set(xlabel="games", ylabel="money a day, with 95% interval", title="Gain of one more best response")
+        gain.set(xlabel="games", ylabel="money per episode, with 95% interval", title="Gain of one more best response")
         gain.set_ylim(bottom=0)
         plot_reports(reports, curve, "games")
         return figure

@@ -58,7 +58,7 @@ class ReportingTask:
         gain.fill_between(steps, column_of(curve, "gain_low"), column_of(curve, "gain_high"), alpha=0.2)
         gain.plot(steps, column_of(curve, "gain"), marker="o")
         gain.axhline(0, color="0.2", linewidth=0.8)
-        gain.set(xlabel="episodes", ylabel="money a day, with 95% interval", title="Gain over the truth")
+        gain.set(xlabel="episodes", ylabel="money per episode, with 95% interval", title="Gain over the truth")
         plot_reports(reports, curve, "episodes")
         return figure
 
