@@ -44,6 +44,7 @@ PRESETS: dict[str, Any] = {
 }
 MAX_DAYS = 1_000_000
 _MAX_ITERATED = 10_000
+_FIELDS_IN_EVERY_SPEC = {"name", "start", "step_minutes", "bus_kw", "price_per_kwh", "price_forecast_per_kwh", "evs"}
 
 
 class UnknownOptionError(TypeError, ValueError):
@@ -195,4 +196,11 @@ def listed_days(scenarios: Any) -> list[Scenario]:
             )
     if not scenarios:
         raise ValueError("scenarios is empty; give at least one day")
-    return [Scenario.from_dict(d) if isinstance(d, Mapping) else require_scenario(d) for d in scenarios]
+    return [_day_from(day) if isinstance(day, Mapping) else require_scenario(day) for day in scenarios]
+
+
+def _day_from(fields: Mapping[str, Any]) -> Scenario:
+    """``EnvSpec.to_json`` writes a day as it does any dataclass: with every field, and without a format."""
+    if "format" not in fields and fields.keys() >= _FIELDS_IN_EVERY_SPEC:
+        fields = {"format": 2, **fields}
+    return Scenario.from_dict(fields)

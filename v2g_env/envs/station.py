@@ -9,6 +9,7 @@ from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
+from v2g_env.days.specs import storable_spec
 from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import UNSEEDED, Batch, ResetNeededError
 from v2g_env.envs.parsing import Observation
@@ -37,6 +38,7 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012 - Gymnasium declares it so
     env_id = "V2GStation-v0"
+    spec = storable_spec("_batch.source")
     _batch_class: type[Batch] = Batch
 
     def __init__(

@@ -13,6 +13,7 @@ from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints
 from v2g_env._support.checks import choice, show, whole
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
+from v2g_env.days.specs import storable_spec
 from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import Batch, ResetNeededError
 from v2g_env.envs.station import RENDER_MODES, StationEnv, render_copy
@@ -33,6 +34,7 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
 
     metadata = {**StationEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     env_id = "V2GStation-v0"
+    spec = storable_spec("_batch.source")
     _batch_class: type[Batch] = Batch
 
     def __init__(

@@ -218,6 +218,10 @@ class Scenario:
         """Without the packed forms, which would only swell a pickle."""
         return {name: value for name, value in self.__dict__.items() if not name.startswith("_packed")}
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        """A day is immutable, and each of Gymnasium's wrappers copies all the days of a spec."""
+        return self
+
     def replace(self, **changes: Any) -> "Scenario":
         """A validated copy with some fields changed."""
         kept = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

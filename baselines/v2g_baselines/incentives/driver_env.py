@@ -12,6 +12,7 @@ from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice, show, whole
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios
+from v2g_env.days.specs import storable_spec
 from v2g_env.envs.batch import ResetNeededError
 
 Strategy = Callable[[Floats32], Any]
@@ -34,6 +35,7 @@ class ReportingEnv(gymnasium.Env[Floats32, Floats32]):
     """
 
     metadata = {"render_modes": []}  # noqa: RUF012 - Gymnasium declares it so
+    spec = storable_spec("_days.source")
     _late_arrival = False  # in a pickle of the first release
 
     def __init__(

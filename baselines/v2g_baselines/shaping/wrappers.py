@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from v2g_baselines.shaping.shapers import ONLY_ROW, TIME_LIMIT, Shaper, make_shaper, of_first_copy, shape_single
 from v2g_env._support.arrays import Array
 from v2g_env._support.exports import exported
+from v2g_env.days.specs import plain
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
@@ -33,7 +34,7 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         gamma: float = 1.0,
         time_limit: float | None = TIME_LIMIT,
     ) -> None:
-        RecordConstructorArgs.__init__(self, shaping=shaping, gamma=gamma, time_limit=time_limit)
+        RecordConstructorArgs.__init__(self, shaping=shaping, gamma=plain(gamma), time_limit=plain(time_limit))
         self._shaper = make_shaper(_unshaped_batch(env), shaping, gamma, time_limit)
         gymnasium.Wrapper.__init__(self, env)
 

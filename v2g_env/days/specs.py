@@ -1,0 +1,77 @@
+"""An environment's Gymnasium spec, with arguments that survive JSON and still give the same days."""
+
+import dataclasses
+import enum
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from v2g_env.days.january import NAMES
+from v2g_env.days.sources import PRESETS, Source
+
+_PRESET_NAMES = {preset: name for name, preset in PRESETS.items()}
+_OUR_PACKAGES = ("v2g_env", "v2g_baselines")
+_PLAIN_TYPES = {float, int, str, type(None)}  # nearly all of a day's values, which are so spared a call
+
+
+def storable_spec(source_attribute: str) -> Any:
+    """The property ``spec`` of an environment that keeps its `Source` under this dotted name.
+
+    ``gymnasium.make`` assigns the spec once the environment is built, with the arguments as the user gave them.
+    """
+    source_of = operator.attrgetter(source_attribute)
+
+    def read(env: Any) -> Any:
+        return vars(env).get("spec")
+
+    def write(env: Any, spec: Any) -> None:
+        if isinstance(spec, EnvSpec) and _is_ours(spec):
+            spec = dataclasses.replace(spec, kwargs=_storable_arguments(spec.kwargs, source_of(env)))
+        vars(env)["spec"] = spec
+
+    return property(read, write)
+
+
+def plain(value: Any) -> Any:
+    """A value in Python's own numbers, lists and dictionaries. What has no such form stays as it is."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, list | tuple):
+        return [item if type(item) in _PLAIN_TYPES else plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: item if type(item) in _PLAIN_TYPES else plain(item) for key, item in value.items()}
+    return value
+
+
+def _is_ours(spec: EnvSpec) -> bool:
+    """A user's own entry point may give the arguments another meaning."""
+    entry_points = [point for point in (spec.entry_point, spec.vector_entry_point) if point is not None]
+    packages = [str(point).replace(":", ".").partition(".")[0] for point in entry_points]
+    return bool(packages) and all(package in _OUR_PACKAGES for package in packages)
+
+
+def _storable_arguments(given: dict[str, Any], source: Source) -> dict[str, Any]:
+    others = {name: plain(value) for name, value in given.items() if name != "scenarios"}
+    days = _storable_days(given["scenarios"], source) if "scenarios" in given else {}
+    return others | days
+
+
+def _storable_days(scenarios: Any, source: Source) -> dict[str, Any]:
+    """The arguments that take the place of ``scenarios``."""
+    if type(scenarios) in _PRESET_NAMES:
+        return {"preset": _PRESET_NAMES[type(scenarios)], **plain(dataclasses.asdict(scenarios))}
+    if source.days and not _is_storable(scenarios):  # An iterator is used up, and a file may move or change.
+        return {"scenarios": list(source.days)}
+    return {"scenarios": plain(scenarios)}
+
+
+def _is_storable(scenarios: Any) -> bool:
+    """Whether these are a day's name, or days as dictionaries, which name their format."""
+    if isinstance(scenarios, str):
+        return scenarios in NAMES
+    return isinstance(scenarios, list | tuple) and all(isinstance(day, Mapping) for day in scenarios)
