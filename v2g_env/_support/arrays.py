@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
@@ -64,6 +64,8 @@ def linked(*folders: Path) -> Callable[[_Function], _Function]:
 
 
 def _cached(function: _Function, options: dict[str, Any]) -> _Function:
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, _refuse_to_interpret)
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
         _NOTICE.watch(dispatcher, cached=True)
@@ -72,6 +74,11 @@ def _cached(function: _Function, options: dict[str, Any]) -> _Function:
         _NOTICE.watch(dispatcher, cached=False)
     _PAUSE.watch(dispatcher)
     return cast(_Function, dispatcher)
+
+
+def _refuse_to_interpret(*_: Any, **__: Any) -> NoReturn:
+    """Stands in for each kernel. Python has neither their processor instructions nor their records' attributes."""
+    raise ValueError("NUMBA_DISABLE_JIT is set, and v2g-env's kernels run only when compiled; unset it, or set it to 0")
 
 
 def inline(function: _Function) -> _Function:

@@ -38,3 +38,22 @@ def test_compiling_leaves_the_cycle_collector_as_it_was_even_after_a_failure(was
         assert gc.isenabled() == was_on
     finally:
         gc.enable()
+
+
+def without_jit(*arguments):
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT)}
+    return subprocess.run([sys.executable, *arguments], env=variables, capture_output=True, text=True)
+
+
+def test_without_the_jit_days_can_be_read_and_a_kernel_names_the_fix():
+    code = "import v2g_env; print(v2g_env.load_scenarios('jan17-regular')[0].n_evs); v2g_env.StationEnv()"
+    run = without_jit("-c", code)
+    assert run.stdout == "5\n"
+    assert run.stderr.splitlines()[-1].startswith("ValueError: NUMBA_DISABLE_JIT is set")
+
+
+def test_without_the_jit_the_command_refuses_in_one_line(tmp_path):
+    run = without_jit("-m", "v2g_cli", "sample", "--out", tmp_path / "days.json")
+    (line,) = run.stderr.splitlines()
+    assert run.returncode == 2
+    assert line.startswith("error: NUMBA_DISABLE_JIT is set") and "unset it" in line
