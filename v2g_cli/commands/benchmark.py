@@ -101,14 +101,21 @@ def _complain_of(failures: list[dict[str, Any]]) -> None:
 
 def _check(path: Path, as_json: bool) -> None:
     from v2g_training.evaluation.checking import check_results
+    from v2g_training.pages import benchmark_page as page
 
-    count, differences, scope = check_results(path / SUMMARY if path.is_dir() else path)
+    count, differences, vouched = check_results(path / SUMMARY if path.is_dir() else path)
+    scope = page.vouched_sentences(vouched) if vouched else ["No score is vouched for."]
     if as_json:
-        show_json({"schedules": count, "differences": differences, "scope": scope})
-    elif not differences:
-        say(f"All {count:,} schedules are feasible on the frozen days, and give the scores in {SUMMARY}.")
-        say(scope)
+        lines = vouched.summary if vouched else []
+        scores = [{name: value for name, value in line.items() if name != "decision_ms"} for line in lines]
+        show_json({"schedules": count, "differences": differences, "scope": " ".join(scope), "scores": scores})
+    elif vouched:
+        say(f"All {count:,} schedules are feasible on the frozen days, and give these scores, as {SUMMARY} says.")
+        show_grids(page.vouched_grid(vouched), page.score_grid(vouched))
+        say(*scope)
     for difference in differences[:_MOST_SHOWN]:
         complain(difference)
+    if len(differences) > _MOST_SHOWN:
+        complain(f"and {len(differences) - _MOST_SHOWN:,} more; --json lists all")
     if differences:
         raise Exit(1)

@@ -18,11 +18,17 @@ def test_it_writes_tables_and_a_summary_that_can_be_checked(v2g):
     assert r"\textless{}b\textgreater{}a\_1\&50\%\textbar{}x" in Path("out/tables.tex").read_text(encoding="utf-8")
     assert LABEL not in Path("out/report.html").read_text(encoding="utf-8")
     assert "is not empty" in v2g(line, code=2).err
-    assert "All 60 schedules are feasible" in v2g("benchmark --check out").out
+    checked = v2g("benchmark --check out").out
+    assert "All 60 schedules are feasible" in checked and "20 days of 1 of its 8 tasks" in checked
+    score = summary["summary"][1]["score"]
+    assert f"congested {LABEL} 20 2 {score:,.1f} (" in " ".join(checked.split())
+    vouched = v2g("benchmark --check out --json").json["scores"]
+    assert [line["score"] for line in vouched] == pytest.approx([0, score], abs=1e-6)
 
     summary["summary"][1]["score"] = 99.0
     Path("out/summary.json").write_text(json.dumps(summary), encoding="utf-8")
-    assert "score is given as 99.0" in v2g("benchmark --check out", code=1).err
+    refused = v2g("benchmark --check out --json", code=1)
+    assert "score is given as 99.0" in refused.err and refused.json["scores"] == []
     schedules = Path("out/schedules.jsonl").read_text(encoding="utf-8").splitlines()
     Path("out/schedules.jsonl").write_text("\n".join(schedules[:-1]), encoding="utf-8")
     assert "not one for each seed and day" in v2g("benchmark --check out", code=1).err

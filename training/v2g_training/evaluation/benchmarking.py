@@ -95,7 +95,7 @@ def benchmark(
     failed = {(play.label, play.task) for play, result in outcomes if isinstance(result, Failure)}
     scored = [(play, result) for play, result in outcomes if (play.label, play.task) not in failed]
     rows = [_row(play, result) for play, result in scored]
-    baselines = {label for (label, _), seeds in players.items() if _is_baseline(seeds[0])}
+    baselines = {label for (label, _), seeds in players.items() if is_baseline(seeds[0].identity)}
     return Benchmark(
         summary=summarise(rows, names, baselines),
         rows=rows,
@@ -142,13 +142,7 @@ def _able(players: _Players) -> tuple[_Players, list[Row]]:
     able = {}
     skipped = []
     for (label, task), seeds in players.items():
-        reason = None if seeds else "it has no policy for this task"
-        try:
-            for player in seeds:
-                with blaming(f"policy {label}"):
-                    check_fit(player.policy, load_task(task).days[0].scenario)
-        except ValueError as error:
-            reason = str(error).removeprefix(f"policy {label}: ")
+        reason = why_unable(label, task, [player.policy for player in seeds])
         if reason:
             skipped.append({"policy": label, "task": task, "reason": reason})
         else:
@@ -161,8 +155,21 @@ def _able(players: _Players) -> tuple[_Players, list[Row]]:
     return able, skipped
 
 
-def _is_baseline(player: Player) -> bool:
-    return player.identity in POLICIES and player.identity != "oracle"
+def why_unable(label: str, task: str, seeds: list[Any]) -> str | None:
+    """Why a method, given as a policy for each seed, cannot play a task, if it cannot."""
+    first_day = load_task(task).days[0].scenario
+    try:
+        for policy in seeds:
+            with blaming(f"policy {label}"):
+                check_fit(policy, first_day)
+    except ValueError as error:
+        return str(error).removeprefix(f"policy {label}: ")
+    return None if seeds else "it has no policy for this task"
+
+
+def is_baseline(name: str | None) -> bool:
+    """Whether leads are measured over the policy of this name."""
+    return name in POLICIES and name != "oracle"
 
 
 def _row(play: _Play, result: Row) -> Row:

@@ -7,27 +7,39 @@ schedules are feasible and score what is claimed. It cannot show that a policy m
 import json
 import math
 import zlib
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_env import evaluate
-from v2g_env._support.checks import whole
+from v2g_env._support.checks import number, whole
 from v2g_env._support.files import decode, naming, parse_json, read_bytes, read_versioned, write_text
 from v2g_env.days.frozen.names import VERSION
-from v2g_env.days.frozen.tasks import load_task
-from v2g_training.evaluation.benchmarking import Benchmark, Row, describe_task, summarise
+from v2g_env.days.frozen.tasks import load_task, task_names
+from v2g_env.days.scenario_files import digest_of_days
+from v2g_training.evaluation.benchmarking import Benchmark, Row, describe_task, is_baseline, summarise
+from v2g_training.evaluation.coverage import built_in_labels, labels_of, omissions
 
 SCHEDULES = "schedules.jsonl"
 _KEYS = ("task", "policy", "seed", "day", "decision_ms")
+_PARTS = ("quick", "tasks", "summary", "skipped", "failures")
 _MOST_MB = 2000
 _ROUNDING = 1e-6
 
 
+class Check(NamedTuple):
+    """What the check of a result found."""
+
+    schedules: int  # that were costed
+    differences: list[str]  # between the summary and the schedules
+    vouched: Benchmark | None  # the result as worked out anew, if there are none
+
+
 def benchmark_record(result: Benchmark) -> dict[str, Any]:
     """The content of ``summary.json``, in format 1."""
-    parts = ("quick", "tasks", "summary", "skipped", "failures")
-    return {"format": 1, "benchmark_version": VERSION} | {name: getattr(result, name) for name in parts}
+    head = {"format": 1, "benchmark_version": VERSION, "policies": labels_of(result)}
+    return head | {name: getattr(result, name) for name in _PARTS}
 
 
 def write_schedules(folder: Path, result: Benchmark) -> None:
@@ -37,62 +49,76 @@ def write_schedules(folder: Path, result: Benchmark) -> None:
     write_text(folder / SCHEDULES, "".join(json.dumps(line) + "\n" for line in lines))
 
 
-def check_results(summary_file: Path) -> tuple[int, list[str], str]:
-    """The number of schedules that were costed, each way in which the summary differs from them, and its scope."""
-    claimed = read_versioned(summary_file, "summary")
-    if claimed.get("benchmark_version") != VERSION:
+def check_results(summary_file: Path) -> Check:
+    """Check a summary against the schedules beside it."""
+    record = read_versioned(summary_file, "summary")
+    if record.get("benchmark_version") != VERSION:
         raise ValueError(f"{summary_file} is not a result of the benchmark's version {VERSION}; name one of those")
     rows = _costed_rows(summary_file.with_name(SCHEDULES))
     with naming(summary_file):
         try:
-            return len(rows), _differences(claimed, rows), _scope(claimed)
+            return _check(record, rows)
         except (KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"the summary is damaged ({error!r}); ask for it again") from None
 
 
-def _scope(claimed: dict[str, Any]) -> str:
-    kind = "a quick run" if claimed["quick"] else "a full run"
-    failed = {f"{failure['policy']} on {failure['task']}": None for failure in claimed["failures"]}
-    unscored = f" It has no score where a policy failed: {', '.join(failed)}." if failed else ""
-    return f"It is {kind} of {', '.join(claimed['tasks'])}.{unscored} The tables and the page were not read."
-
-
 def _costed_rows(file: Path) -> list[Row]:
     rows = []
-    for number, line in enumerate(decode(read_bytes(file, _MOST_MB)).splitlines(), 1):
+    for line_number, line in enumerate(decode(read_bytes(file, _MOST_MB)).splitlines(), 1):
         if not line.strip():
             continue
-        with naming(f"{file}: line {number}"):
+        with naming(f"{file}: line {line_number}"):
             try:
-                stored = parse_json(line)
-                days = load_task(stored["task"]).days
-                day = days[whole("day", stored["day"], 0, len(days) - 1)]
-                cost = evaluate(day.scenario, unpack_schedule(stored["schedule"], day.scenario)).total
-                row = {key: stored[key] for key in _KEYS}
+                rows.append(_costed_row(parse_json(line)))
             except (KeyError, TypeError, zlib.error) as error:
                 raise ValueError(f"it is damaged ({error!r}); ask for the file again") from None
-        rows.append(row | {"cost": cost, "optimum": day.optimum, "llf_cost": day.llf_cost})
     return rows
 
 
-def _differences(claimed: dict[str, Any], rows: list[Row]) -> list[str]:
-    tasks = {name: describe_task(name, claimed["quick"]) for name in claimed["tasks"]}
-    found = [
-        f"{name}: {difference}" for name, task in tasks.items() for difference in _between(claimed["tasks"][name], task)
-    ]
-    for line in claimed["summary"]:
-        own = [row for row in rows if (row["task"], row["policy"]) == (line["task"], line["policy"])]
-        days = range(tasks[line["task"]]["days"])
-        seeds = range(whole("seeds", line["seeds"], 1, max(len(rows), 1)))
-        if [(row["seed"], row["day"]) for row in own] != [(seed, day) for seed in seeds for day in days]:
-            found.append(f"{line['policy']} on {line['task']}: its schedules are not one for each seed and day")
-    if len(rows) != sum(line["seeds"] * tasks[line["task"]]["days"] for line in claimed["summary"]):
-        found.append("the summary does not account for just these schedules")
-    if found:
-        return found
-    baselines = {line["lead_over"] for line in claimed["summary"]}
-    for line, true_line in zip(claimed["summary"], summarise(rows, list(tasks), baselines), strict=True):
-        found += [f"{line['policy']} on {line['task']}: {difference}" for difference in _between(line, true_line)]
+def _costed_row(stored: Row) -> Row:
+    days = load_task(stored["task"]).days
+    index = whole("day", stored["day"], 0, len(days) - 1)
+    day = days[index]
+    return {
+        "task": stored["task"],
+        "policy": str(stored["policy"]),
+        "seed": whole("seed", stored["seed"], 0),
+        "day": index,
+        "decision_ms": number("decision_ms", stored["decision_ms"], 0, math.inf),
+        "cost": evaluate(day.scenario, unpack_schedule(stored["schedule"], day.scenario)).total,
+        "optimum": day.optimum,
+        "llf_cost": day.llf_cost,
+    }
+
+
+def _check(record: dict[str, Any], rows: list[Row]) -> Check:
+    claimed = Benchmark(rows=rows, **{name: record[name] for name in _PARTS})
+    tasks = {name: describe_task(name, claimed.quick) for name in task_names(claimed.tasks.keys())}
+    built_in = built_in_labels(claimed, record["command"])
+    entered = record.get("policies", [])  # Version 0.2 does not list them.
+    differences = _differences_of_days(claimed, tasks, record["days_sha256"]) or omissions(claimed, entered, built_in)
+    if differences:  # Scores can be worked out only from a whole set of schedules.
+        return Check(len(rows), differences, None)
+
+    # A baseline under another label shows only in the leads over it. One under its own name cannot be left out.
+    baselines = {line["lead_over"] for line in claimed.summary} | set(filter(is_baseline, built_in))
+    claimed_lines = {(line["policy"], line["task"]): line for line in claimed.summary}
+    rank = {pair: index for index, pair in enumerate(claimed_lines)}  # Of equal baselines, the first is the rival.
+    rows = sorted(rows, key=lambda row: (rank[row["policy"], row["task"]], row["seed"], row["day"]))
+    summary = summarise(rows, list(tasks), baselines)
+    for line in summary:
+        own = _between(claimed_lines[line["policy"], line["task"]], line)
+        differences += [f"{line['policy']} on {line['task']}: {difference}" for difference in own]
+    vouched = replace(claimed, summary=summary, rows=rows, tasks=tasks)
+    return Check(len(rows), differences, None if differences else vouched)
+
+
+def _differences_of_days(claimed: Benchmark, tasks: dict[str, Row], days_sha256: str) -> list[str]:
+    """Between the tasks as claimed and as they are. The digest of the days also shows a task that was taken out."""
+    found = [f"{name}: {each}" for name, task in tasks.items() for each in _between(claimed.tasks[name], task)]
+    days = [day.scenario for name in tasks for day in load_task(name).played(claimed.quick)]
+    if not found and digest_of_days(days) != days_sha256:
+        found.append(f"the run was of other days than those of {', '.join(tasks)}: its days_sha256 is not theirs")
     return found
 
 

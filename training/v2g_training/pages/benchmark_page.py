@@ -18,7 +18,7 @@ from v2g_training.pages.markup import latex_table, markdown_table
 from v2g_training.pages.page import Grid, Section, write_page
 
 SCORES = "A score is the share of LLF's regret that a policy removes: 0 for LLF, 100 for the optimum with hindsight."
-_DASHES = "A dash is a task that the policy cannot play."
+_DASHES = "A dash is a task that the policy did not play."
 DETAILS = (
     "Regret is the cost above the optimum, in dollars a day or for the depot a week, as a mean over all of a task and "
     "over the policy's worst tenth. "
@@ -37,6 +37,36 @@ def about(result: Benchmark) -> str:
     if result.quick:
         played = f"A quick run on benchmark version {VERSION}: {days:,} days of {tasks}. Do not publish these scores."
     return f"{played} {_DASHES}" if result.skipped else played
+
+
+def vouched_sentences(result: Benchmark) -> list[str]:
+    """The scope of a result that has passed its check."""
+    sentences = [about(result)]
+    if left_out := [task for task in TASKS if task not in result.tasks]:
+        sentences.append(f"The run leaves out {', '.join(left_out)}.")
+    for kind, entries in (("Skipped", result.skipped), ("Failed", result.failures)):
+        if pairs := dict.fromkeys(f"{entry['policy']} on {entry['task']}" for entry in entries):
+            sentences.append(f"{kind}, and so without a score: {', '.join(pairs)}.")
+    if result.skipped or result.failures:
+        sentences.append("Failures, and the skips of policies that are not built in, are as the result states them.")
+    return [*sentences, "Decision times, the tables and the page were not checked."]
+
+
+def vouched_grid(result: Benchmark) -> Grid:
+    """A row a task and policy, with what follows from the schedules alone."""
+    rows = [
+        [
+            row["task"],
+            row["policy"],
+            f"{row['days']:,}",
+            f"{row['seeds']:,}",
+            _estimate(row, "score").text(1),
+            _estimate(row, "lead").text(1),
+            row["lead_over"],
+        ]
+        for row in result.summary
+    ]
+    return Grid(["task", "policy", "days", "seeds", "score (95% interval)", "lead", "over"], rows, words=(0, 1, 6))
 
 
 def score_grid(result: Benchmark) -> Grid:
@@ -86,7 +116,7 @@ def _estimate(row: Row, name: str) -> Estimate:
 
 
 def _policies(result: Benchmark) -> list[str]:
-    return list(dict.fromkeys(row["policy"] for row in (*result.rows, *result.failures)))
+    return list(dict.fromkeys(row["policy"] for row in (*result.rows, *result.failures, *result.skipped)))
 
 
 def _task_grid(result: Benchmark) -> Grid:
