@@ -94,7 +94,7 @@ class SurchargeLearner:
         axes.plot(column_of(curve, "step"), column_of(curve, "cost"), marker="o", label="learned surcharge")
         axes.axhline(curve[-1]["default"], color="tab:orange", linestyle=":", label="default surcharge")
         axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum with hindsight")
-        axes.set(xlabel="days played", ylabel=f"mean of {len(self._scored)} scored days", title="Social cost")
+        axes.set(xlabel="episodes played", ylabel=f"mean of {len(self._scored)} scored episodes", title="Social cost")
         axes.legend(frameon=False)
         return figure
 
