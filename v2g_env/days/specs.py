@@ -3,7 +3,6 @@
 import dataclasses
 import enum
 import operator
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from v2g_env.days.sources import PRESETS, Source
 
 _PRESET_NAMES = {preset: name for name, preset in PRESETS.items()}
 _OUR_PACKAGES = ("v2g_env", "v2g_baselines")
-_PLAIN_TYPES = {float, int, str, type(None)}  # nearly all of a day's values, which are so spared a call
+_JSON_SCALARS = {float, int, str, type(None)}
 
 
 def storable_spec(source_attribute: str) -> Any:
@@ -36,16 +35,10 @@ def storable_spec(source_attribute: str) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """A value in Python's own numbers, lists and dictionaries. What has no such form stays as it is."""
+    """A NumPy value or an enum's member as JSON can hold it. Any other stays as it is."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    if isinstance(value, enum.Enum):
-        return value.value
-    if isinstance(value, list | tuple):
-        return [item if type(item) in _PLAIN_TYPES else plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: item if type(item) in _PLAIN_TYPES else plain(item) for key, item in value.items()}
-    return value
+    return value.value if isinstance(value, enum.Enum) else value
 
 
 def _is_ours(spec: EnvSpec) -> bool:
@@ -64,14 +57,16 @@ def _storable_arguments(given: dict[str, Any], source: Source) -> dict[str, Any]
 def _storable_days(scenarios: Any, source: Source) -> dict[str, Any]:
     """The arguments that take the place of ``scenarios``."""
     if type(scenarios) in _PRESET_NAMES:
-        return {"preset": _PRESET_NAMES[type(scenarios)], **plain(dataclasses.asdict(scenarios))}
-    if source.days and not _is_storable(scenarios):  # An iterator is used up, and a file may move or change.
-        return {"scenarios": list(source.days)}
-    return {"scenarios": plain(scenarios)}
+        options = {name: plain(value) for name, value in dataclasses.asdict(scenarios).items()}
+        return {"preset": _PRESET_NAMES[type(scenarios)], **options}
+    is_storable = scenarios in NAMES if isinstance(scenarios, str) else _is_json(scenarios)
+    if is_storable or not source.days:
+        return {"scenarios": scenarios}
+    return {"scenarios": list(source.days)}  # An iterator is used up, and a file may move or change.
 
 
-def _is_storable(scenarios: Any) -> bool:
-    """Whether these are a day's name, or days as dictionaries, which name their format."""
-    if isinstance(scenarios, str):
-        return scenarios in NAMES
-    return isinstance(scenarios, list | tuple) and all(isinstance(day, Mapping) for day in scenarios)
+def _is_json(value: Any) -> bool:
+    if type(value) not in (list, dict):
+        return type(value) in _JSON_SCALARS
+    items = value.values() if isinstance(value, dict) else value
+    return set(map(type, items)) <= _JSON_SCALARS or all(map(_is_json, items))  # The first test is far quicker.

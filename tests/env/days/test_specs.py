@@ -24,7 +24,10 @@ ARGUMENTS = {
     "one day": lambda: {"scenarios": DAYS[0]},
     "iterator": lambda: {"scenarios": (day for day in DAYS)},
     "array": lambda: {"scenarios": np.array(DAYS)},
-    "dictionary": lambda: {"scenarios": [DAYS[0].to_dict() | {"price_per_kwh": np.array(DAYS[0].price_per_kwh)}]},
+    "dictionaries": lambda: {"scenarios": [day.to_dict() for day in DAYS]},
+    "dictionary of arrays": lambda: {
+        "scenarios": [DAYS[0].to_dict() | {"price_per_kwh": np.array(DAYS[0].price_per_kwh)}]
+    },
     "name": lambda: {"scenarios": "jan17-congested"},
     "preset": lambda: {"scenarios": make_preset("workplace", n_evs=3, bus_kw=np.float32(7)), "places": 4},
     "numpy": lambda: {"n_evs": np.int64(2), "bus_kw": np.float32(7.5), "early_departure": np.True_},
