@@ -19,6 +19,7 @@ class DispatchBatch(Batch):
     """An action refers to the rows of the last observation, so `observe` must follow each reset and step."""
 
     row_size = layout.ROW
+    orders_rows = True
     takes_sites = True
     layout_arguments = ("feeders", "window")  # It takes a site's arguments, and its observations need neither.
 

@@ -1,9 +1,50 @@
 """One agent a place: from the stations' observations to the agents', and from the agents' actions to the stations'."""
 
+from typing import Any
+
 import numpy as np
+from gymnasium.spaces import Box, Space
 
 from v2g_env._support.arrays import Array, Floats
+from v2g_env._support.checks import show
 from v2g_env.envs.batch import Batch
+
+WRAP_OUTSIDE = "put it around the parallel environment"
+
+
+def view_space(batch: Batch, station_space: Space[Any]) -> Space[Any]:
+    """The space of `agent_views`. A rotation brings any row to any position, so all rows get the widest bounds."""
+    if not isinstance(station_space, Box):
+        return station_space
+    rows_shape = (batch.source.places, batch.row_size)
+    low = station_space.low.copy()
+    high = station_space.high.copy()
+    for bounds, widest in ((low, np.min), (high, np.max)):
+        rows = bounds[: np.prod(rows_shape)].reshape(rows_shape)
+        rows[:] = widest(rows, axis=0)
+    is_unchanged = np.array_equal(low, station_space.low) and np.array_equal(high, station_space.high)
+    return station_space if is_unchanged else Box(low, high, dtype=low.dtype.type)
+
+
+def agent_action_spaces(batch: Batch, station_space: Space[Any]) -> list[Box]:
+    """Each place's two entries of the station's action space, as its wrappers have left it."""
+    places = batch.source.places
+    if (
+        not isinstance(station_space, Box)
+        or station_space.shape != (2 * places,)
+        or station_space.low.dtype.kind != "f"
+    ):
+        raise ValueError(
+            f"a wrapper of env makes the action space {show(station_space)}, "
+            f"which has no two real numbers for each of {places} agents; {WRAP_OUTSIDE}"
+        )
+    lows = station_space.low.reshape(2, places).T
+    highs = station_space.high.reshape(2, places).T
+    if batch.orders_rows and ((lows != lows[0]).any() or (highs != highs[0]).any()):
+        raise ValueError(
+            f"a wrapper of env gives the rows different action bounds, and an agent's row changes; {WRAP_OUTSIDE}"
+        )
+    return [Box(low, high, dtype=low.dtype.type) for low, high in zip(lows, highs, strict=True)]
 
 
 def agent_views(batch: Batch, observations: Array) -> Array:

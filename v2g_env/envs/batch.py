@@ -44,6 +44,7 @@ class Batch:
     """
 
     row_size = ROW  # of a car in the observation
+    orders_rows = False  # whether a place's row changes from step to step
     takes_sites = False
     outcomes: tuple[str, ...] = records.OUTCOMES
     layout_arguments: tuple[str, ...] = ()  # of an environment, which it passes on to its batch

@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.wrappers import DelayObservation, MaxAndSkipObservation, StickyAction
 from pettingzoo import ParallelEnv
 
 from v2g_env._support.arrays import Floats32
@@ -12,11 +13,14 @@ from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import UnknownOptionError, listed_days
 from v2g_env.envs.actions import as_floats
-from v2g_env.envs.agents import agent_views, car_costs, joint_actions
+from v2g_env.envs.agents import WRAP_OUTSIDE, agent_action_spaces, agent_views, car_costs, joint_actions, view_space
 from v2g_env.envs.batch import ResetNeededError
+from v2g_env.envs.car_rewards import step_with_car_rewards
 from v2g_env.envs.site import SiteEnv
-from v2g_env.envs.station import StationEnv, batch_of
+from v2g_env.envs.station import StationEnv, batch_of, wrappers_of
 from v2g_env.model.site.table import SiteRefusedError
+
+_MIXING_STEPS = (DelayObservation, MaxAndSkipObservation, StickyAction)
 
 
 @exported
@@ -29,6 +33,7 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     Args:
         rewards: ``"team"`` gives every agent the station's reward. ``"per_car"`` gives each minus its own
             car's cost, energy included, or ``info["car_rewards"]`` if the wrapped environment reports it.
+            Either passes through the reward wrappers of ``env``.
         env: ``V2GStation-v0``, ``V2GSite-v0`` or ``V2GDispatch-v0``, wrapped or not. In the last an agent chooses
             ``[bid, hold]``. At a site, an agent has a charger, and so its cars in turn.
         **arguments: The arguments of `StationEnv`, if ``env`` is not given. Site days get ``V2GSite-v0``.
@@ -42,19 +47,29 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._team = choice("rewards", rewards, ("team", "per_car")) == "team"
         self.env = _station_or_site(arguments) if env is None else env
         self.render_mode = self.env.render_mode
-        self.possible_agents = [f"place_{n}" for n in range(batch_of(self.env).source.places)]
-        if self.env.observation_space.shape != self.env.unwrapped.observation_space.shape:
-            raise ValueError("a wrapper of env changes the observation's shape; put it around the parallel environment")
+        _refuse_lost_rows(self.env)
+        batch = batch_of(self.env)
+        self.possible_agents = [f"place_{n}" for n in range(batch.source.places)]
         self.agents: list[str] = []
         self.state_space = self.env.observation_space
-        self._action_spaces = {agent: Box(-1.0, 1.0, (2,), np.float32) for agent in self.possible_agents}
+        self._view_space = view_space(batch, self.state_space)
+        action_spaces = agent_action_spaces(batch, self.env.action_space)
+        self._action_spaces = dict(zip(self.possible_agents, action_spaces, strict=True))
+        self._state: Floats32 | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may lack the views' space and the last observation."""
+        self.__dict__.update(state)
+        if "_state" not in state:
+            self._view_space = self.state_space
+            self._state = batch_of(self.env).observe()[0] if self.agents else None
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
         """The station's observation space."""
-        return self.state_space
+        return self._view_space
 
     def action_space(self, agent: str) -> Box:
-        """``[power, hold]``, each from -1 to 1."""
+        """``[power, hold]``, each from -1 to 1 unless a wrapper has changed the bounds."""
         return self._action_spaces[agent]
 
     def reset(
@@ -63,6 +78,7 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         """Start the next day, or ``options["scenario"]``. PettingZoo requires other options to be ignored."""
         observation, info = self.env.reset(seed=seed, options=scenario_option(options))
         self.agents = list(self.possible_agents)
+        self._state = observation
         return self._views(observation), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
@@ -72,10 +88,14 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         agents = self.possible_agents
         batch = batch_of(self.env)
         action = joint_actions(batch, stacked_actions(actions, agents, 2)[None])[0]
-        observation, reward, terminated, truncated, info = self.env.step(action)
+        if self._team:
+            result = self.env.step(action)
+            rewards = np.full(len(agents), result[1])
+        else:
+            result, rewards = step_with_car_rewards(self.env, action)
+        observation, _, terminated, truncated, info = result
+        self._state = observation
         costs = car_costs(batch)[0]
-        own_rewards = info.get("car_rewards", -costs / batch.money_units()[0])
-        rewards = np.full(len(agents), reward) if self._team else own_rewards
         if terminated or truncated:
             self.agents = []
         return (
@@ -87,9 +107,10 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         )
 
     def state(self) -> Floats32:
-        """The station's observation, unrotated."""
-        observation: Floats32 = batch_of(self.env).observe()[0]
-        return observation
+        """The station's observation, unrotated, as its wrappers gave it."""
+        if self._state is None:
+            raise ResetNeededError("there is no episode yet; call reset() before state()")
+        return self._state.copy()
 
     def render(self) -> Any:
         """The station's frame."""
@@ -102,6 +123,21 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _views(self, observation: Floats32) -> dict[str, Floats32]:
         views = agent_views(batch_of(self.env), observation[None])[0]
         return dict(zip(self.possible_agents, views, strict=True))
+
+
+def _refuse_lost_rows(env: gymnasium.Env[Any, Any]) -> None:
+    """Refuse the wrappers behind which an agent's own row cannot be found."""
+    if isinstance(env, gymnasium.vector.VectorEnv):
+        raise ValueError("env is a vector environment; give a single one, as from gymnasium.make")
+    orders_rows = batch_of(env).orders_rows
+    if env.observation_space.shape != env.unwrapped.observation_space.shape:
+        raise ValueError(f"a wrapper of env changes the observation's shape; {WRAP_OUTSIDE}")
+    for wrapper in wrappers_of(env):
+        if orders_rows and isinstance(wrapper, _MIXING_STEPS):
+            raise ValueError(
+                f"{type(wrapper).__name__} keeps rows of an earlier step, when they were other agents'; "
+                "wrap the parallel environment instead, as SuperSuit does"
+            )
 
 
 def _station_or_site(arguments: dict[str, Any]) -> StationEnv:

@@ -147,3 +147,8 @@ def batch_of(env: Any) -> Batch:
             "or make_vec, and under SyncVectorEnv wrap each copy instead"
         )
     return batch
+
+
+def wrappers_of(env: gymnasium.Env[Any, Any]) -> list[gymnasium.Wrapper[Any, Any, Any, Any]]:
+    """Those around a single environment, from the outside in."""
+    return [env, *wrappers_of(env.env)] if isinstance(env, gymnasium.Wrapper) else []

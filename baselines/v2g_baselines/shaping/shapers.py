@@ -64,6 +64,10 @@ class PotentialShaper:
             additions["proved"] = proved_before and self.oracle.proved.item(0)
         return reward + (before - self.gamma * after), additions
 
+    def note_missed_steps(self) -> None:
+        """A single environment has not taken exactly one step, so the oracle's plan is of no use."""
+        self.oracle.forget(ONLY_ROW)
+
     def _potential(self, rows: Ints) -> Floats:
         potential = self.oracle if self.name == "oracle" else POTENTIALS[self.name]
         return potential(self.batch, rows)
@@ -144,6 +148,13 @@ class VcgShaper:
         reference = {name: values.copy() for name, values in self.reference.items()}
         return cars.sum(axis=1) / self.has_car.sum(axis=1), {"car_rewards": cars, **reference}
 
+    def note_missed_steps(self) -> None:
+        """Refuse: each step has its own term."""
+        raise ValueError(
+            "a wrapper within ShapeReward repeats or skips steps, and the VCG rewards need each one; "
+            "put that wrapper around ShapeReward"
+        )
+
 
 class NoShaper:
     """Leaves the rewards as they are."""
@@ -155,6 +166,9 @@ class NoShaper:
     def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
         """The rewards, and nothing."""
         return rewards, {}
+
+    def note_missed_steps(self) -> None:
+        """Nothing."""
 
 
 Shaper = PotentialShaper | VcgShaper | NoShaper

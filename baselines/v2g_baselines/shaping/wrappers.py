@@ -27,6 +27,8 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         time_limit: Seconds for each solve of ``"oracle"`` and ``"vcg"``. ``info["proved"]`` says whether it sufficed.
     """
 
+    _adds_a_potential = True  # which `StationParallelEnv` shares among the cars, unless they have VCG rewards
+
     def __init__(
         self,
         env: gymnasium.Env[Any, Any],
@@ -45,7 +47,13 @@ class ShapeReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Step, with the reward shaped."""
+        now = batch_of(self).days["now"]
+        step_before = now.item(0)
         observation, reward, ended, truncated, info = self.env.step(action)
+        if now.item(0) == 0 and not ended:  # An Autoreset within has begun the next day in place of a step.
+            return observation, reward, ended, truncated, info | of_first_copy(self._shaper.begin(ONLY_ROW))
+        if now.item(0) != step_before + 1:
+            self._shaper.note_missed_steps()
         shaped, extra = shape_single(self._shaper, float(reward), ended)
         return observation, shaped, ended, truncated, info | extra
 

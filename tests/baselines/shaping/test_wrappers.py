@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from gymnasium.wrappers import Autoreset, TransformReward
 
 from days import close, random_day
+from users_wrappers import Repeating
 from v2g_baselines import ShapeReward, ShapeVectorReward, make_policy, solve, vcg
 from v2g_baselines.shaping.shapers import SHAPINGS
 from v2g_env import StationEnv, StationParallelEnv, StationVectorEnv, evaluate, sample_days
@@ -74,15 +76,53 @@ def test_the_vector_wrapper_is_the_single_one(shaping, mode):
                 envs.reset(options={"reset_mask": ours[2]})
 
 
-def test_agents_can_get_vcg_rewards():
-    day = DAYS[-1]
-    env = StationParallelEnv("per_car", env=ShapeReward(StationEnv(scenarios=[day]), "vcg"))
+def cars_returns(env):
+    """Each car's return when all charge at once, and the day's costs."""
+    game = StationParallelEnv("per_car", env=env)
     totals = 0
+    game.reset(seed=0)
+    while game.agents:
+        totals += np.array(list(game.step(dict.fromkeys(game.agents, (1, 0)))[1].values()))
+    return totals, evaluate(env.unwrapped.scenario, env.unwrapped.schedule())
+
+
+@pytest.mark.parametrize(
+    ("wrap", "scale"),
+    [(lambda env: env, 1), (Repeating, 1), (lambda env: TransformReward(env, lambda reward: reward / 4), 1 / 4)],
+)
+def test_agents_can_get_vcg_rewards(wrap, scale):
+    day = DAYS[-1]
+    totals, costs = cars_returns(wrap(ShapeReward(StationEnv(scenarios=[day]), "vcg")))
+    regret = costs.total - solve(day).cost
+    assert totals == pytest.approx(scale * (vcg(day).utilities - regret))
+
+
+def test_agents_share_a_potential_equally():
+    day = DAYS[-1]
+    totals, costs = cars_returns(ShapeReward(StationEnv(scenarios=[day]), "oracle"))
+    assert totals == pytest.approx(solve(day).cost / day.n_evs - costs.driver - costs.energy)
+
+
+@pytest.mark.parametrize("shaping", ["oracle", "cheap", "vcg"])
+def test_an_autoreset_within_gives_the_rewards_of_one_around(shaping):
+    def rewards(env):
+        env.reset(seed=0)
+        return [env.step(np.ones(env.action_space.shape))[1] for _ in range(40)]
+
+    within = ShapeReward(Autoreset(StationEnv(scenarios=DAYS[:8])), shaping)
+    around = Autoreset(ShapeReward(StationEnv(scenarios=DAYS[:8]), shaping))
+    assert rewards(within) == rewards(around)
+
+
+def test_repeated_actions_within_keep_the_oracle_exact_and_are_refused_by_vcg():
+    day = DAYS[-1]
+    env = ShapeReward(Repeating(StationEnv(scenarios=[day])), "oracle")
     env.reset(seed=0)
-    while env.agents:
-        totals += np.array(list(env.step(dict.fromkeys(env.agents, (1, 0)))[1].values()))
-    regret = evaluate(day, env.env.unwrapped.schedule()).total - solve(day).cost
-    assert totals == pytest.approx(vcg(day).utilities - regret)
+    rewards = [env.step(np.ones(10))[1] for _ in range(day.n_steps // 2)]
+    assert max(rewards) <= 1e-8
+    assert sum(rewards) == pytest.approx(solve(day).cost - evaluate(day, env.unwrapped.schedule()).total)
+    with pytest.raises(ValueError, match="put that wrapper around ShapeReward"):
+        cars_returns(ShapeReward(Repeating(StationEnv(scenarios=[day])), "vcg"))
 
 
 @pytest.mark.parametrize("shaping", ["oracle", "vcg"])
