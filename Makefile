@@ -1,6 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= .venv-oldest
+
+# Between them, these use every declared library but Ray.
+OLDEST_TESTS := \
+	tests/env \
+	tests/baselines/incentives/test_menu.py \
+	tests/baselines/solvers/test_miqp.py \
+	tests/baselines/sweeps/test_sweep.py \
+	tests/cli/commands/test_compare.py \
+	tests/cli/commands/test_dataset.py \
+	tests/cli/commands/test_solve.py \
+	tests/cli/test_app.py \
+	tests/promises
+
+# Linux only. Runs a command, and so its Ray cluster, in a network namespace that has nothing but loopback.
+on_loopback = unshare $$([ "$$(id -u)" = 0 ] || echo --map-root-user) --net sh -c 'ip link set lo up && $(1)'
 
 .PHONY: demo test test-ray test-oldest lint docs bench
 
@@ -19,15 +35,18 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
-# Linux only. The cluster lives in a network namespace that has nothing but loopback.
 test-ray: $(VENV)/installed
-	unshare $$([ "$$(id -u)" = 0 ] || echo --map-root-user) --net \
-		sh -c 'ip link set lo up && $(BIN)/pytest -q -m ray tests/cli/test_ray.py'
+	$(call on_loopback,$(BIN)/pytest -q -m ray tests/cli/test_ray.py)
 
-test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/pip install --quiet --requirement requirements-oldest.txt
-	NUMBA_CACHE_DIR=.venv-oldest/numba .venv-oldest/bin/python -m pytest -q tests/env
+$(OLDEST)/installed: pyproject.toml requirements-oldest.txt
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet --requirement requirements-oldest.txt --editable ".[minari,ray]"
+	touch $@
+
+test-oldest: export NUMBA_CACHE_DIR := $(abspath $(OLDEST))/numba
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest -q -n 2 --dist worksteal --disable-warnings $(OLDEST_TESTS)
+	$(call on_loopback,$(OLDEST)/bin/pytest -q --disable-warnings -m ray -k compare tests/cli/test_ray.py)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
