@@ -1,5 +1,6 @@
 import json
 import random
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
 
     assert len(curve) == len(list(tmp_path.glob("checkpoints/*"))) == 3
     assert {"run.json", "curve.csv", "curve.png", "tensorboard"} <= {path.name for path in tmp_path.iterdir()}
-    assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["versions"]["torch"] == torch.__version__
+    assert json.loads((tmp_path / "run.json").read_text(encoding="utf-8"))["versions"]["torch"] == version("torch")
 
     agent, llf, naive, _ = compare([str(tmp_path), "llf", "naive"], sample_days(20, n_evs=4, bus_kw=9)).summary
     assert agent["cost"] < llf["cost"] < naive["cost"]
