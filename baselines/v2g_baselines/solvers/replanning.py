@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.best import FOLLOWED, Candidate, Flow, as_candidate, cutoff_for
+from v2g_baselines.solvers.exact.best import Candidate, Flow, as_candidate, bound_after_step, stays_optimal
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem, fixed_windows
@@ -39,13 +39,12 @@ class Replanner:
             step_cost: What the last step cost, if it is known and the problem is the last one less that step.
         """
         near = None if self._cars is None else self._rest_of_plan(problem, cars, self._cars)
-        # Nothing after a step costs less than the optimum before it, less the step.
         is_next_step = len(problem.price) == self._steps_left - 1
-        self._lower_bound = self._lower_bound - step_cost if is_next_step else -math.inf
+        self._lower_bound = bound_after_step(self._lower_bound, step_cost) if is_next_step else -math.inf
         self._cars = cars
         self._steps_left = len(problem.price)
         search = Search(problem, self._gap, Limit(self._seconds))
-        if near is not None and self._lower_bound >= cutoff_for(near.cost, FOLLOWED, search.scales.small_cost):
+        if near is not None and stays_optimal(near.cost, self._lower_bound, search.scales.small_cost):
             self.plan = near
             self.proved = True
             return near

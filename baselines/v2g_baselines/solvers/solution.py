@@ -1,5 +1,6 @@
 """What every solver returns."""
 
+import math
 from dataclasses import dataclass, field
 
 from v2g_baselines.solvers.limit import Limit
@@ -8,6 +9,7 @@ from v2g_env._support.arrays import Floats
 from v2g_env._support.exports import exported
 
 PROOF_GAP = 1e-6
+_COST_ROUNDING = 1e-9  # A schedule's cost is rounded too, and may lie this share of itself below the optimum.
 
 
 @exported
@@ -82,6 +84,16 @@ class AdmmSolution(Solution):
 def relative_gap(cost: float, lower_bound: float, small_cost: float = 1.0) -> float:
     """The gap, as a share of the cost or of `small_cost`."""
     return (cost - lower_bound) / max(small_cost, abs(cost))
+
+
+def contradicts(lower_bound: float, cost: float, small_cost: float = 1.0, rounding: float = _COST_ROUNDING) -> bool:
+    """Whether a schedule beats a bound by more than its cost's rounding. The bound is then wrong, as is a NaN."""
+    return not relative_gap(cost, lower_bound, small_cost) >= -rounding
+
+
+def checked_bound(lower_bound: float, cost: float, small_cost: float = 1.0, rounding: float = _COST_ROUNDING) -> float:
+    """The bound to report beside a schedule of this cost: none, if the schedule contradicts it."""
+    return -math.inf if contradicts(lower_bound, cost, small_cost, rounding) else min(lower_bound, cost)
 
 
 def status_of(cost: float, lower_bound: float, small_cost: float, gap: float, limit: Limit) -> str:

@@ -9,8 +9,9 @@ from v2g_baselines.solvers.plans import feasible_plan
 from v2g_baselines.solvers.problem import Problem
 from v2g_env._support.arrays import Floats, Ints, formula
 
-ROUNDING = 1e-11  # Costs that differ by this share are equal, so it is also the smallest gap that can be closed.
-FOLLOWED = 1e-7  # A plan that was played in float32 stays optimal to about this share of its cost.
+ROUNDING = 1e-11  # Costs that differ by this share are equal.
+LEAST_GAP = 1e-10  # that the flows try to close, since each bound is lowered by its own rounding error
+_FOLLOWED = 1e-7  # A plan that was played in float32 stays optimal to about this share of its cost.
 _MARGIN = 0.999  # The choice among ties may add some rounding to the cost, and must not reopen the gap.
 
 
@@ -48,11 +49,23 @@ def cutoff_for(cost: float, gap: float, small_cost: float) -> float:
     return cost - gap * max(small_cost, abs(cost))
 
 
+@formula
+def bound_after_step(bound: float, step_cost: float) -> float:
+    """Nothing after a step costs less than the optimum before it, less the step."""
+    return bound - step_cost - ROUNDING * abs(step_cost)
+
+
+@formula
+def stays_optimal(cost: float, bound: float, small_cost: float) -> bool:
+    """Whether the rest of a plan is proved by an earlier bound. One that the plan beats is wrong, and proves nothing."""
+    return abs(cost - bound) <= _FOLLOWED * max(small_cost, abs(cost))
+
+
 class Best:
     """Until it is offered a plan, its cost is infinite and its flow is the one to start from."""
 
     def __init__(self, start: Flow, gap: float, small_cost: float) -> None:
-        self.gap = max(_MARGIN * gap, ROUNDING)
+        self.gap = max(_MARGIN * gap, LEAST_GAP)
         self.small_cost = small_cost
         self.plan = Candidate(start, np.zeros(0, np.int64), math.inf, polished=False)
         self.cutoff = math.inf

@@ -9,6 +9,9 @@ Every lower bound of the solver is this one, so a proof never rests on another r
 The least cost V(y) of having received y so far is convex and piecewise linear: a list of segments sorted by
 slope. A step adds one segment for discharging and one for charging, and the battery's limits cut both ends.
 One forward pass thus gives g_n for every tau.
+
+Large prices cancel in that sum, and their rounding errors do not. So the pass keeps a running bound on its own error,
+and each entry is lowered by it. Prices that are too large to trust then prove little, and never anything false.
 """
 
 from typing import Any, NamedTuple
@@ -16,17 +19,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_baselines.solvers.problem import Problem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, formula, kernel
 
 _SEGMENT = np.dtype([("slope", np.float64), ("length", np.float64)])
 # V is defined on left..left + width, has V(left) = value, and consists of segments[head:tail].
 _CURVE = np.dtype(
-    [(name, np.int64) for name in ("head", "tail")] + [(name, np.float64) for name in ("left", "width", "value")]
+    [(name, np.int64) for name in ("head", "tail")]
+    + [(name, np.float64) for name in ("left", "width", "value")]
+    + [
+        ("energy_error", np.float64),  # the most that rounding has moved any point of V sideways
+        ("value_error", np.float64),  # and up or down
+        ("steepest", np.float64),  # the largest size of a price with its wear, which is what a shift costs at most
+    ]
 )
+ROUNDOFF = 2.0**-53
+"""The largest relative error of one operation."""
+ROUNDINGS_A_STEP = 16
+"""A step adds two segments. Making, merging, cutting and finally reading them rounds each quantity less often."""
 
 
 class Priced(NamedTuple):
-    """What some bus prices prove: a plan costs at least `offset` plus each car's entry for its departure."""
+    """What some prices prove: a plan costs at least `offset` plus each car's entry for its departure.
+
+    Both leave room for the rounding of that sum, in any order.
+    """
 
     offset: float
     table: Floats  # (N, T + 1): g_n(tau), and inf outside the windows
@@ -76,8 +92,7 @@ def fill_table(
         t = car.first
         while True:
             if t >= earliest:
-                cost, _ = finish(curve, segments, car)
-                table[n, t] = cost + car.delay * ((t - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+                table[n, t], _ = bound_on_leaving(curve, segments, car, t, len(cars))
             if t >= latest:
                 break
             total = price[t] + mu[t]
@@ -85,6 +100,7 @@ def fill_table(
             while t + steps < earliest and price[t + steps] + mu[t + steps] == total:
                 steps += 1
             _widen(curve, car, total, steps)
+            note_rounding(curve, abs(total) + car.wear, ROUNDINGS_A_STEP)
             insert(curve, segments, total - car.wear, steps * car.discharge)
             insert(curve, segments, total + car.wear, steps * car.charge)
             cut_to_battery(curve, segments, car)
@@ -92,7 +108,7 @@ def fill_table(
     offset = 0.0
     for t in range(len(mu)):
         offset -= bus * abs(mu[t])
-    return offset
+    return offset - sum_error(abs(offset), len(mu) + len(cars))
 
 
 @kernel
@@ -110,11 +126,11 @@ def _respond(cars: Array, total: Floats, departures: Ints, energy: Floats, space
             _widen(curve, car, total[t], 1)
             insert(curve, segments, total[t] - car.wear, car.discharge)
             # Among equal slopes, undoing a discharge comes first and charging last: ties stay idle.
-            undoing_from[t] = curve.left + _length_below(curve, segments, total[t] - car.wear, inclusive=False)
-            charging_from[t] = curve.left + _length_below(curve, segments, total[t] + car.wear, inclusive=True)
+            undoing_from[t] = curve.left + length_below(curve, segments, total[t] - car.wear, inclusive=False)
+            charging_from[t] = curve.left + length_below(curve, segments, total[t] + car.wear, inclusive=True)
             insert(curve, segments, total[t] + car.wear, car.charge)
             cut_to_battery(curve, segments, car)
-        _, y = finish(curve, segments, car)
+        _, y = _finish(curve, segments, car)
         for t in range(departures[n] - 1, car.first - 1, -1):
             undone = min(max(y - undoing_from[t], 0.0), car.discharge)
             charged = min(max(y - charging_from[t], 0.0), car.charge)
@@ -127,6 +143,32 @@ def clear(curve: Any) -> None:
     """Before its first step, a car has received nothing and paid nothing."""
     curve.head = curve.tail = 0
     curve.left = curve.width = curve.value = 0.0
+    curve.energy_error = curve.value_error = curve.steepest = 0.0
+
+
+@formula
+def sum_error(size: Any, terms: int) -> Any:
+    """The most that rounding adds to a sum of products, if their sizes add up to `size`."""
+    return (terms + ROUNDINGS_A_STEP) * ROUNDOFF * size
+
+
+@borrowing
+def note_rounding(curve: Any, slope: float, roundings: int) -> None:
+    """Count the errors of a step at this price and wear. The curve is widened for it, and not yet cut."""
+    curve.energy_error += roundings * ROUNDOFF * (abs(curve.left) + curve.width)
+    curve.value_error += roundings * ROUNDOFF * abs(curve.value)
+    curve.steepest = max(curve.steepest, slope)
+
+
+@borrowing
+def bound_on_leaving(curve: Any, segments: Array, car: Any, step: int, n_cars: int) -> tuple[float, float]:
+    """The car's entry in a table of so many cars, and the y with which it would leave."""
+    cost, y = _finish(curve, segments, car)
+    delay_cost = car.delay * ((step - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+    most_lacking = max(0.0, car.need - y + curve.energy_error)
+    worth_of_energy = curve.steepest + 2 * car.shortfall * most_lacking
+    error = curve.value_error + curve.energy_error * worth_of_energy + sum_error(abs(cost) + abs(delay_cost), n_cars)
+    return cost + delay_cost - error, y
 
 
 @borrowing
@@ -181,7 +223,8 @@ def cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
 
 
 @borrowing
-def _length_below(curve: Any, segments: Array, slope: float, inclusive: bool) -> float:
+def length_below(curve: Any, segments: Array, slope: float, inclusive: bool) -> float:
+    """The length of the segments that are less steep than this, or with `inclusive` no steeper."""
     length = 0.0
     for k in range(curve.head, curve.tail):
         if segments[k].slope > slope or (segments[k].slope == slope and not inclusive):
@@ -191,7 +234,7 @@ def _length_below(curve: Any, segments: Array, slope: float, inclusive: bool) ->
 
 
 @borrowing
-def finish(curve: Any, segments: Array, car: Any) -> tuple[float, float]:
+def _finish(curve: Any, segments: Array, car: Any) -> tuple[float, float]:
     """The least V(y) + shortfall max(0, need - y)^2, and its y."""
     y = curve.left
     value = curve.value

@@ -21,7 +21,7 @@ from v2g_baselines.solvers.exact.ties import THRIFT, release_early, without_wast
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem, fixed_windows
 from v2g_baselines.solvers.scales import scales_of
-from v2g_baselines.solvers.solution import status_of
+from v2g_baselines.solvers.solution import checked_bound, contradicts, status_of
 from v2g_env._support.arrays import Floats, Ints
 
 LARGE = 160  # cars from which flows are too slow, and every graph goes to the interior-point method
@@ -94,7 +94,7 @@ class Search:
             self._polish()
         if polish and has_patient_cars:
             release_early(self.problem, self._best, self._fix_without_waste if self._flows else None, self._limit)
-        self.lower_bound = min(self.lower_bound, self.cost)
+        self._check_bound()
         return self
 
     def useful_prices(self) -> Floats | None:
@@ -115,7 +115,8 @@ class Search:
         if self._flows:  # A large station cannot afford a solve a car.
             self._try_neighbours(priced)
             self._polish()
-        self.lower_bound = min(max(priced.bound, with_free_bus(problem).bound), self.cost)
+        self.lower_bound = max(priced.bound, with_free_bus(problem).bound)
+        self._check_bound()
         return self
 
     def _begin(self, problem: Problem, near: Candidate | None, prices: Floats | None = None) -> None:
@@ -161,6 +162,13 @@ class Search:
             self._best.loosen(_MIX_ROUNDING)
             flows.grow(math.inf, relaxations_left(), self._limit)
             self._raise_bound(flows.bound)
+
+    def _check_bound(self) -> None:
+        """If the plan beats the bound, the proof is wrong. What is left is the bound that rests on no search."""
+        small_cost = self.scales.small_cost
+        if contradicts(self.lower_bound, self.cost, small_cost):
+            self.lower_bound = with_free_bus(self.problem).bound
+        self.lower_bound = checked_bound(self.lower_bound, self.cost, small_cost)
 
     def _is_open(self) -> bool:
         return self.lower_bound < self._best.cutoff and not self._limit.is_up()

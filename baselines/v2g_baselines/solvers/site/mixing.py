@@ -48,8 +48,8 @@ class Mixing:
         )
         if relaxed is None:
             return False
-        if relaxed.bound < self.cost:
-            self.cost = relaxed.bound
+        if relaxed.estimate < self.cost:
+            self.cost = relaxed.estimate
             self._moving = min(2 * self._moving, 1.0)
         else:
             self.shares = self._shares_before

@@ -1,7 +1,8 @@
 """Each car alone, with every shared limit priced instead of enforced, as in `exact.pricing`.
 
-Any prices give a valid bound, so a proof never rests on the interior-point method having converged. A car's curve may
-charge and discharge in one step, unless that step's way is fixed. That can only lower the bound.
+Every bound on a site comes from here. Any prices give a valid one that allows for its own rounding, so a proof never
+rests on the method that found the prices. A car's curve may charge and discharge in one step, unless that step's way is
+fixed. That can only lower the bound.
 """
 
 from pathlib import Path
@@ -9,7 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.pricing import Priced, clear, curve_space, cut_to_battery, finish, insert
+from v2g_baselines.solvers.exact.pricing import (
+    ROUNDINGS_A_STEP,
+    ROUNDOFF,
+    Priced,
+    bound_on_leaving,
+    clear,
+    curve_space,
+    cut_to_battery,
+    insert,
+    length_below,
+    note_rounding,
+    sum_error,
+)
 from v2g_baselines.solvers.site.bill import PIECES, piece_of, slope_above, step_bill
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
@@ -17,7 +30,18 @@ from v2g_env.model.site.table import BUS
 
 EITHER, CHARGING, DISCHARGING = 0, 1, -1
 """The ways that a car's step may be fixed to."""
-_SHORTEST = 1e-15  # of a car's power. The taper shortens segments for ever, and steepens them.
+_ROUNDINGS_A_SEGMENT = 6  # in a step of charging, which may walk past it, shorten it or drop it
+OFFER = np.dtype(
+    [
+        # What a car is offered in one step: the most that it may move each way, and the cost of a kWh with its wear.
+        *((name, np.float64) for name in ("charge", "discharge", "charge_cost", "discharge_cost")),
+        ("refund", np.float64),  # for being there
+        # What `sweep` writes, for `walk_back`. Each is a y.
+        ("charging_from", np.float64),  # above which it has charged in this step
+        ("discharging_below", np.float64),
+        ("on_leaving", np.float64),  # that is best if it leaves before this step
+    ]
+)
 
 
 class Prices(NamedTuple):
@@ -27,6 +51,16 @@ class Prices(NamedTuple):
     of_peak: Floats  # (T,): the part of the demand charge that falls on each step
 
 
+class Directions(NamedTuple):
+    """What keeps cars from going both ways in one step. Each array is (N, T), or else empty."""
+
+    ways: Array
+    prices: Floats  # of the limit c / charge + d / discharge <= 1
+
+
+FREE = Directions(np.zeros((0, 0), np.int8), np.zeros((0, 0)))
+
+
 def idle_prices(problem: SiteProblem) -> Prices:
     """What a first kWh would add to the bill."""
     at_nodes = np.empty((len(problem.parents), len(problem.steps)))
@@ -34,11 +68,16 @@ def idle_prices(problem: SiteProblem) -> Prices:
     return Prices(at_nodes, np.zeros(len(problem.steps)))
 
 
-def price_cars(problem: SiteProblem, prices: Prices, windows: Ints, ways: Array) -> Priced:
-    """Price every departure in the windows. `ways` is (N, T)."""
+def price_cars(problem: SiteProblem, prices: Prices, windows: Ints, directions: Directions = FREE) -> Priced:
+    """Price every departure in the windows."""
     table = np.full((len(problem.cars), len(problem.steps) + 1), np.inf)
-    space = curve_space(len(problem.steps))
-    return Priced(_fill_table(tuple(problem), tuple(prices), windows, ways, table, space), table)
+    space = sweep_space(len(problem.steps))
+    return Priced(_fill_table(tuple(problem), tuple(prices), windows, tuple(directions), table, space), table)
+
+
+def sweep_space(n_steps: int) -> tuple[Array, Array, Array]:
+    """Room for one car's curve, segments and offers."""
+    return *curve_space(n_steps), np.empty(n_steps + 1, OFFER)
 
 
 @borrowing_kernel
@@ -52,59 +91,98 @@ def _write_first_prices(steps: Array, at_nodes: Floats) -> None:
 @borrowing_kernel
 @linked(Path(__file__).parents[1])
 def _fill_table(
-    given: tuple[Any, ...], multipliers: tuple[Floats, ...], windows: Ints, ways: Array, table: Floats, space: Any
+    given: tuple[Any, ...],
+    multipliers: tuple[Floats, Floats],
+    windows: Ints,
+    of_directions: tuple[Array, Floats],
+    table: Floats,
+    space: tuple[Array, Array, Array],
 ) -> float:
     problem = SiteProblem(*given)
     prices = Prices(*multipliers)
-    curves, segments = space
-    curve = curves[0]
+    directions = Directions(*of_directions)
+    offers = space[2]
     for n in range(len(problem.cars)):
         car = problem.cars[n]
-        clear(curve)
-        for t in range(car.first, windows[n, 1] + 1):
-            if t >= windows[n, 0]:
-                cost, _ = finish(curve, segments, car)
-                table[n, t] = cost + car.delay * ((t - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
-            if t == windows[n, 1]:
-                break
-            price = prices.at_nodes[car.node, t]
-            if ways[n, t] != DISCHARGING:
-                _charge(curve, segments, car, price + car.wear)
-            if ways[n, t] != CHARGING:
-                curve.left -= car.drain * car.discharge
-                curve.width += car.drain * car.discharge
-                curve.value -= car.discharge * (price - car.wear)
-                insert(curve, segments, (price - car.wear) / car.drain, car.drain * car.discharge)
-            cut_to_battery(curve, segments, car)
+        for t in range(car.first, windows[n, 1]):
+            offer = offers[t]
+            make_offer(offer, car, prices.at_nodes[car.node, t])
+            if len(directions.ways):
+                offer.charge *= directions.ways[n, t] != DISCHARGING
+                offer.discharge *= directions.ways[n, t] != CHARGING
+            if len(directions.prices) and directions.prices[n, t] > 0 and min(car.charge, car.discharge) > 0:
+                offer.refund = directions.prices[n, t]
+                offer.charge_cost += offer.refund / car.charge
+                offer.discharge_cost += offer.refund / car.discharge
+        sweep(car, windows[n], table[n], len(problem.cars), space)
     return _least_of_the_grid(problem, prices)
 
 
 @borrowing
-def _charge(curve: Any, segments: Array, car: Any, slope: float) -> None:
-    """Add a step of charging, which begins where the curve gets steeper than its price.
+def make_offer(offer: Any, car: Any, price: float) -> None:
+    """All of the car's power, at this price."""
+    offer.charge = car.charge
+    offer.discharge = car.discharge
+    offer.charge_cost = car.wear + price
+    offer.discharge_cost = car.wear - price
+    offer.refund = 0.0
+
+
+@borrowing_kernel
+@linked(Path(__file__).parents[1])
+def sweep(car: Any, window: Ints, costs: Floats, n_cars: int, space: tuple[Array, Array, Array]) -> None:
+    """Write the car's row of a table of so many cars, from the offers in `space`."""
+    curves, segments, offers = space
+    curve = curves[0]
+    clear(curve)
+    for t in range(car.first, window[1] + 1):
+        offer = offers[t]
+        if t >= window[0]:
+            costs[t], offer.on_leaving = bound_on_leaving(curve, segments, car, t, n_cars)
+        if t == window[1]:
+            break
+        roundings = ROUNDINGS_A_STEP + _ROUNDINGS_A_SEGMENT * (curve.tail - curve.head)
+        offer.charging_from = _charge(curve, segments, car, offer)
+        drained = car.drain * offer.discharge
+        slope = -offer.discharge_cost / car.drain
+        curve.left -= drained
+        curve.width += drained
+        curve.value += offer.discharge * offer.discharge_cost - offer.refund
+        if drained > 0:
+            offer.discharging_below = curve.left + drained + length_below(curve, segments, slope, False)
+            insert(curve, segments, slope, drained)
+        note_rounding(curve, max(abs(offer.charge_cost), abs(offer.discharge_cost)), roundings)
+        cut_to_battery(curve, segments, car)
+
+
+@borrowing
+def _charge(curve: Any, segments: Array, car: Any, offer: Any) -> float:
+    """Add a step of charging, which begins where the curve gets steeper than its price. Returns that y.
 
     From there on the car charges all that it can. Above the knee that is a share of its room, so those segments shrink.
     """
-    start = curve.left
+    slope = offer.charge_cost
+    start: float = curve.left
     at = curve.head
     while at < curve.tail and segments[at].slope <= slope:
         start += segments[at].length
         at += 1
-    most = min(car.charge, max(car.taper * (car.ceiling - start), 0.0))
+    most = min(offer.charge, max(car.taper * (car.ceiling - start), 0.0))
     if most == 0:
-        return
-    below_knee = car.ceiling - car.charge / car.taper - start
+        return np.inf
+    below_knee = car.ceiling - offer.charge / car.taper - start
     while at < curve.tail and segments[at].length <= below_knee:
         below_knee -= segments[at].length
         at += 1
     kept_slope = segments[at].slope
     kept_length = max(below_knee, 0.0) if at < curve.tail else 0.0
     segments[at].length -= kept_length
+    shortest = ROUNDOFF * curve.width  # The taper would shorten and steepen a segment for ever.
     end = at
     for k in range(at, curve.tail):
         length = segments[k].length * (1 - car.taper)
         curve.width -= segments[k].length
-        if length > _SHORTEST * car.charge:
+        if length > shortest:
             segments[end].slope = (segments[k].slope - car.taper * slope) / (1 - car.taper)
             segments[end].length = length
             curve.width += length
@@ -113,25 +191,58 @@ def _charge(curve: Any, segments: Array, car: Any, slope: float) -> None:
     insert(curve, segments, kept_slope, kept_length)
     insert(curve, segments, slope, most)
     curve.width += most
+    return start
+
+
+@borrowing
+def walk_back(car: Any, offers: Array, departure: int, energy: Floats) -> float:
+    """After `sweep`, write the energies of the car's best stay until a departure. Returns its driver's cost."""
+    y = offers[departure].on_leaving
+    cost: float = car.delay * ((departure - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+    cost += car.shortfall * max(0.0, car.need - y) ** 2
+    for t in range(departure - 1, car.first - 1, -1):
+        offer = offers[t]
+        discharged = 0.0
+        if offer.discharge > 0:
+            discharged = min(max(offer.discharging_below - y, 0.0) / car.drain, offer.discharge)
+        y += car.drain * discharged
+        charged = min(y - offer.charging_from, offer.charge)
+        if car.taper < 1:
+            charged = min(charged, car.taper * (car.ceiling - y) / (1 - car.taper))
+        charged = max(charged, 0.0)
+        y -= charged
+        energy[t] = charged - discharged
+        cost += car.wear * (charged + discharged)
+    return cost
 
 
 @borrowing
 def _least_of_the_grid(problem: SiteProblem, prices: Prices) -> float:
     """The least that the bill can be, less what the cars pay at these prices."""
+    n_steps = len(problem.steps)
     asked = 0.0
-    for t in range(len(problem.steps)):
+    for t in range(n_steps):
         asked += max(prices.of_peak[t], 0.0)
+    asked += sum_error(asked, n_steps)
     shrink = problem.demand_charge / asked if asked > problem.demand_charge else 1.0
     total = problem.constant
-    for t in range(len(problem.steps)):
+    size = abs(total)  # of all that is added up
+    for t in range(n_steps):
         step = problem.steps[t]
         of_peak = shrink * max(prices.of_peak[t], 0.0)
+        price = prices.at_nodes[BUS, t]
         least = np.inf
         for edge in range(PIECES + 1):
             drawn = piece_of(step, edge)[0] if edge < PIECES else step.high
-            over_peak = max(drawn - step.bought_from, 0.0) - problem.peak
-            least = min(least, step_bill(step, drawn) + of_peak * over_peak - prices.at_nodes[BUS, t] * drawn)
-        total += least
+            bought = max(drawn - step.bought_from, 0.0)
+            cost = step_bill(step, drawn) + of_peak * (bought - problem.peak) - price * drawn
+            at_stake = (abs(step.price) + abs(step.sell) + abs(price)) * abs(drawn) + of_peak * (bought + problem.peak)
+            least = min(least, cost - sum_error(at_stake, 0))
         for node in range(BUS + 1, len(problem.parents)):
-            total -= problem.limits[node] * abs(prices.at_nodes[node, t] - prices.at_nodes[problem.parents[node], t])
-    return total
+            at_the_limit = problem.limits[node] * abs(prices.at_nodes[node, t] - prices.at_nodes[problem.parents[node], t])
+            total -= at_the_limit
+            size += at_the_limit
+        total += least
+        size += abs(least)
+    least_total: float = total - sum_error(size, n_steps * len(problem.parents) + len(problem.cars))
+    return least_total

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.best import FOLLOWED, cutoff_for
+from v2g_baselines.solvers.exact.best import bound_after_step, stays_optimal
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import fixed_windows
 from v2g_baselines.solvers.site.plans import feasible_site_plan
@@ -31,9 +31,8 @@ class SiteReplanner:
         here = state.departure_step < 0
         departures = np.clip(self._departures[here] - state.step, *problem.windows.T)
         rest = feasible_site_plan(problem, self._energy[here, state.step :].copy(), fixed_windows(departures))
-        # Nothing after a step costs less than the optimum before it, less the step.
-        self._lower_bound -= step_cost
-        if not here.any() or self._lower_bound >= cutoff_for(rest.cost, FOLLOWED, self._small_cost):
+        self._lower_bound = bound_after_step(self._lower_bound, step_cost)
+        if not here.any() or stays_optimal(rest.cost, self._lower_bound, self._small_cost):
             self.proved = True
             return rest.cost
         trial = departures if self._lower_bound > -math.inf else None

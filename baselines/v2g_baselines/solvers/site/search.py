@@ -25,9 +25,9 @@ from v2g_baselines.solvers.site import splits
 from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation, Relaxed
 from v2g_baselines.solvers.site.mixing import Mixing
 from v2g_baselines.solvers.site.plans import feasible_site_plan
-from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Prices, idle_prices, price_cars
+from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Directions, Prices, idle_prices, price_cars
 from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_baselines.solvers.solution import status_of
+from v2g_baselines.solvers.solution import checked_bound, status_of
 from v2g_env._support.arrays import Array, Floats, Ints
 
 LEAST_GAP = 1e-8  # that the interior-point method can close
@@ -96,7 +96,7 @@ class SiteSearch:
 
     @property
     def lower_bound(self) -> float:
-        return min(self._bound, self._plan.cost) * self._money
+        return checked_bound(self._bound, self._plan.cost, self._small_cost) * self._money
 
     @property
     def prices(self) -> Prices:
@@ -155,9 +155,9 @@ class SiteSearch:
             self._enqueue(subproblem._replace(bound=bound))
             return False
         tables = [self._learn(relaxed.prices)]
-        if subproblem.ways:
-            tables.append(price_cars(self._problem, relaxed.prices, windows, ways))
-        bound = self._narrow(windows, max(bound, relaxed.bound) if is_whole else bound, *tables)
+        if subproblem.ways or relaxed.direction_prices.any():
+            tables.append(price_cars(self._problem, relaxed.prices, windows, Directions(ways, relaxed.direction_prices)))
+        bound = self._narrow(windows, bound, *tables)
         if bound < self._cutoff:
             self._round(covered, ways, relaxed)
             if self._may_mix and splits.count_undecided(relaxed) >= _UNDECIDED_FOR_A_MIX:
@@ -218,7 +218,7 @@ class SiteSearch:
         return np.column_stack([windows[:, 0], np.clip(last_hopeful + 1, windows[:, 0], windows[:, 1])])
 
     def _learn(self, prices: Prices) -> Priced:
-        priced = price_cars(self._problem, prices, self._root, self._free_ways)
+        priced = price_cars(self._problem, prices, self._root)
         self._tables.append(priced)
         bound, least_cut = narrow(self._root, *priced, self._cutoff)
         self._least_closed = min(self._least_closed, least_cut)
@@ -229,7 +229,7 @@ class SiteSearch:
         """Solve a relaxation, and offer it as a plan."""
         gap = _SHARE_OF_GAP * (LEAST_GAP / 100 if thrift else min(self._gap, 1e-5))
         relaxed = self._relaxation.solve(windows, ways, Goal(cutoff, gap, self._small_cost), thrift)
-        if relaxed is not None and relaxed.bound < cutoff:
+        if relaxed is not None and relaxed.estimate < cutoff:
             is_there = (np.arange(ways.shape[1]) < windows[:, :1]) | (relaxed.presence > splits.WHOLE)
             plan = feasible_site_plan(self._problem, (relaxed.charge - relaxed.discharge) * is_there, windows)
             is_fixed = bool((windows[:, 0] == windows[:, 1]).all())
@@ -287,7 +287,7 @@ class SiteSearch:
                 return turn > 0
             if turn == 0:
                 self._learn(relaxed.prices)
-            if relaxed.bound >= self._cutoff or not splits.burnt(self._problem.cars, relaxed).any():
+            if relaxed.estimate >= self._cutoff or not splits.burnt(self._problem.cars, relaxed).any():
                 break
             ways = splits.rounded_ways(self._problem.cars, relaxed, ways)
         return not self._limit.is_up()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.best import FOLLOWED, ROUNDING, cutoff_for
+from v2g_baselines.solvers.exact.best import LEAST_GAP, bound_after_step, cutoff_for, stays_optimal
 from v2g_baselines.solvers.exact.first_plan import departures_in_turn
 from v2g_baselines.solvers.exact.flows.growth import (
     BEST,
@@ -61,10 +61,12 @@ class RollingTree:
         cost, is_proved = _roll(places, clock, station, self._states, arrays[:2], arrays[3][-1], self._small_cost)
         if is_proved:
             return cost
-        goal = (cost, cutoff_for(cost, ROUNDING, self._small_cost), ROUNDING, self._small_cost)
+        goal = (cost, cutoff_for(cost, LEAST_GAP, self._small_cost), LEAST_GAP, self._small_cost)
         grow(station, self._states, arrays, goal, (_MOST_VISITS, _MOST_VISITS, _MOST_VISITS, True))
         state = self._states[0]
-        return float(state["cost"]) if state["bound"] >= state["cutoff"] else None
+        cost = float(state["cost"])
+        is_closed = state["queued"] == 0 or state["bound"] >= state["cutoff"]
+        return cost if is_closed and stays_optimal(cost, state["bound"], self._small_cost) else None
 
 
 @borrowing_kernel
@@ -85,16 +87,14 @@ def _roll(
     queue = Queue(*arrays[1])
     now = clock[0]
     _fill_from_now(places, clock, cars, queue.windows[ROOT])
-    state.bound = min(state.bound, state.cost)  # The tree's own leaves out the best plan.
     trial = queue.windows[CURRENT]
     for n in range(len(cars)):
         root = queue.windows[ROOT, n]
         trial[n, 0] = trial[n, 1] = min(max(slots.departures[BEST, n], root[0]), root[1])
         slots.energy[BEST, n, max(now - 1, 0)] = 0.0
-        state.bound -= places[n].driver_cost + places[n].energy_cost
+        state.bound = bound_after_step(state.bound, places[n].driver_cost + places[n].energy_cost)
     state.cost = cost = make_plan(cars, price, bus, trial, slots.energy[BEST], slots.departures[BEST], received)
-    # Nothing after a step costs less than the optimum before it, less the step.
-    if state.bound >= cutoff_for(cost, FOLLOWED, small_cost):
+    if stays_optimal(cost, state.bound, small_cost):
         return cost, True
     _replant(state, slots, queue, now)
     return cost, False

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.exact.pricing import Priced, sum_error
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 
 NEARLY_WHOLE = 0.01  # A number this near a whole one is not worth a branch while another is further.
@@ -32,6 +33,24 @@ class Count(NamedTuple):
     def repeats(self, other: "Count") -> bool:
         """Whether the two are the same."""
         return self[1:] == other[1:] and bool((self.kinds == other.kinds).all())
+
+
+def with_counts(priced: Priced, copies: Ints, counts: tuple[Count, ...], prices: Floats) -> Priced:
+    """The bound within some counts, as the offset, and how much one car's departure raises it.
+
+    `priced` has a row for each kind, and is changed.
+    """
+    offset, table = priced
+    cars = int(copies.sum())
+    size = abs(offset)
+    for count, price in zip(counts, prices, strict=False):  # A new count has no price yet.
+        table[count.kinds, count.step + 1 :] += price
+        offset -= max(price * count.low, price * count.high)
+        size += abs(price) * (2 * cars + 1)
+    least = table.min(axis=1)
+    error = sum_error(size + float(copies @ np.abs(least)), len(copies) + 2 * len(counts))
+    rises = (table - least[:, None]) * (1 - sum_error(1.0, len(copies) + len(counts)))
+    return Priced(offset + float(copies @ least) - error, rises)
 
 
 class Split(NamedTuple):

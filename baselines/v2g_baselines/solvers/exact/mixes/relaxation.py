@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_baselines.solvers.exact.best import Best, Candidate, Flow
-from v2g_baselines.solvers.exact.mixes.counts import Count
+from v2g_baselines.solvers.exact.mixes.counts import Count, with_counts
 from v2g_baselines.solvers.exact.mixes.interior import Interior
 from v2g_baselines.solvers.exact.mixes.stays import StayGraph, Stays, block_boundaries
 from v2g_baselines.solvers.exact.pricing import Priced, price_cars
@@ -58,12 +58,7 @@ class Relaxation:
 
     def price(self, mix: Mix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
         """The bound that a mix's prices prove, as the offset, and how much one car's departure raises it."""
-        offset, table = price_cars(self.kinds, mix.mu, windows)
-        for count, price in zip(counts, mix.count_prices, strict=False):  # A new count has no price yet.
-            table[count.kinds, count.step + 1 :] += price
-            offset -= max(price * count.low, price * count.high)
-        least = table.min(axis=1)
-        return Priced(offset + float(self.copies @ least), table - least[:, None])
+        return with_counts(price_cars(self.kinds, mix.mu, windows), self.copies, counts, mix.count_prices)
 
     def solve(
         self, windows: Ints, counts: tuple[Count, ...], mix: Mix, priced: Priced, round_early: Callable[[Mix], None]

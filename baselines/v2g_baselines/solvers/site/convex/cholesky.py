@@ -108,13 +108,13 @@ def _find_slots(rows: Array, counts: Array, starts: Array, below: Array, slots: 
 
 
 @borrowing
-def factorise(factor: Factor, rows: Array, entries: Floats, counts: Array, weights: Floats) -> None:
-    """Factor A diag(weights) A'."""
+def factorise(factor: Factor, rows: Array, entries: Floats, counts: Array, weights: Floats, diagonal: float) -> None:
+    """Factor A diag(weights) A' + diagonal I."""
     starts, below, row_starts, beside, slots, values, pivots, work, cursors = factor
     for at in range(len(values)):
         values[at] = 0.0
     for row in range(len(pivots)):
-        pivots[row] = 0.0
+        pivots[row] = diagonal
         cursors[row] = starts[row]
     for k in range(len(counts)):
         pair = np.uint32(0)

@@ -1,7 +1,13 @@
 """Mehrotra's predictor-corrector method for a `Program`.
 
 The variables stay strictly between their bounds, and reach the equations on the way. Since all are bounded, the
-multipliers of every iterate give a lower bound.
+multipliers of every iterate give a lower bound. It only tells the method when to end, and proves nothing: `pricing`
+works the bound out again from the multipliers, and allows for rounding.
+
+Where a limit leaves no room, the multipliers can grow without end and still be optimal. Their bound is then mostly
+rounding, so iterates are compared by their bound less a doubt that grows with the multipliers. Dual regularisation
+keeps them small: each equation may miss by regularisation * tightness * its multiplier, which vanishes with the
+tightness. It is for a second attempt, since it takes more iterations where large multipliers are right.
 """
 
 from pathlib import Path
@@ -18,13 +24,16 @@ PROGRESS = np.dtype(
         ("iterations", np.int64),
         ("last_gain", np.int64),  # the last iteration that came closer
         ("ended", np.int64),
+        ("regularisation", np.float64),
         ("bound", np.float64),  # the best so far, from `Iterate.best_duals`
+        ("doubt", np.float64),  # of that bound
         ("error", np.float64),  # the least so far, of `Iterate.best_values`
     ]
 )
 _MOST_ITERATIONS = 200
 _SHARE = 0.99  # of the way to the nearest bound, or more once the steps are long
 _PATIENCE = 8  # iterations without a gain
+_DOUBT = 1e-13  # for each unit of a multiplier
 _LEAST_CURVATURE = 1e-10  # It keeps the normal equations solvable where a variable is free of both its bounds.
 
 
@@ -48,11 +57,13 @@ class Iterate(NamedTuple):
     progress: Array  # (1,) of PROGRESS
 
 
-def iterate_space(program: Program) -> Iterate:
+def iterate_space(program: Program, regularisation: float) -> Iterate:
     """Room for `advance`."""
     by_variable = np.zeros((10, len(program.variables)))
     by_row = np.zeros((4, len(program.rows)))
-    return Iterate(*by_variable, *by_row, np.zeros(1, PROGRESS))  # type: ignore[call-arg]
+    progress = np.zeros(1, PROGRESS)
+    progress["regularisation"] = regularisation
+    return Iterate(*by_variable, *by_row, progress)  # type: ignore[call-arg]
 
 
 @borrowing_kernel
@@ -73,10 +84,11 @@ def advance(arrays: tuple[Any, ...], iterations: int, cutoff: float, gap: float,
         tightness = _measure(program, it)
         is_close = progress.error <= gap * max(small_cost, abs(progress.bound))
         is_stuck = progress.iterations >= min(progress.last_gain + _PATIENCE, _MOST_ITERATIONS)
-        if is_close or is_stuck or progress.bound >= cutoff or not tightness > 1e-200:
+        if is_close or is_stuck or progress.bound - progress.doubt >= cutoff or not tightness > 1e-200:
             progress.ended = 1
             return
-        factorise(factor, program.rows_of, program.entries, program.counts, it.weights)
+        diagonal = progress.regularisation * tightness
+        factorise(factor, program.rows_of, program.entries, program.counts, it.weights, diagonal)
         target = primal = dual = 0.0
         for is_corrector in range(2):
             primal, dual = _find_moves(program, factor, it, target, is_corrector)
@@ -109,9 +121,11 @@ def _start(program: Program, it: Iterate) -> None:
 def _measure(program: Program, it: Iterate) -> float:
     """Write the slopes, weights and residuals, and keep what is best. Returns the mean product of push and distance."""
     cost = bound = program.sizes[0].constant
+    doubt = 0.0
     for row in range(len(program.rows)):
         it.residuals[row] = program.rows[row].side
         bound += it.duals[row] * program.rows[row].side
+        doubt += _DOUBT * abs(it.duals[row])
     products = 0.0
     for k in range(len(program.variables)):
         variable = program.variables[k]
@@ -132,8 +146,9 @@ def _measure(program: Program, it: Iterate) -> float:
         it.weights[k] = 1 / (curvature + _LEAST_CURVATURE)
 
     progress = it.progress[0]
-    if bound > progress.bound:
+    if bound - doubt > progress.bound - progress.doubt:
         progress.bound = bound
+        progress.doubt = doubt
         progress.last_gain = progress.iterations
         for row in range(len(it.duals)):
             it.best_duals[row] = it.duals[row]
@@ -158,7 +173,7 @@ def _value(variable: Any, it: Iterate, k: int) -> float:
 def _find_moves(program: Program, factor: Factor, it: Iterate, target: float, is_corrector: int) -> tuple[float, float]:
     """Newton's moves towards products of `target`. Returns the lengths at which a variable, and a push, would end."""
     for row in range(len(it.residuals)):
-        it.dual_move[row] = it.residuals[row]
+        it.dual_move[row] = it.residuals[row] - it.progress[0].regularisation * target * it.duals[row]
     for k in range(len(it.move)):
         # The corrector makes up for the products of the predictor's moves. These two are the pushes that it aims at.
         it.up_move[k] = (target - is_corrector * it.move[k] * it.up_move[k]) / it.above[k]

@@ -22,7 +22,7 @@ from v2g_env.model.site.table import BUS
 
 WIDTH = 4  # the most rows that a variable is in
 NONE = -1
-OTHER, CHARGE, DISCHARGE, PRESENCE = range(4)
+OTHER, CHARGE, DISCHARGE, PRESENCE, SPARE_POWER = range(5)
 VARIABLE = np.dtype(
     [(name, np.float64) for name in ("low", "high", "cost", "square")]
     + [(name, np.int32) for name in ("kind", "car", "step")],
@@ -165,7 +165,10 @@ def _add_car(program: Program, car: Any, n: int, window: Ints, ways: Array, may_
             power = _row(program, LOCAL, n, t, 0.0 if t >= earliest else 1.0)
             _enter(program, charge, power, 1 / car.charge)
             _enter(program, discharge, power, 1 / car.discharge)
-            _enter(program, _variable(program, 0.0, 2.0, 0.0), power, 1.0)
+            spare = _variable(program, 0.0, 2.0, 0.0)
+            _enter(program, spare, power, 1.0)
+            if burns:
+                _name(program, spare, SPARE_POWER, n, t)
             if t >= earliest:
                 presence = _add_presence(program, car, n, t, power, presence)
 

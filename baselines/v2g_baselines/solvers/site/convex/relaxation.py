@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.site.convex.cholesky import analyse
-from v2g_baselines.solvers.site.convex.interior import advance, iterate_space
-from v2g_baselines.solvers.site.convex.program import CHARGE, LOCAL, NONE, OTHER, SHARED, Program, build
+from v2g_baselines.solvers.site.convex.cholesky import Factor, analyse
+from v2g_baselines.solvers.site.convex.interior import Iterate, advance, iterate_space
+from v2g_baselines.solvers.site.convex.program import CHARGE, LOCAL, NONE, OTHER, SHARED, SPARE_POWER, Program, build
 from v2g_baselines.solvers.site.pricing import Prices
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
@@ -17,16 +17,20 @@ _PRODUCTS_A_SECOND = 1e9
 _FEWEST_ITERATIONS = 8  # that are worth building a program for
 _MOST_ENTRIES = 6e7  # of the factor, at 16 bytes each
 _SECONDS_BETWEEN_CLOCK_READINGS = 0.02
+_REGULARISATIONS = (0.0, 1.0)
+_TRUSTED = 1e-7  # the share of the cost by which a solution may be in doubt, however small the gap that is asked
+_STRIDE = 2**20  # above any number of cars or steps
 
 
 class Relaxed(NamedTuple):
-    """A solution, or what there was of one when it was broken off. The first three are (N, T)."""
+    """A solution, or what there was of one when it was broken off. The first four are (N, T)."""
 
     charge: Floats
     discharge: Floats
     presence: Floats  # within the windows, and else zero
+    direction_prices: Floats  # see `Directions`
     prices: Prices
-    bound: float
+    estimate: float  # of the bound, which only `pricing` can prove
 
 
 class Goal(NamedTuple):
@@ -66,22 +70,45 @@ class Relaxation:
             problem = problem._replace(cars=problem.cars.copy())
             problem.cars["wear"] += thrift
         program = _in_order(build(problem, windows, ways, self._may_burn), effort.by_step)
-        iterate = iterate_space(program)
-        arrays = (tuple(program), tuple(analyse(program.rows_of, program.counts, len(program.rows))), tuple(iterate))
-        progress = iterate.progress[0]
-        while True:
-            advance(arrays, math.ceil(_SECONDS_BETWEEN_CLOCK_READINGS / seconds), *goal)
-            if progress["ended"] or self._limit.is_up():
+        factor = analyse(program.rows_of, program.counts, len(program.rows))
+        attempts = []
+        for regularisation in _REGULARISATIONS:
+            attempts.append(self._iterate(program, factor, goal, regularisation, seconds))
+            if self._limit.is_up() or _is_trusted(attempts[-1], goal):
                 break
+        iterate = min(attempts, key=_uncertainty)
+        progress = iterate.progress[0]
         self.solved += 1
-        by_kind = np.zeros((3, len(windows), len(problem.steps)))
+        by_kind = np.zeros((4, len(windows), len(problem.steps)))
         prices = Prices(self._idle_prices.at_nodes.copy(), np.zeros(len(problem.steps)))
         _read(tuple(program), iterate.best_values, iterate.best_duals, by_kind, tuple(prices))
-        return Relaxed(by_kind[0], by_kind[1], by_kind[2], prices, float(progress["bound"]))
+        return Relaxed(by_kind[0], by_kind[1], by_kind[2], by_kind[3], prices, float(progress["bound"]))
+
+    def _iterate(self, program: Program, factor: Factor, goal: Goal, regularisation: float, seconds: float) -> Iterate:
+        """Until the method ends, or the time. An iteration takes about so many seconds."""
+        iterate = iterate_space(program, regularisation)
+        arrays = (tuple(program), tuple(factor), tuple(iterate))
+        while True:
+            advance(arrays, math.ceil(_SECONDS_BETWEEN_CLOCK_READINGS / seconds), *goal)
+            if iterate.progress[0]["ended"] or self._limit.is_up():
+                return iterate
+
+
+def _is_trusted(iterate: Iterate, goal: Goal) -> bool:
+    """Whether its multipliers are good enough for a proof."""
+    progress = iterate.progress[0]
+    if progress["bound"] - progress["doubt"] >= goal.cutoff:
+        return True
+    return _uncertainty(iterate) <= max(2 * goal.gap, _TRUSTED) * max(goal.small_cost, abs(progress["bound"]))
+
+
+def _uncertainty(iterate: Iterate) -> float:
+    progress = iterate.progress[0]
+    return float(progress["error"] + progress["doubt"])
 
 
 def _least_effort(problem: SiteProblem, windows: Ints) -> _Effort:
-    """By step, a factor is dense in the cars that are present together. By car, it is dense in the steps of a stay."""
+    """By step, a factor is dense in the cars that are present together. By car, its shared rows are dense in a stay."""
     first = problem.cars["first"]
     edges = len(problem.steps) + 1
     present = np.cumsum(np.bincount(first, minlength=edges) - np.bincount(windows[:, 1], minlength=edges))
@@ -92,21 +119,26 @@ def _least_effort(problem: SiteProblem, windows: Ints) -> _Effort:
     by_step = _Effort(for_the_rest + entries_by_step @ present / 2, entries_by_step.sum(), by_step=True)
     band = shared * stays.max(initial=0.0)
     shared_rows = shared * np.count_nonzero(present)
-    by_car = _Effort(
-        for_the_rest + (stays**3).sum() + shared_rows * band**2 / 4, stays @ stays + shared_rows * band, False
-    )
+    entries_by_car = 2 * stays @ np.log2(stays + 1) + shared_rows * band / 2
+    by_car = _Effort(for_the_rest + 4 * stays @ stays + shared_rows * band**2 / 8, entries_by_car, by_step=False)
     return min(by_step, by_car)
 
 
 def _in_order(program: Program, by_step: bool) -> Program:
-    """With its rows in the order of elimination. Local rows come first, since they fill in next to nothing."""
+    """With its rows in the order of elimination. Local rows come first, since they fill in next to nothing.
+
+    By car, each car's steps are in the order of nested dissection: every other step, then every other of the rest, and
+    so on. The work for a stay then grows with the square of its length, where in order of time it grows with the cube.
+    """
     rows = program.rows
     reach = rows["reach"].astype(np.int64)
     if by_step:
         keys = np.where(reach == LOCAL, -1, 4 * rows["step"] + reach)
     else:
-        owners = np.where(reach == SHARED, 2**20, rows["car"].astype(np.int64))
-        keys = np.where(reach == LOCAL, -1, owners * 2**20 + rows["step"])
+        steps = rows["step"].astype(np.int64) + 1
+        level = steps & -steps  # the largest power of 2 that divides it
+        of_cars = (rows["car"] * np.int64(_STRIDE) + level) * _STRIDE + steps
+        keys = np.where(reach == LOCAL, -1, np.where(reach == SHARED, _STRIDE**3 + steps, of_cars))
     order = keys.argsort(kind="stable")
     ranks = np.full(len(order) + 1, NONE)  # The last entry is that of NONE.
     ranks[order] = np.arange(len(order))
@@ -139,7 +171,8 @@ def _read(arrays: tuple[Any, ...], values: Floats, duals: Floats, by_kind: Float
     for k in range(len(values)):
         variable = program.variables[k]
         if variable.kind != OTHER:
-            by_kind[variable.kind - CHARGE, variable.car, variable.step] = values[k]
+            value = -duals[program.rows_of[k, 0]] if variable.kind == SPARE_POWER else values[k]
+            by_kind[variable.kind - CHARGE, variable.car, variable.step] = value
     for t in range(len(of_peak)):
         if program.peak_rows[t] != NONE:
             of_peak[t] = -duals[program.peak_rows[t]]
