@@ -1,4 +1,4 @@
-"""Running a benchmark's work with the first release's code, as its baseline. It needs the repository's history."""
+"""Running a benchmark's work with a release's code, as its baseline. It needs the repository's history."""
 
 import contextlib
 import io
@@ -10,14 +10,14 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-FIRST_RELEASE = "3b5b3cf"
+COMMITS = {"0.1": "3b5b3cf", "0.2": "aed25ff"}
 ROOT = Path(__file__).parents[1]
 
 
 @contextlib.contextmanager
-def first_release():
+def release_tree(version):
     """A folder that holds its tree."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], check=True, capture_output=True).stdout
+    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMITS[version]], check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")

@@ -8,7 +8,7 @@ import json
 import sys
 import time
 
-from _release import ROOT, first_release, run_in
+from _release import ROOT, release_tree, run_in
 
 SETTINGS = {
     "5 cars at 10 kW, all defaults": ({"count": 8, "bus_kw": 10}, {}),
@@ -32,7 +32,7 @@ def work(name):
 if __name__ == "__main__":
     if "--work" in sys.argv:
         sys.exit(work(sys.argv[-1]))
-    with first_release() as release:
+    with release_tree("0.1") as release:
         for name in SETTINGS:
             turns = [[run_in(tree, __file__, name) for tree in (release, ROOT)] for _ in range(3)]
             before, now = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))

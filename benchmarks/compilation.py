@@ -14,7 +14,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from _release import ROOT, first_release, run_in
+from _release import ROOT, release_tree, run_in
 
 
 def run_example(readme):
@@ -55,7 +55,7 @@ def measure(title, code, readme, cache):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as caches, first_release() as release:
+    with tempfile.TemporaryDirectory() as caches, release_tree("0.1") as release:
         measure("empty cache", ROOT, ROOT, f"{caches}/today")
         measure("warm cache", ROOT, ROOT, f"{caches}/today")
         measure("the first release's example, today", ROOT, release, f"{caches}/example")

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from _release import ROOT, first_release, run_in
+from _release import ROOT, release_tree, run_in
 from v2g_baselines import solve
 from v2g_env import Scenario, sample_days
 
@@ -41,7 +41,7 @@ def work(method, seconds, file):
 
 
 def main(seconds, file):
-    with first_release() as release:
+    with release_tree("0.1") as release:
         results = {
             "exact": run_in(ROOT, __file__, "exact", seconds, file),
             "exact, first release": run_in(release, __file__, "exact", seconds, file),

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from _release import ROOT, first_release, start_in
+from _release import ROOT, release_tree, start_in
 
 BUSES_KW = (15, 10)
 EPISODES_A_TURN = 5
@@ -37,7 +37,7 @@ def ask(player, bus_kw, turn):
 
 
 def main():
-    with first_release() as release, start_in(ROOT, __file__) as today, start_in(release, __file__) as then:
+    with release_tree("0.1") as release, start_in(ROOT, __file__) as today, start_in(release, __file__) as then:
         for bus_kw in BUSES_KW:
             for _ in range(2):  # The first time compiles.
                 turns = [(*ask(today, bus_kw, turn), *ask(then, bus_kw, turn)) for turn in range(TURNS)]

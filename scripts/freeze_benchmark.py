@@ -9,6 +9,8 @@ import lzma
 import sys
 
 from v2g_baselines import make_policy, solve
+from v2g_baselines.solvers.methods import proof_beside
+from v2g_baselines.solvers.proofs import Proof
 from v2g_env import evaluate, rollout, sample_days
 from v2g_env._support.files import write_json
 from v2g_env.days.frozen.tasks import FOLDER
@@ -35,8 +37,7 @@ def line_for(day):
     record = {
         "scenario": day.to_dict(),
         "optimum": optimum,
-        "lower_bound": min(solution.lower_bound, optimum),
-        "proved": solution.status == "optimal",
+        **proof_beside(day, Proof(solution.lower_bound, solution.status == "optimal"), optimum)._asdict(),
         "llf_cost": evaluate(day, rollout(make_policy("llf"), day)).total,
     }
     return json.dumps(record) + "\n"

@@ -171,7 +171,7 @@ def attack(family, seed, miqp=False):
     rivals = {"itself": solution, "no delays": solved(day, delays=False), "no discharge": solved(day, discharge=False)}
     rivals["a tighter bus"] = solved(day.replace(bus_kw=day.bus_kw / 2)) if start is None else solution
     if miqp and start is None:
-        rivals["the MIQP"] = solve(day, "miqp", time_limit=SECONDS)
+        rivals |= _by_the_miqp(day)
     # `evaluate` also refuses a schedule that breaks a limit. It costs the whole day, of which the start has spent some.
     costs = {name: evaluate(day, rival.schedule).total - spent for name, rival in rivals.items()}
 
@@ -187,6 +187,15 @@ def attack(family, seed, miqp=False):
     if not math.isclose(costs["itself"], solution.cost, rel_tol=1e-6, abs_tol=1e-6 + ROUNDING * abs(spent)):
         faults.append(f"{family.__name__} {seed}: the schedule costs {costs['itself']!r}, and not {solution.cost!r}")
     return Verdict(solution.status == "optimal", faults)
+
+
+def _by_the_miqp(day):
+    """HiGHS may refuse a day whose values lie far apart, and must then say so."""
+    try:
+        return {"the MIQP": solve(day, "miqp", time_limit=SECONDS)}
+    except ValueError as error:
+        assert "too many orders apart" in str(error)
+        return {}
 
 
 def _random_start(day, rng):

@@ -66,7 +66,7 @@ def _end_at_once() -> None:
 
 
 def _standing(cost: float, lower_bound: float) -> str:
-    from v2g_baselines.solvers.solution import relative_gap
+    from v2g_baselines.solvers.proofs import relative_gap
 
     if cost == math.inf:
         return "no schedule to show yet" + (f", lower bound {lower_bound:,.4f}" if lower_bound > -math.inf else "")

@@ -11,7 +11,8 @@ from v2g_baselines.incentives.lie_search import Lie, LieSearch, Reach, best_lie,
 from v2g_baselines.incentives.mechanisms import Mechanism, settle
 from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
 from v2g_baselines.incentives.rules import unproved_solves
-from v2g_baselines.solvers.methods import solve
+from v2g_baselines.solvers.methods import proof_beside, solve
+from v2g_baselines.solvers.proofs import Proof
 from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
@@ -64,13 +65,14 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
     worst = max(lies.values(), key=lambda lie: lie.gain)
     under_the_lie = settle(mechanism, day, reported_day(day, worst.reports), []).schedule
     optimum = min(solution.cost, truthful.social_cost, strategic_cost)
+    proof = proof_beside(day, Proof(solution.lower_bound, solution.status == "optimal"), optimum)
     return {
         "day": index,
         "name": day.name,
         "cars": day.n_evs,
         "optimum": optimum,
-        "lower_bound": min(solution.lower_bound, optimum),
-        "proved": solution.status == "optimal" and unproved_solves(mechanism) == unproved_before,
+        "lower_bound": proof.lower_bound,
+        "proved": proof.proved and unproved_solves(mechanism) == unproved_before,
         "truthful_cost": truthful.social_cost,
         "strategic_cost": strategic_cost,
         "balance": float(truthful.payments.sum() - truthful.energy_cost),

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from v2g_baselines.incentives.driver_types import DIMENSIONS, reported_day
 from v2g_baselines.incentives.mechanisms import settle
 from v2g_baselines.incentives.rules import unproved_solves
-from v2g_baselines.solvers.unproved import warn_of_unproved
+from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_env import Scenario, StationEnv
 from v2g_env._support.arrays import Floats, Floats32
 from v2g_env.days.sources import Source

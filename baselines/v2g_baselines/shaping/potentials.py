@@ -9,9 +9,9 @@ from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.flows.rolling import MOST_SECONDS, RollingTree
 from v2g_baselines.solvers.exact.search import LARGE
 from v2g_baselines.solvers.problem import problem_of_batch
+from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_baselines.solvers.replanning import Replanner
 from v2g_baselines.solvers.site.replanning import SiteReplanner
-from v2g_baselines.solvers.unproved import warn_of_unproved
 from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch

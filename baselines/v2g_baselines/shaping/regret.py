@@ -8,10 +8,12 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from v2g_baselines.incentives.payments import TIGHT_GAP
-from v2g_baselines.solvers.methods import solve
+from v2g_baselines.solvers.methods import proof_beside, solve
+from v2g_baselines.solvers.proofs import Proof
 from v2g_env import Scenario, evaluate
 from v2g_env._support.checks import number
 from v2g_env._support.exports import exported
+from v2g_env.days.specs import plain
 from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
 
@@ -33,7 +35,7 @@ class RecordRegret(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
         return _RecordVectorRegret(env, time_limit) if isinstance(env, VectorEnv) else super().__new__(cls)
 
     def __init__(self, env: gymnasium.Env[Any, Any], time_limit: float = 10) -> None:
-        RecordConstructorArgs.__init__(self, time_limit=time_limit)
+        RecordConstructorArgs.__init__(self, time_limit=plain(time_limit))
         self._batch = batch_of(env)
         self._time_limit = number("time_limit", time_limit, 0, 1e9)
         gymnasium.Wrapper.__init__(self, env)
@@ -79,5 +81,5 @@ def _has_ended(batch: Batch) -> bool:
 def _regret(day: Scenario, cost: float, time_limit: float) -> dict[str, float]:
     solution = solve(day, time_limit=time_limit, gap=TIGHT_GAP)
     optimum = min(solution.cost, cost)
-    lower_bound = min(solution.lower_bound, optimum)
+    lower_bound, _ = proof_beside(day, Proof(solution.lower_bound, solution.status == "optimal"), optimum)
     return {"episode_cost": cost, "optimum": optimum, "lower_bound": lower_bound, "regret": cost - optimum}

@@ -8,7 +8,7 @@ from v2g_baselines.incentives.payments import TIGHT_GAP, vcg_payments
 from v2g_baselines.shaping.potentials import POTENTIALS, OraclePotential
 from v2g_baselines.solvers.limit import limit_of
 from v2g_baselines.solvers.methods import solve
-from v2g_baselines.solvers.unproved import warn_of_unproved
+from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, number

@@ -7,6 +7,7 @@ from typing import Any
 
 from numba.core import event
 
+from v2g_baselines.solvers.proofs import checked_bound
 from v2g_env._support.checks import number
 
 Watcher = Callable[[float, float], None]
@@ -47,6 +48,7 @@ class Limit:
         self.seconds = seconds
         self.watcher = watcher
         self.interrupted = False  # A signal handler may set it, and the solve then ends as if out of time.
+        self.money = 1.0  # the unit in which the solve reports
         self._began = _COMPILATION.clock()
         self._cost = math.inf
         self._lower_bound = -math.inf
@@ -76,9 +78,9 @@ class Limit:
     def report(self, cost: float = math.inf, lower_bound: float = -math.inf) -> None:
         """Tell whoever watches how far the solve has come. The best cost and bound of all reports count."""
         if self.watcher is not None:
-            self._lower_bound = max(self._lower_bound, lower_bound)
-            self._cost = min(self._cost, cost)
-            self.watcher(self._cost, min(self._lower_bound, self._cost))
+            self._lower_bound = max(self._lower_bound, lower_bound * self.money)
+            self._cost = min(self._cost, cost * self.money)
+            self.watcher(self._cost, checked_bound(self._lower_bound, self._cost))
 
 
 def limit_of(time_limit: float | None) -> Limit:

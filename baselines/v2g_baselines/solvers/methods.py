@@ -1,6 +1,7 @@
 """``solve``: one entrance to the three solvers."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import Limit, limit_of
 from v2g_baselines.solvers.problem import is_a_flow, make_problem, to_schedule
+from v2g_baselines.solvers.proofs import Proof, checked_bound, contradicts
 from v2g_baselines.solvers.site.problem import SiteProblem, make_site_problem
 from v2g_baselines.solvers.site.search import SiteSearch
 from v2g_baselines.solvers.site.shadow_prices import shadow_prices
@@ -99,6 +101,22 @@ def solve_within(
         method=method,
         seconds=limit.seconds_used(),
     )
+
+
+def proof_beside(day: Scenario, proof: Proof, cost: float) -> Proof:
+    """What is left of a solve's proof once a schedule of this cost is known, such as a policy's.
+
+    If the schedule beats the bound, the proof is wrong. The day is then unproved, with a bound that rests on no search.
+    """
+    if not contradicts(proof.lower_bound, cost):
+        return proof._replace(lower_bound=min(proof.lower_bound, cost))
+    warnings.warn(
+        f"a schedule of {day.name or 'a day'} costs {cost!r}, below the solver's bound of {proof.lower_bound!r}, so "
+        "the day counts as unproved. That is a fault of the solver; please report the day",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return Proof(checked_bound(solve(day, time_limit=0).lower_bound, cost), proved=False)
 
 
 def _check_method(method: str, options: dict[str, Any]) -> None:

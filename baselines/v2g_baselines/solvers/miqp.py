@@ -16,10 +16,11 @@ from v2g_baselines.solvers.limit import Limit, limit_of
 from v2g_baselines.solvers.miqp_site import site_terms
 from v2g_baselines.solvers.plans import feasible_plan
 from v2g_baselines.solvers.problem import Problem, make_problem, to_schedule
+from v2g_baselines.solvers.proofs import checked_bound, contradicts
 from v2g_baselines.solvers.scales import price_with_wear, scales_of
 from v2g_baselines.solvers.site.plans import feasible_site_plan
 from v2g_baselines.solvers.site.problem import SiteProblem, make_site_problem
-from v2g_baselines.solvers.solution import Solution, relative_gap, status_of
+from v2g_baselines.solvers.solution import Solution, status_of
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
@@ -27,7 +28,9 @@ from v2g_env.model.costs import idle_schedule
 from v2g_env.model.scenario import require_scenario
 from v2g_env.model.site.table import site_fields, site_of
 
-_ADVICE = "check its licence, which may limit a model's size, or use HIGHS or SCIP, or the exact method"
+# A solver's bound holds only within its tolerances, and is lowered by these shares.
+_TOLERANCE = 1e-7  # of the cost
+_ROUNDING = 1e-14  # of the largest costs in the program
 _MOST_REFINEMENTS = 60
 _AROUND = (0.9, 0.96, 0.99, 1, 1.01, 1.04, 1.1)
 
@@ -137,23 +140,26 @@ class Miqp:
             try:
                 for run_bound in runs:
                     found = True
-                    bound = max(bound, run_bound)
                     candidate = self._read(extended)
                     if best is None or candidate[0] <= best[0]:
                         best = candidate
+                    size = max(small_cost, abs(best[0]))
+                    error = _TOLERANCE * size + _rounding_error(self._problem)
+                    bound = max(bound, run_bound - error)
                     limit.report(best[0], bound)
-                    if relative_gap(best[0], bound, small_cost) <= gap:
+                    if best[0] - bound <= max(gap * size, 2 * error):
                         break
             except NoSolutionError as error:
                 failure = error
-            if found or limit.is_up():
+            if best is not None and contradicts(bound, best[0], small_cost):  # The next solver may do better.
+                bound = -math.inf
+            elif found or limit.is_up():
                 break
         out_of_time = limit.is_up() and not (failure and failure.is_crash)
         if best is None or not (found or out_of_time):
-            advice = "check the added constraints, or raise time_limit" if extended else _ADVICE
-            raise ValueError(f"{solver} found no schedule ({failure}); {advice}")
+            raise ValueError(f"{solver} found no schedule ({failure}); {_advice(str(failure), extended)}")
         cost = best[0]
-        bound = min(bound, best[0])
+        bound = checked_bound(float(bound), cost, small_cost)
         return Solution(
             schedule=best[1],
             cost=cost,
@@ -247,6 +253,23 @@ class Miqp:
 def solve_program(program: Miqp, limit: Limit, gap: float, solver: str = "HIGHS") -> Solution:
     """`Miqp.solve`, for a caller that watches or interrupts it through the limit."""
     return program._solve(solver, limit, gap)
+
+
+def _rounding_error(problem: Problem) -> float:
+    """Of a solver's bound, in which the largest costs that the drivers could have may cancel."""
+    cars = problem.cars
+    steps = len(problem.price)
+    shortfall = cars["shortfall"] * (cars["need"] - cars["floor"]) ** 2
+    wear = cars["wear"] * (cars["charge"] + cars["discharge"]) * steps
+    return _ROUNDING * float((shortfall + wear + cars["delay"] * steps**2).sum())
+
+
+def _advice(failure: str, extended: bool) -> str:
+    if extended:
+        return "check the added constraints, or raise time_limit"
+    if "infeasible" in failure:  # Idling is always feasible.
+        return "the day's values lie too many orders apart for its tolerances; use the exact method"
+    return "check its licence, which may limit a model's size, or use HIGHS or SCIP, or the exact method"
 
 
 def _units(problem: Problem, step_hours: float) -> tuple[float, float]:

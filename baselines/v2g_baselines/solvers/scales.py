@@ -7,6 +7,7 @@ import numpy as np
 from v2g_baselines.solvers.problem import Problem
 from v2g_env._support.arrays import Array, Floats, borrowing_kernel, formula
 
+_GOLDEN = 0.6180339887498949
 _SHARE_OF_SHORTFALL = 1e-3  # A shortfall can lift a kWh's value far above its price, and the rounding errors with it.
 
 
@@ -38,6 +39,11 @@ def price_with_wear(problem: Problem) -> float:
     """The mean size of the price, plus the mean wear."""
     mean_price = np.abs(problem.price).sum() / max(len(problem.price), 1)
     return float(mean_price + problem.cars["wear"].sum() / max(len(problem.cars), 1))
+
+
+def scattered(count: int) -> Floats:
+    """Numbers from 0 to 1 that break ties as random ones would: the fractions of the golden ratio's multiples."""
+    return np.arange(count, dtype=np.float64) * _GOLDEN % 1
 
 
 @formula

@@ -1,15 +1,14 @@
 """What every solver returns."""
 
-import math
 from dataclasses import dataclass, field
 
 from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.proofs import relative_gap
 from v2g_env import Schedule
 from v2g_env._support.arrays import Floats
 from v2g_env._support.exports import exported
 
 PROOF_GAP = 1e-6
-_COST_ROUNDING = 1e-9  # A schedule's cost is rounded too, and may lie this share of itself below the optimum.
 
 
 @exported
@@ -20,7 +19,7 @@ class Solution:
     Attributes:
         schedule: The whole day. After a mid-episode start it begins with the state's past.
         cost: The schedule's social cost; after a mid-episode start, the part that is still to come.
-        lower_bound: No schedule costs less.
+        lower_bound: No schedule costs less. It allows for its own rounding, and is ``-inf`` where nothing is proved.
         status: ``"optimal"`` if `gap` is proved to be at most 1e-6. Otherwise why the solver stopped:
             ``"gap_limit"``, ``"time_limit"``, or ``"feasible"`` for a method that proves nothing more.
             ``v2g solve`` gives ``"interrupted"`` after Ctrl-C.
@@ -79,21 +78,6 @@ class AdmmSolution(Solution):
     def raw_overload_kw(self) -> float:
         """The overload of the last iterate."""
         return float(self.round_overloads_kw[-1])
-
-
-def relative_gap(cost: float, lower_bound: float, small_cost: float = 1.0) -> float:
-    """The gap, as a share of the cost or of `small_cost`."""
-    return (cost - lower_bound) / max(small_cost, abs(cost))
-
-
-def contradicts(lower_bound: float, cost: float, small_cost: float = 1.0, rounding: float = _COST_ROUNDING) -> bool:
-    """Whether a schedule beats a bound by more than its cost's rounding. The bound is then wrong, as is a NaN."""
-    return not relative_gap(cost, lower_bound, small_cost) >= -rounding
-
-
-def checked_bound(lower_bound: float, cost: float, small_cost: float = 1.0, rounding: float = _COST_ROUNDING) -> float:
-    """The bound to report beside a schedule of this cost: none, if the schedule contradicts it."""
-    return -math.inf if contradicts(lower_bound, cost, small_cost, rounding) else min(lower_bound, cost)
 
 
 def status_of(cost: float, lower_bound: float, small_cost: float, gap: float, limit: Limit) -> str:

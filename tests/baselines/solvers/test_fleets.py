@@ -7,7 +7,7 @@ from shared_files import reference
 from structured_days import FAMILIES, structured_day
 from v2g_baselines import solve
 from v2g_baselines.solvers.exact import search
-from v2g_baselines.solvers.exact.mixes import tree
+from v2g_baselines.solvers.exact.mixes import sample
 from v2g_env import load_scenarios, sample_days
 
 
@@ -68,7 +68,7 @@ def test_starting_from_a_sample_of_the_cars_gives_the_same_optimum(monkeypatch):
     (day,) = sample_days(1, n_evs=40, bus_kw=80)
     best = solve(day).cost
     monkeypatch.setattr(search, "LARGE", 0)
-    monkeypatch.setattr(tree, "SAMPLED_FROM", 0)
+    monkeypatch.setattr(sample, "SAMPLED_FROM", 0)
     solution = solve(day, gap=1e-3)
     assert solution.lower_bound <= best * (1 + 1e-9)
     assert plain_cost(day, solution.schedule) == close(best, 1e-3)

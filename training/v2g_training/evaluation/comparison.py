@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines import Sweep
+from v2g_baselines.solvers.methods import proof_beside
+from v2g_baselines.solvers.proofs import Proof
 from v2g_baselines.sweeps.estimates import never_negative, percent_estimate
 from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
@@ -151,6 +153,7 @@ def _best_seen(record: Record) -> Any:
 
 def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any], has_sites: bool) -> list[dict[str, Any]]:
     optimum = entries[OPTIMUM]["measures"]["cost"]
+    proof = proof_beside(day, Proof(record["lower_bound"], record["proved"]), optimum)
     return [
         {
             "day": index,
@@ -159,8 +162,8 @@ def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any], ha
             **entry["measures"],
             "optimum": optimum,
             "regret": max(entry["measures"]["cost"] - optimum, 0.0),
-            "proved": record["proved"],
-            "lower_bound": min(record["lower_bound"], optimum),
+            "proved": proof.proved,
+            "lower_bound": proof.lower_bound,
             **(measure_bill(day, unpack_schedule(entry["schedule"], day)) if has_sites else {}),
         }
         for label, entry in entries.items()

@@ -57,7 +57,7 @@ def bound_after_step(bound: float, step_cost: float) -> float:
 
 @formula
 def stays_optimal(cost: float, bound: float, small_cost: float) -> bool:
-    """Whether the rest of a plan is proved by an earlier bound. One that the plan beats is wrong, and proves nothing."""
+    """Whether an earlier bound proves the rest of a plan. One that the plan beats is wrong, and proves nothing."""
     return abs(cost - bound) <= _FOLLOWED * max(small_cost, abs(cost))
 
 
@@ -69,6 +69,10 @@ class Best:
         self.small_cost = small_cost
         self.plan = Candidate(start, np.zeros(0, np.int64), math.inf, polished=False)
         self.cutoff = math.inf
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost
 
     def offer(self, candidate: Candidate) -> None:
         """Keep the better plan. A polished one wins a tie, because its bus prices are those of its departures."""

@@ -147,7 +147,7 @@ def clear(curve: Any) -> None:
 
 
 @formula
-def sum_error(size: Any, terms: int) -> Any:
+def sum_error(size: float, terms: int) -> float:
     """The most that rounding adds to a sum of products, if their sizes add up to `size`."""
     return (terms + ROUNDINGS_A_STEP) * ROUNDOFF * size
 

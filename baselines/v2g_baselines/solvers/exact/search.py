@@ -14,14 +14,17 @@ import numpy as np
 from v2g_baselines.solvers.exact.best import Best, Candidate, Flow, as_candidate, idle_flow
 from v2g_baselines.solvers.exact.first_plan import departures_in_turn
 from v2g_baselines.solvers.exact.flows.tree import FlowTree
-from v2g_baselines.solvers.exact.mixes.relaxation import best_flow
+from v2g_baselines.solvers.exact.mixes.counts import kinds_of
+from v2g_baselines.solvers.exact.mixes.relaxation import Relaxation, best_flow
+from v2g_baselines.solvers.exact.mixes.sample import first_mix
 from v2g_baselines.solvers.exact.mixes.tree import MixTree
 from v2g_baselines.solvers.exact.pricing import Priced, best_responses, price_cars, with_free_bus
 from v2g_baselines.solvers.exact.ties import THRIFT, release_early, without_waste
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem, fixed_windows
+from v2g_baselines.solvers.proofs import checked_bound, contradicts
 from v2g_baselines.solvers.scales import scales_of
-from v2g_baselines.solvers.solution import checked_bound, contradicts, status_of
+from v2g_baselines.solvers.solution import status_of
 from v2g_env._support.arrays import Floats, Ints
 
 LARGE = 160  # cars from which flows are too slow, and every graph goes to the interior-point method
@@ -144,7 +147,9 @@ class Search:
     def _search_both(self, problem: Problem, most_relaxations: float) -> None:
         flows = self._flows
         self._best.loosen(_MIX_GAP if flows else _MIX_ROUNDING)
-        mixes = MixTree(problem, self.scales, self._best, self._limit, self._try)
+        relaxation = Relaxation(problem, kinds_of(problem.cars, problem.windows), self.scales, self._best, self._limit)
+        root = first_mix(relaxation, self._best, self.scales, self._limit, self._try)
+        mixes = MixTree(relaxation, root, self._best, self._limit, self._try)
 
         def relaxations_left() -> float:
             return most_relaxations - _FLOWS_A_MIX * mixes.solved - (flows.solved if flows else 0)

@@ -10,12 +10,18 @@ import math
 
 import numpy as np
 
+from v2g_baselines.solvers.exact.mixes.rounding import rounded
 from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.site.best import SiteBest
 from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation
 from v2g_baselines.solvers.site.pricing import Prices, idle_prices
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Floats, Ints
 
+_ROUNDS = 100
+_PATIENCE = 10  # mixes without progress
+_PROGRESS = 0.98  # of the distance from the bound to the cost of the mix, which is above any that prices can prove
+_MIXES_A_TRIAL = 4
 _LEAST_SHARE = 0.02
 _FIRST_MOVE = 0.5
 _NEWS = 0.3  # the weight of a mix's own prices, which swing, beside those so far
@@ -24,7 +30,25 @@ _FEWER = 0.25  # of the cars, after a move that was taken back
 _SLOWER = 0.5  # for one whose cheapest departure changes
 
 
-class Mixing:
+def improve_by_mixing(best: SiteBest, limit: Limit) -> None:
+    """Raise the bound by the prices of mixes, and try their roundings."""
+    mixing = _Mixing(best.problem, best.proving_prices, best.plan.departures)
+    least_distance = math.inf
+    last_gain = 0
+    for turn in range(_ROUNDS):
+        is_over = limit.is_up() or best.bound >= best.cutoff or turn > last_gain + _PATIENCE
+        if is_over or not mixing.solve(limit, best.small_cost):
+            return
+        priced = best.learn(mixing.prices)
+        if mixing.cost - best.bound < _PROGRESS * least_distance:
+            least_distance = mixing.cost - best.bound
+            last_gain = turn
+        if turn % _MIXES_A_TRIAL == _MIXES_A_TRIAL - 1 and mixing.cost < best.cutoff:
+            best.try_departures(rounded(mixing.shares))
+        mixing.move(priced.table)
+
+
+class _Mixing:
     """`shares` is (N, T + 1): the part of each car that leaves at each step. It starts from some departures."""
 
     def __init__(self, problem: SiteProblem, prices: Prices, departures: Ints) -> None:

@@ -68,16 +68,15 @@ def idle_prices(problem: SiteProblem) -> Prices:
     return Prices(at_nodes, np.zeros(len(problem.steps)))
 
 
-def price_cars(problem: SiteProblem, prices: Prices, windows: Ints, directions: Directions = FREE) -> Priced:
-    """Price every departure in the windows."""
-    table = np.full((len(problem.cars), len(problem.steps) + 1), np.inf)
-    space = sweep_space(len(problem.steps))
-    return Priced(_fill_table(tuple(problem), tuple(prices), windows, tuple(directions), table, space), table)
-
-
-def sweep_space(n_steps: int) -> tuple[Array, Array, Array]:
-    """Room for one car's curve, segments and offers."""
-    return *curve_space(n_steps), np.empty(n_steps + 1, OFFER)
+def price_cars(
+    problem: SiteProblem, prices: Prices, windows: Ints, directions: Directions = FREE, offers: Array | None = None
+) -> Priced:
+    """Price every departure in the windows. `offers` is (N, T + 1), and keeps what `walk_back` needs."""
+    n_steps = len(problem.steps)
+    table = np.full((len(problem.cars), n_steps + 1), np.inf)
+    offers = np.empty((1, n_steps + 1), OFFER) if offers is None else offers
+    offset = _fill_table(tuple(problem), tuple(prices), windows, tuple(directions), table, offers, curve_space(n_steps))
+    return Priced(offset, table)
 
 
 @borrowing_kernel
@@ -92,18 +91,19 @@ def _write_first_prices(steps: Array, at_nodes: Floats) -> None:
 @linked(Path(__file__).parents[1])
 def _fill_table(
     given: tuple[Any, ...],
-    multipliers: tuple[Floats, Floats],
+    multipliers: tuple[Floats, ...],
     windows: Ints,
-    of_directions: tuple[Array, Floats],
+    of_directions: tuple[Array, ...],
     table: Floats,
-    space: tuple[Array, Array, Array],
+    all_offers: Array,
+    space: tuple[Array, Array],
 ) -> float:
     problem = SiteProblem(*given)
     prices = Prices(*multipliers)
     directions = Directions(*of_directions)
-    offers = space[2]
     for n in range(len(problem.cars)):
         car = problem.cars[n]
+        offers = all_offers[min(n, len(all_offers) - 1)]
         for t in range(car.first, windows[n, 1]):
             offer = offers[t]
             make_offer(offer, car, prices.at_nodes[car.node, t])
@@ -114,7 +114,7 @@ def _fill_table(
                 offer.refund = directions.prices[n, t]
                 offer.charge_cost += offer.refund / car.charge
                 offer.discharge_cost += offer.refund / car.discharge
-        sweep(car, windows[n], table[n], len(problem.cars), space)
+        sweep(car, offers, windows[n], table[n], len(problem.cars), space)
     return _least_of_the_grid(problem, prices)
 
 
@@ -130,9 +130,9 @@ def make_offer(offer: Any, car: Any, price: float) -> None:
 
 @borrowing_kernel
 @linked(Path(__file__).parents[1])
-def sweep(car: Any, window: Ints, costs: Floats, n_cars: int, space: tuple[Array, Array, Array]) -> None:
-    """Write the car's row of a table of so many cars, from the offers in `space`."""
-    curves, segments, offers = space
+def sweep(car: Any, offers: Array, window: Ints, costs: Floats, n_cars: int, space: tuple[Array, Array]) -> None:
+    """Write the car's row of a table of so many cars."""
+    curves, segments = space
     curve = curves[0]
     clear(curve)
     for t in range(car.first, window[1] + 1):
@@ -198,7 +198,7 @@ def _charge(curve: Any, segments: Array, car: Any, offer: Any) -> float:
 def walk_back(car: Any, offers: Array, departure: int, energy: Floats) -> float:
     """After `sweep`, write the energies of the car's best stay until a departure. Returns its driver's cost."""
     y = offers[departure].on_leaving
-    cost: float = car.delay * ((departure - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+    cost = car.delay * ((departure - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
     cost += car.shortfall * max(0.0, car.need - y) ** 2
     for t in range(departure - 1, car.first - 1, -1):
         offer = offers[t]
@@ -213,7 +213,7 @@ def walk_back(car: Any, offers: Array, departure: int, energy: Floats) -> float:
         y -= charged
         energy[t] = charged - discharged
         cost += car.wear * (charged + discharged)
-    return cost
+    return float(cost)
 
 
 @borrowing
@@ -239,10 +239,11 @@ def _least_of_the_grid(problem: SiteProblem, prices: Prices) -> float:
             at_stake = (abs(step.price) + abs(step.sell) + abs(price)) * abs(drawn) + of_peak * (bought + problem.peak)
             least = min(least, cost - sum_error(at_stake, 0))
         for node in range(BUS + 1, len(problem.parents)):
-            at_the_limit = problem.limits[node] * abs(prices.at_nodes[node, t] - prices.at_nodes[problem.parents[node], t])
+            at_the_limit = problem.limits[node] * abs(
+                prices.at_nodes[node, t] - prices.at_nodes[problem.parents[node], t]
+            )
             total -= at_the_limit
             size += at_the_limit
         total += least
         size += abs(least)
-    least_total: float = total - sum_error(size, n_steps * len(problem.parents) + len(problem.cars))
-    return least_total
+    return total - sum_error(size, n_steps * len(problem.parents) + len(problem.cars))

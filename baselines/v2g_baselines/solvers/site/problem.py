@@ -54,6 +54,11 @@ class SiteProblem(NamedTuple):
         return SiteProblem(cars, steps, self.parents, self.limits / kwh, *demand, self.windows)
 
 
+def car_steps(problem: SiteProblem, departures: Ints) -> int:
+    """The steps that all cars together spend at the site, which is what a solver's work grows with."""
+    return int((departures - problem.cars["first"]).sum())
+
+
 class _Grid(NamedTuple):
     """All of a site but its cars, from now on."""
 

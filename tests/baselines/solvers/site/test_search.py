@@ -7,12 +7,12 @@ from sites import plain_site_cost, random_site
 from structured_days import FAMILIES, in_other_units, structured_day
 from v2g_baselines import Miqp, make_policy, solve
 from v2g_baselines.solvers import methods
-from v2g_baselines.solvers.site import search
-from v2g_baselines.solvers.site.convex import relaxation
+from v2g_baselines.solvers.site import tree
+from v2g_baselines.solvers.site.convex import ordering, relaxation
 from v2g_env import SiteEnv, evaluate, rollout, sample_days
 
 
-@pytest.mark.parametrize("name", ["site-small", "site-edge", "site-medium"])
+@pytest.mark.parametrize("name", ["site-small", "site-edge", "site-medium", "site-tight"])
 def test_the_reference_optima_are_proved_and_replay(name):
     for day, record in reference(name):
         solution = solve(day)
@@ -77,9 +77,9 @@ def test_either_order_of_the_rows_and_mixes_give_the_same_optimum(by_step, monke
     days = [random_site(seed, every_field=True) for seed in range(10)]
     days += [day.replace(demand_charge_per_kw=1) for day in sample_days(2, bus_kw=10)]
     costs = [solve(day).cost for day in days]
-    monkeypatch.setattr(relaxation, "_least_effort", lambda *_: relaxation._Effort(1e4, 1e4, by_step))
-    monkeypatch.setattr(search, "_UNDECIDED_FOR_A_MIX", 1)
-    monkeypatch.setattr(search, "_CARS_AT_STAKE", 0.1)
+    monkeypatch.setattr(relaxation, "least_effort", lambda *_: ordering.Effort(1e-5, 1e4, by_step))
+    monkeypatch.setattr(tree, "_UNDECIDED_FOR_A_MIX", 1)
+    monkeypatch.setattr(tree, "_CARS_AT_STAKE", 0.1)
     for day, cost in zip(days, costs, strict=True):
         solution = solve(day)
         assert solution.status == "optimal" and solution.cost == close(cost, 2e-6)
@@ -146,7 +146,7 @@ def test_too_many_ways_end_with_a_true_gap(monkeypatch):
     day = small_day(car, price_per_kwh=[-0.2] * 8)
     best = solve(day, "miqp").cost
     assert solve(day).cost == close(best, 2e-6)
-    monkeypatch.setattr(search, "MOST_WAY_BRANCHES", 0)
+    monkeypatch.setattr(tree, "MOST_WAY_BRANCHES", 0)
     solution = solve(day)
     assert (
         solution.status == "feasible" and solution.lower_bound < best <= plain_site_cost(day, solution.schedule) + 1e-9

@@ -5,7 +5,7 @@ their number rules the mix out.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,21 @@ _PREFERENCE_FOR_SAME_DUE = 100
 _PREFERENCE_FOR_ALIKE = 10
 _ALIKE = 2.0  # Cars are alike if their delay weights and their powers are within this factor.
 _MOST_TRIED = 16  # kinds, around which sets are formed
+
+
+class Kinds(NamedTuple):
+    """One of each group of equal cars."""
+
+    cars: Array  # (kinds,)
+    windows: Ints  # (kinds, 2)
+    copies: Ints  # (kinds,)
+    kind_of: Ints  # (N,)
+
+
+def kinds_of(cars: Array, windows: Ints) -> Kinds:
+    """They are sorted by their fields. Equal cars must have equal windows."""
+    _, firsts, kind_of, copies = np.unique(cars, return_index=True, return_inverse=True, return_counts=True)
+    return Kinds(cars[firsts], windows[firsts], copies, kind_of)
 
 
 class Count(NamedTuple):
@@ -130,9 +145,16 @@ def _groups(cars: Array, mixed: Ints) -> Iterable[tuple[Bools, float]]:
         for car in cars[mixed]:
             alike = _are_near(cars["delay"], car["delay"]) & _are_near(cars["charge"], car["charge"])
             kinds = alike & (cars["due"] == car["due"]) if same_due else alike
-            groups[kinds.tobytes()] = (kinds, preference)
+            for place in _places_of(car, cars):
+                groups[(kinds & place).tobytes()] = (kinds & place, preference)
     singles = [(np.arange(len(cars)) == kind, 1.0) for kind in mixed]
     return [*groups.values(), *singles]
+
+
+def _places_of(car: Any, cars: Array) -> list[Bools]:
+    """The cars on the whole bus, and at a site also those on this car's feeder, whose limit they share."""
+    everywhere = np.ones(len(cars), np.bool_)
+    return [everywhere, cars["node"] == car["node"]] if "node" in (cars.dtype.names or ()) else [everywhere]
 
 
 def _are_near(values: Floats, value: float) -> Bools:

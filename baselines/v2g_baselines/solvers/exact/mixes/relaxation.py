@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_baselines.solvers.exact.best import Best, Candidate, Flow
-from v2g_baselines.solvers.exact.mixes.counts import Count, with_counts
+from v2g_baselines.solvers.exact.mixes.counts import Count, Kinds, with_counts
 from v2g_baselines.solvers.exact.mixes.interior import Interior
+from v2g_baselines.solvers.exact.mixes.rounding import IN_USE
 from v2g_baselines.solvers.exact.mixes.stays import StayGraph, Stays, block_boundaries
 from v2g_baselines.solvers.exact.pricing import Priced, price_cars
 from v2g_baselines.solvers.limit import Limit
@@ -16,7 +17,6 @@ from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import Scales
 from v2g_env._support.arrays import Bools, Floats, Ints
 
-IN_USE = 0.003  # the weight from which a stay is part of a mix
 _MOST_ROUNDS = 30  # of adding stays
 _FIRST_STAYS = 2  # of a kind, beside those in use and their neighbours
 _NEW_STAYS = 3  # of a kind in each round
@@ -37,6 +37,10 @@ class Mix(NamedTuple):
     mu: Floats  # (T,)
     count_prices: Floats  # one a count
 
+    @property
+    def nbytes(self) -> int:
+        return self.value.nbytes
+
     def by_departure(self) -> Floats:
         """(kinds, T + 1): how many cars leave at each step."""
         leaving = np.zeros((len(self.stays.copies), len(self.mu) + 1))
@@ -45,20 +49,29 @@ class Mix(NamedTuple):
 
 
 class Relaxation:
-    """For a problem with one car of each kind."""
+    """For these kinds of cars, at the prices and on the bus of a problem."""
 
-    def __init__(self, kinds: Problem, copies: Ints, scales: Scales, best: Best, limit: Limit) -> None:
+    def __init__(self, problem: Problem, kinds: Kinds, scales: Scales, best: Best, limit: Limit) -> None:
         self.kinds = kinds
-        self.copies = copies
-        self.hear_bound: Callable[[float], None] = lambda _: None  # gets each bound on the way
-        self.seconds = 0.0  # that its work is estimated to have taken. Unlike a clock's, they repeat.
+        self.problem = Problem(kinds.cars, problem.price, problem.bus, kinds.windows)
+        self.hear_bound: Callable[[float], None] = lambda _: None
+        self.seconds = 0.0
         self._scales = scales
         self._best = best
         self._limit = limit
 
+    def best_plan_as_mix(self) -> Mix:
+        """A start for `solve`."""
+        plan = self._best.plan
+        kind_of = self.kinds.kind_of
+        keys = kind_of * (len(plan.flow.mu) + 1) + plan.departures
+        _, cars, weight = np.unique(keys, return_index=True, return_counts=True)
+        stays = Stays(kind_of[cars], plan.departures[cars], self.kinds.copies)
+        return Mix(stays, weight.astype(float), plan.flow.value[cars], plan.flow.mu, np.zeros(0))
+
     def price(self, mix: Mix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
         """The bound that a mix's prices prove, as the offset, and how much one car's departure raises it."""
-        return with_counts(price_cars(self.kinds, mix.mu, windows), self.copies, counts, mix.count_prices)
+        return with_counts(price_cars(self.problem, mix.mu, windows), self.kinds.copies, counts, mix.count_prices)
 
     def solve(
         self, windows: Ints, counts: tuple[Count, ...], mix: Mix, priced: Priced, round_early: Callable[[Mix], None]
@@ -74,8 +87,8 @@ class Relaxation:
         chosen = self._promising(mix, priced, counts) & inside
         for _ in range(_MOST_ROUNDS):
             kind, departure = np.nonzero(chosen)
-            stays = Stays(kind, departure, self.copies)
-            if not _has_time_for(self.kinds, stays, self._limit):
+            stays = Stays(kind, departure, self.kinds.copies)
+            if not _has_time_for(self.problem, stays, self._limit):
                 break
             room = min(self._best.plan.cost - priced.offset, 10 * self._size() + self._scales.money)
             mix, cost = self._best_mix(stays, counts, mix, room)
@@ -83,7 +96,7 @@ class Relaxation:
             priced = max(latest, priced, key=lambda each: each.offset)
             self.hear_bound(priced.offset)
             missed = np.where(chosen, latest.table, np.inf).min(axis=1)  # by each kind, for lack of its best stay
-            if priced.offset >= self._best.cutoff or self.copies @ missed <= self._tolerance(cost):
+            if priced.offset >= self._best.cutoff or self.kinds.copies @ missed <= self._tolerance(cost):
                 break
             if cost < self._best.plan.cost - _FAR * self._size():
                 round_early(mix)
@@ -92,7 +105,7 @@ class Relaxation:
 
     def _best_mix(self, stays: Stays, counts: tuple[Count, ...], warm: Mix, room: float) -> tuple[Mix, float]:
         """The best mix of these stays, and its cost. `room` is how far the bound so far lies below the best plan."""
-        graph = StayGraph(self.kinds, self._scales, stays, counts, penalty=_PENALTY * room + self._size())
+        graph = StayGraph(self.problem, self._scales, stays, counts, penalty=_PENALTY * room + self._size())
         interior = _started(graph, warm, distance=max(room, _LEAST_DISTANCE * self._size()))
         while not self._limit.is_up() and interior.step(self._tolerance(interior.cost)):
             pass

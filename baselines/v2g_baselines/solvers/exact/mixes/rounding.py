@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.mixes.relaxation import IN_USE
 from v2g_env._support.arrays import Floats, Ints
+
+IN_USE = 0.003  # the weight from which a stay is part of a mix
 
 
 def rounded(shares: Floats) -> Ints:

@@ -1,25 +1,42 @@
 """Bus prices from a sample of the cars. With very many cars they are nearly right, at a fraction of the work."""
 
+import dataclasses
+from collections.abc import Callable
+
 import numpy as np
 
 from v2g_baselines.solvers.exact.best import Best
+from v2g_baselines.solvers.exact.mixes.counts import Kinds
 from v2g_baselines.solvers.exact.mixes.relaxation import Mix, Relaxation
 from v2g_baselines.solvers.exact.mixes.stays import Stays
+from v2g_baselines.solvers.exact.pricing import price_cars
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import Scales
-from v2g_env._support.arrays import Floats
+from v2g_env._support.arrays import Floats, Ints
 
 SAMPLED_FROM = 600  # kinds
 _ONE_IN = 8
 
 
-def sampled_prices(whole: Relaxation, mix: Mix, best: Best, scales: Scales, limit: Limit) -> Floats:
+def first_mix(
+    whole: Relaxation, best: Best, scales: Scales, limit: Limit, try_departures: Callable[[Ints], None]
+) -> Mix:
+    """The best plan. With very many cars it gets a sample's prices, after the best departures at those are tried."""
+    mix = whole.best_plan_as_mix()
+    if len(whole.kinds.cars) < SAMPLED_FROM:
+        return mix
+    mu = _sampled_prices(whole, mix, best, scales, limit)
+    try_departures(price_cars(whole.problem, mu, whole.kinds.windows).table.argmin(axis=1)[whole.kinds.kind_of])
+    limit.report(best.cost)
+    return whole.best_plan_as_mix()._replace(mu=mu)
+
+
+def _sampled_prices(whole: Relaxation, mix: Mix, best: Best, scales: Scales, limit: Limit) -> Floats:
     """The best prices for every few kinds, on their share of the bus. `mix` is the best plan, and is started from."""
-    kinds = whole.kinds
-    copies = whole.copies[::_ONE_IN]  # The kinds are sorted, so the sample is spread evenly over arrivals and dues.
-    share = copies.sum() / whole.copies.sum()
-    sample = Problem(kinds.cars[::_ONE_IN].copy(), kinds.price, share * kinds.bus, kinds.windows[::_ONE_IN].copy())
+    # The kinds are sorted, so the sample is spread evenly over arrivals and dues.
+    cars, windows, copies = (values[::_ONE_IN].copy() for values in whole.kinds[:3])
+    sample = Kinds(cars, windows, copies, kind_of=np.arange(len(cars)).repeat(copies))
+    share = copies.sum() / whole.kinds.copies.sum()
     kept = mix.stays.kind % _ONE_IN == 0
     stays = Stays(mix.stays.kind[kept] // _ONE_IN, mix.stays.departure[kept], copies)
     start = Mix(stays, mix.weight[kept], mix.value[kept], mix.mu, np.zeros(0))
@@ -27,6 +44,7 @@ def sampled_prices(whole: Relaxation, mix: Mix, best: Best, scales: Scales, limi
     # No plan of the sample is known. A cost that it is unlikely to reach sets the tolerances, and cuts nothing off.
     rough = Best(best.plan.flow, best.gap, best.small_cost)
     rough.take(best.plan._replace(cost=share * (best.plan.cost + abs(best.plan.cost))))
-    relaxation = Relaxation(sample, copies, scales, rough, limit)
+    smaller = dataclasses.replace(whole.problem, bus=share * whole.problem.bus)
+    relaxation = Relaxation(smaller, sample, scales, rough, limit)
     solved, _ = relaxation.solve(sample.windows, (), start, relaxation.price(start, sample.windows, ()), lambda _: None)
     return solved.mu

@@ -22,7 +22,7 @@ from v2g_env.model.site.table import BUS
 
 WIDTH = 4  # the most rows that a variable is in
 NONE = -1
-OTHER, CHARGE, DISCHARGE, PRESENCE, SPARE_POWER = range(5)
+OTHER, PEAK_RISE, CHARGE, DISCHARGE, PRESENCE, SPARE_POWER = range(6)
 VARIABLE = np.dtype(
     [(name, np.float64) for name in ("low", "high", "cost", "square")]
     + [(name, np.int32) for name in ("kind", "car", "step")],
@@ -50,8 +50,18 @@ class Program(NamedTuple):
 
 def build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> Program:
     """With `may_burn`, it has rows that limit the energy that a car can waste on purpose."""
+    return _build(problem, windows, ways, may_burn)
+
+
+def build_grid(problem: SiteProblem, windows: Ints) -> Program:
+    """The shared rows and their variables, without the cars'."""
+    return _build(problem, windows, np.zeros((0, 0), np.int8), may_burn=False)
+
+
+def _build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> Program:
+    """It holds the cars that have a row in `ways`."""
     n_nodes, n_steps = shape = (len(problem.parents), len(problem.steps))
-    car_steps = int((windows[:, 1] - problem.cars["first"]).sum())
+    car_steps = int((windows[:, 1] - problem.cars["first"])[: len(ways)].sum())
     most_variables = 7 * car_steps + len(windows) + (n_nodes + 5) * n_steps
     program = Program(
         variables=np.empty(most_variables, VARIABLE),
@@ -83,7 +93,7 @@ def _fill(given: tuple[Any, ...], windows: Ints, ways: Array, may_burn: bool, ar
         for t in range(powers.shape[1]):
             powers[problem.parents[node], t] += powers[node, t]
     _add_grid(program, problem, powers)
-    for n in range(len(cars)):
+    for n in range(len(ways)):
         _add_car(program, cars[n], n, windows[n], ways[n], may_burn)
 
 
@@ -127,6 +137,7 @@ def _add_grid(program: Program, problem: SiteProblem, powers: Floats) -> None:
             _enter(program, _variable(program, 0.0, 2 * (problem.peak + most_rise), 0.0), peak, 1.0)
             rise_before = rise
             rise = _variable(program, 0.0, most_rise, problem.demand_charge if rise == NONE else 0.0)
+            _name(program, rise, PEAK_RISE, NONE, t)
             _enter(program, rise, peak, -1.0)
             if rise_before != NONE:
                 same = _row(program, SHARED, NONE, t - 1, 0.0)

@@ -1,0 +1,130 @@
+"""The best plan of a site so far, and what the prices so far prove of all plans. Both trees add to them."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from v2g_baselines.solvers.exact.best import cutoff_for
+from v2g_baselines.solvers.exact.narrowing import narrow
+from v2g_baselines.solvers.exact.pricing import Priced
+from v2g_baselines.solvers.exact.ties import THRIFT
+from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.plans import Plan
+from v2g_baselines.solvers.problem import fixed_windows
+from v2g_baselines.solvers.site import splits
+from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation, Relaxed
+from v2g_baselines.solvers.site.plans import feasible_site_plan
+from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Prices, idle_prices, price_cars
+from v2g_baselines.solvers.site.problem import SiteProblem
+from v2g_env._support.arrays import Array, Ints
+
+LEAST_GAP = 1e-8  # that the interior-point method can close
+_SHARE_OF_GAP = 0.02  # that one relaxation may leave
+_TABLES = 8
+_ROUNDS_OF_WAYS = 6
+
+
+class SiteBest:
+    """It starts from the idle plan.
+
+    Attributes:
+        prices: The multipliers of the relaxation that gave the `plan`.
+        windows: The departures that can still beat the plan by more than the gap.
+        least_cut: The least bound among the departures that were cut from them.
+        tables: The last few, which cover the windows.
+        bound: The best that one table has proved of all plans, at the `proving_prices`.
+    """
+
+    def __init__(self, problem: SiteProblem, gap: float, small_cost: float, limit: Limit) -> None:
+        self.problem = problem
+        self.gap = max(0.999 * gap, LEAST_GAP)
+        self.small_cost = small_cost
+        self.prices = self.proving_prices = idle_prices(problem)
+        self.relaxation = Relaxation(problem, self.prices, limit)
+        self.free_ways = np.zeros((len(problem.cars), len(problem.steps)), np.int8)
+        self.windows = problem.windows.copy()
+        patient = problem.cars["delay"] == 0  # Such a car loses nothing by staying, and is released afterwards.
+        self.windows[patient, 0] = self.windows[patient, 1]
+        self.plan = feasible_site_plan(problem, np.zeros(self.free_ways.shape), problem.windows)
+        self.least_cut = math.inf
+        self.tables: deque[Priced] = deque(maxlen=_TABLES)
+        self.bound = -math.inf
+        self._limit = limit
+        self._is_polished = False  # whether the prices are those of the plan's fixed departures
+        self._tried: set[bytes] = set()
+
+    @property
+    def cost(self) -> float:
+        return self.plan.cost
+
+    @property
+    def size(self) -> float:
+        """What a gap is a share of."""
+        return max(self.small_cost, abs(self.plan.cost))
+
+    @property
+    def cutoff(self) -> float:
+        return cutoff_for(self.plan.cost, self.gap, self.small_cost)
+
+    def learn(self, prices: Prices) -> Priced:
+        """Make the table of some prices, and narrow the windows by it."""
+        priced = price_cars(self.problem, prices, self.windows)
+        self.tables.append(priced)
+        bound, least_cut = narrow(self.windows, *priced, self.cutoff)
+        self.least_cut = min(self.least_cut, least_cut)
+        bound = min(bound, self.least_cut)
+        if bound > self.bound:
+            self.bound = bound
+            self.proving_prices = prices
+            self._limit.report(self.cost, bound)
+        return priced
+
+    def offer(self, plan: Plan, prices: Prices, is_polished: bool = False) -> None:
+        """Keep the better plan. A polished one wins a tie."""
+        rounding = _SHARE_OF_GAP * LEAST_GAP if is_polished else 0.0
+        if cutoff_for(plan.cost, rounding, self.small_cost) < self.plan.cost:
+            self.plan = plan
+            self.prices = prices
+            self._is_polished = is_polished
+            self._limit.report(self.cost)
+
+    def relax(self, windows: Ints, ways: Array, cutoff: float, thrift: float = 0.0) -> Relaxed | None:
+        """Solve a relaxation, and offer it as a plan. ``None`` if that cannot be afforded."""
+        gap = _SHARE_OF_GAP * (LEAST_GAP / 100 if thrift else min(self.gap, 1e-5))
+        relaxed = self.relaxation.solve(windows, ways, Goal(cutoff, gap, self.small_cost), thrift)
+        if relaxed is not None and relaxed.estimate < cutoff:
+            is_there = (np.arange(ways.shape[1]) < windows[:, :1]) | (relaxed.presence > splits.WHOLE)
+            plan = feasible_site_plan(self.problem, (relaxed.charge - relaxed.discharge) * is_there, windows)
+            is_fixed = bool((windows[:, 0] == windows[:, 1]).all())
+            self.offer(plan, relaxed.prices, is_polished=is_fixed)
+        return relaxed
+
+    def try_departures(self, departures: Ints, ways: Array | None = None) -> bool:
+        """Give some departures their best powers, with a way for each step that burns. False if there is no time."""
+        ways = self.free_ways if ways is None else ways
+        key = departures.tobytes() + np.flatnonzero(ways).tobytes() + ways[ways != 0].tobytes()
+        if key in self._tried:
+            return True
+        self._tried.add(key)
+        for turn in range(_ROUNDS_OF_WAYS):
+            relaxed = self.relax(fixed_windows(departures), ways, self.cost)
+            if relaxed is None:
+                return turn > 0
+            if turn == 0:
+                self.learn(relaxed.prices)
+            if relaxed.estimate >= self.cutoff or not splits.burnt(self.problem.cars, relaxed).any():
+                break
+            ways = splits.rounded_ways(self.problem.cars, relaxed, ways)
+        return not self._limit.is_up()
+
+    def polish(self, keeps_ways: bool) -> None:
+        """Give the best departures their own prices and the thriftiest powers, and release the patient cars."""
+        problem = self.problem
+        may_waste = bool((problem.cars["wear"] < 1e-3).any())
+        if (may_waste or not self._is_polished) and not self._limit.is_up():
+            is_lossy = problem.cars["drain"][:, None] > 1
+            ways = np.where(self.plan.energy < 0, DISCHARGING, CHARGING) * is_lossy * keeps_ways
+            self.relax(fixed_windows(self.plan.departures), ways.astype(np.int8), math.inf, THRIFT * may_waste)
+        windows = np.column_stack([problem.windows[:, 0], self.plan.departures])
+        self.plan = feasible_site_plan(problem, self.plan.energy, windows)

@@ -1,0 +1,154 @@
+"""The best mix of a site within some windows and counts, by column generation.
+
+The master's duals price the cars, and each car's best stays at those prices join the master. Its duals swing widely,
+so the cars are priced most of the way towards the best prices so far, as Wentges proposed.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_baselines.solvers.exact.mixes.counts import Count, kinds_of, with_counts
+from v2g_baselines.solvers.exact.pricing import Priced
+from v2g_baselines.solvers.limit import Limit
+from v2g_baselines.solvers.site.best import SiteBest
+from v2g_baselines.solvers.site.columns.master import STAY, Grid, Master, Penalties, Stays, best_stays, count_grid_rows
+from v2g_baselines.solvers.site.pricing import OFFER, Prices, price_cars
+from v2g_baselines.solvers.site.problem import car_steps
+from v2g_env._support.arrays import Floats, Ints
+
+_STEADINESS = 0.8  # the weight of the best prices so far
+_ROUNDS_A_ROW = 5
+_PENALTY = 100  # for missing a count by one car, as a multiple of the distance from the bound to the best plan
+_MOST_ROWS = 800  # The inverse of the master's basis is dense.
+
+
+class SiteMix(NamedTuple):
+    """A solution, which also warm-starts any other windows and counts."""
+
+    stays: Stays
+    weight: Floats  # (K,)
+    grid_values: Floats
+    prices: Prices
+    count_prices: Floats
+    n_kinds: int
+
+    @property
+    def nbytes(self) -> int:
+        return self.stays.energy.nbytes
+
+    def by_departure(self) -> Floats:
+        """(kinds, T + 1): how many cars leave at each step."""
+        leaving = np.zeros((self.n_kinds, self.stays.energy.shape[1] + 1))
+        np.add.at(leaving, (self.stays.facts["kind"], self.stays.facts["departure"]), self.weight)
+        return leaving
+
+
+def fits_a_master(best: SiteBest) -> bool:
+    """Whether the site has few enough cars, and few enough limits in its steps."""
+    return len(best.windows) + count_grid_rows(best.problem, best.windows) <= _MOST_ROWS
+
+
+class ColumnRelaxation:
+    """Within the windows that can still beat the best plan."""
+
+    def __init__(self, best: SiteBest, limit: Limit) -> None:
+        self.kinds = kinds_of(best.problem.cars, best.windows)
+        self.hear_bound: Callable[[float], None] = lambda _: None
+        self.seconds = 0.0
+        self._best = best
+        self._limit = limit
+        self._grid = Grid(best.problem, best.windows)
+        self._problem = best.problem._replace(cars=self.kinds.cars, windows=self.kinds.windows)
+        self._offers = np.empty((len(self.kinds.cars), len(best.problem.steps) + 1), OFFER)
+
+    def first_mix(self) -> SiteMix:
+        """No stay yet, and the prices that have proved the most."""
+        no_stays = Stays(np.empty(0, STAY), np.empty((0, len(self._problem.steps))))
+        idle = np.zeros(len(self._grid.costs))
+        return SiteMix(no_stays, np.zeros(0), idle, self._best.proving_prices, np.zeros(0), len(self.kinds.cars))
+
+    def price(self, mix: SiteMix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
+        """The bound that a mix's prices prove, as the offset, and how much one car's departure raises it."""
+        priced = price_cars(self._problem, mix.prices, windows, offers=self._offers)
+        return with_counts(priced, self.kinds.copies, counts, mix.count_prices)
+
+    def solve(
+        self,
+        windows: Ints,
+        counts: tuple[Count, ...],
+        mix: SiteMix,
+        priced: Priced,
+        round_early: Callable[[SiteMix], None],
+    ) -> tuple[SiteMix, Priced]:
+        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more."""
+        penalties = self._penalties(self._best.cost - priced.offset, len(counts))
+        mix = self._within(mix, windows, counts)
+        master = Master(self._grid, self.kinds, counts, penalties, mix[:3])
+        least_gain = 0.01 * self._best.gap * self._best.size / len(self.kinds.kind_of)
+        steadiness = _STEADINESS
+        priced_steps = car_steps(self._problem, windows[:, 1])
+        for _ in range(_ROUNDS_A_ROW * master.n_rows):
+            cost, pivots = master.optimise(least_gain)
+            self.seconds += _seconds_a_round(priced_steps, pivots, master)
+            if cost - priced.offset <= self._tolerance(cost) or self._limit.is_up():
+                break
+            trial = _towards(mix, *master.prices(), 1 - steadiness)
+            latest = self.price(trial, windows, counts)
+            if latest.offset > priced.offset:
+                mix, priced = trial, latest
+                self.hear_bound(min(priced.offset, self._best.least_cut))
+            if priced.offset >= self._best.cutoff:
+                break
+            stays = self._cheapest_stays(latest.table)
+            if master.room < len(stays.facts):
+                master = Master(self._grid, self.kinds, counts, penalties, master.solution())
+                master.optimise(least_gain)
+            is_news = master.add(stays, least_gain) > 0
+            if not (is_news or steadiness):
+                break
+            steadiness = _STEADINESS if is_news else max(steadiness - (1 - _STEADINESS), 0.0)
+        return SiteMix(*master.solution(), *mix[3:]), priced
+
+    def _within(self, mix: SiteMix, windows: Ints, counts: tuple[Count, ...]) -> SiteMix:
+        """The mix without the stays that the windows forbid, and with a price for each count and some new stays."""
+        kind, departure = mix.stays.facts["kind"], mix.stays.facts["departure"]
+        allowed = (windows[kind, 0] <= departure) & (departure <= windows[kind, 1])
+        new = self._cheapest_stays(self.price(mix, windows, counts).table)
+        stays = Stays(*map(np.concatenate, zip(mix.stays.take(allowed), new, strict=True)))
+        weight = np.append(mix.weight[allowed], np.zeros(len(new.facts)))
+        count_prices = np.append(mix.count_prices, np.zeros(len(counts) - len(mix.count_prices)))
+        return mix._replace(stays=stays, weight=weight, count_prices=count_prices)
+
+    def _cheapest_stays(self, table: Floats) -> Stays:
+        """One for each kind, at the prices of the last table."""
+        return best_stays(self.kinds, self._offers, table.argmin(axis=1))
+
+    def _penalties(self, distance: float, n_counts: int) -> Penalties:
+        """`distance` is from the bound to the best plan."""
+        cars = self.kinds.cars
+        steps = self._problem.steps
+        of_count = _PENALTY * distance + self._best.size
+        worth_to_a_driver = 2 * cars["shortfall"] * (cars["need"] - cars["floor"]) * cars["drain"] + cars["wear"]
+        largest_price = np.abs([steps["price"], steps["sell"]]).max() + self._problem.demand_charge
+        of_energy = 2 * (max(worth_to_a_driver.max(), 0.0) + largest_price)
+        of_car = (n_counts + 1) * of_count + of_energy * (cars["ceiling"] - cars["floor"]).max()
+        return Penalties(of_energy, of_count, of_car)
+
+    def _tolerance(self, cost: float) -> float:
+        """A bound need only be exact beside its distance from the cutoff, and beside the gap."""
+        size = self._best.size
+        return max(min(0.05 * abs(self._best.cutoff - cost), 1e-3 * size), 0.1 * self._best.gap * size)
+
+
+def _seconds_a_round(priced_steps: int, pivots: int, master: Master) -> float:
+    """Roughly what pricing the cars and solving the master take."""
+    return 1e-4 + 3e-7 * priced_steps + (pivots + 3) * (2e-10 * master.n_rows**2 + 1e-8 * master.n_columns)
+
+
+def _towards(mix: SiteMix, prices: Prices, count_prices: Floats, share: float) -> SiteMix:
+    """The mix, with its prices moved this share of the way to others."""
+    old = (*mix.prices, mix.count_prices)
+    at_nodes, of_peak, of_counts = (a + share * (b - a) for a, b in zip(old, (*prices, count_prices), strict=True))
+    return mix._replace(prices=Prices(at_nodes, of_peak), count_prices=of_counts)
