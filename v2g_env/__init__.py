@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from v2g_env.playing.wrapped_policy import WrappedPolicy
     from v2g_env.render.pictures import plot_schedule, save_animation
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 __all__ = [
     "EV",
     "Costs",
