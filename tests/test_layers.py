@@ -16,7 +16,8 @@ MAY_IMPORT = {
     "v2g_env.render": ["model"],
     "v2g_env.envs": ["model", "days", "render"],
     "v2g_env.dispatch": ["model", "envs"],
-    "v2g_env.playing": ["model", "days", "envs", "dispatch"],
+    "v2g_env.policy": ["model", "days", "envs"],  # a single module
+    "v2g_env.playing": ["model", "days", "envs", "dispatch", "policy"],
     "v2g_env.io": ["model", "days"],
     "v2g_baselines.solvers": [],
     "v2g_baselines.sweeps": [],
@@ -73,7 +74,7 @@ def test_a_folder_imports_only_the_folders_that_it_may(folder):
 
 def test_every_folder_of_the_libraries_has_a_rule():
     folders = {module for module, path in FILES.items() if path.name == "__init__.py" and module.count(".") == 1}
-    assert {folder for folder in folders if not folder.startswith("v2g_cli")} == set(MAY_IMPORT)
+    assert {folder for folder in folders if not folder.startswith("v2g_cli")} | {"v2g_env.policy"} == set(MAY_IMPORT)
 
 
 def test_there_is_no_import_circle():

@@ -17,25 +17,33 @@ if TYPE_CHECKING:
     from v2g_env.days.sources import make_preset, sample_days
     from v2g_env.days.splits import split_by_date
     from v2g_env.envs.parallel import StationParallelEnv
-    from v2g_env.envs.parsing import Observation, parse_observation
+    from v2g_env.envs.parsing import Observation, SiteObservation, parse_observation
     from v2g_env.envs.site import SiteEnv, SiteVectorEnv
     from v2g_env.envs.station import StationEnv
     from v2g_env.envs.vector import StationVectorEnv
     from v2g_env.model.costs import Costs, Schedule, evaluate
     from v2g_env.model.scenario import EV, Scenario
+    from v2g_env.model.site.bill import Bill
+    from v2g_env.model.site.fields import Feeder
     from v2g_env.model.state import State
     from v2g_env.playing.rollout import rollout
     from v2g_env.playing.wrapped_policy import WrappedPolicy
+    from v2g_env.policy import Context, Planner
     from v2g_env.render.pictures import plot_schedule, save_animation
 
 __version__ = "0.2.1"
 __all__ = [
     "EV",
+    "Bill",
+    "Context",
     "Costs",
+    "Feeder",
     "Observation",
+    "Planner",
     "Scenario",
     "Schedule",
     "SiteEnv",
+    "SiteObservation",
     "SiteVectorEnv",
     "State",
     "StationEnv",
@@ -61,7 +69,7 @@ __getattr__ = lazy_exports(
         "days.sources": ["make_preset", "sample_days"],
         "days.splits": ["split_by_date"],
         "envs.site": ["SiteEnv", "SiteVectorEnv"],
-        "envs.parsing": ["Observation", "parse_observation"],
+        "envs.parsing": ["Observation", "SiteObservation", "parse_observation"],
         "envs.parallel": ["StationParallelEnv"],
         "playing.rollout": ["rollout"],
         "envs.station": ["StationEnv"],
@@ -69,8 +77,11 @@ __getattr__ = lazy_exports(
         "io": ["io"],
         "model.costs": ["Costs", "Schedule", "evaluate"],
         "model.scenario": ["EV", "Scenario"],
+        "model.site.bill": ["Bill"],
+        "model.site.fields": ["Feeder"],
         "model.state": ["State"],
         "playing.wrapped_policy": ["WrappedPolicy"],
+        "policy": ["Context", "Planner"],
         "render.pictures": ["plot_schedule", "save_animation"],
     },
 )

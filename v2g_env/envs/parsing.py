@@ -16,18 +16,38 @@ from v2g_env.model.site.steps import Sites
 from v2g_env.model.site.table import site_of
 
 
+@exported
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SiteObservation:
-    """The first five have one entry a place, the next two one a feeder, and the series one a step from now on."""
+    """What a site shows beyond a station, as ``Observation.site``. See docs/sites.md.
 
-    drain: Floats  # battery energy per unit of discharged grid energy
+    A series has one entry a step, as ``price_per_kwh`` has: this step's value, then the forecasts, then zeros.
+
+    Attributes:
+        drain: For each place, battery energy per unit of discharged grid energy.
+        min_soc_kwh: For each place, the charge below which the car is not discharged.
+        taper_share: For each place, the largest share of the battery's empty room that one step can fill.
+        feeder: For each place, the index of its feeder, or -1 on the bus.
+        limit_kw: For each place, the tightest limit now on what it draws: of its feeders, the bus and the meter.
+        feeder_limit_kw: For each feeder, its limit.
+        feeder_parent: For each feeder, the index of its parent, or -1 for the bus.
+        peak_kw: The highest import so far.
+        demand_charge_per_kw: Money per kW of the peak.
+        sell_price_per_kwh: The series of what exported energy earns.
+        site_load_kw: The series of the site's other load.
+        sun_kw: The series of the solar power that can be used.
+        import_limit_kw: The series of the most that the meter may import.
+        export_limit_kw: The series of the most that the meter may export.
+    """
+
+    drain: Floats
     min_soc_kwh: Floats
-    taper_share: Floats  # the most of its empty room that one step can fill
-    feeder: Ints  # -1 on the bus
-    limit_kw: Floats  # the tightest limit now on what it draws: of its feeders, the bus and the meter
+    taper_share: Floats
+    feeder: Ints
+    limit_kw: Floats
     feeder_limit_kw: Floats
-    feeder_parent: Ints  # -1 for the bus
-    peak_kw: Floats  # so far
+    feeder_parent: Ints
+    peak_kw: Floats
     demand_charge_per_kw: Floats
     sell_price_per_kwh: Floats
     site_load_kw: Floats
@@ -95,6 +115,56 @@ def parse_observation(observation: ArrayLike) -> Observation:
     station = _unscaled(STATION_ENTRIES, flat[..., places * ROW :])
     station["bus_kw"] = station["bus_kw_per_place"] * places
     return _observation(car, station, prices=flat[..., places * ROW + STATION : -1] * MONEY)
+
+
+def site_part(known: Observation) -> SiteObservation:
+    """One observation's ``site``. For a station it has neutral values: no feeders, sun, load, taper or meter limit."""
+    if known.site is not None:
+        return known.site
+    places = len(known.present)
+    no_power = np.zeros(len(known.price_per_kwh))
+    no_limit = no_power + np.inf
+    return SiteObservation(
+        drain=known.efficiency,
+        min_soc_kwh=np.zeros(places),
+        taper_share=np.full(places, np.inf),  # A share of 1 could bind by a rounding error.
+        feeder=np.full(places, -1),
+        limit_kw=np.full(places, known.bus_kw),
+        feeder_limit_kw=np.zeros(0),
+        feeder_parent=np.zeros(0, np.int64),
+        peak_kw=np.zeros(()),
+        demand_charge_per_kw=np.zeros(()),
+        sell_price_per_kwh=known.price_per_kwh,
+        site_load_kw=no_power,
+        sun_kw=no_power,
+        import_limit_kw=no_limit,
+        export_limit_kw=no_limit,
+    )
+
+
+def revised(
+    known: Observation,
+    price_change: Floats,
+    *,
+    sun_ratio: Floats | float = 1.0,
+    load_ratio: Floats | float = 1.0,
+    announced_steps: Ints | None = None,
+) -> Observation:
+    """The observation with other forecasts. The price to sell at changes as the price to buy at does.
+
+    At a station only the prices change: it has no sun or load, and knows its cars' true departures.
+    """
+    prices = known.price_per_kwh + price_change
+    if known.site is None:
+        return replace(known, price_per_kwh=prices)
+    site = replace(
+        known.site,
+        sell_price_per_kwh=known.site.sell_price_per_kwh + price_change,
+        sun_kw=known.site.sun_kw * sun_ratio,
+        site_load_kw=known.site.site_load_kw * load_ratio,
+    )
+    steps = known.steps_to_departure if announced_steps is None else announced_steps
+    return replace(known, price_per_kwh=prices, steps_to_departure=steps, site=site)
 
 
 def known_at_site(days: Array, places: Array, site: Sites, row: int, day: Scenario) -> Observation:

@@ -2,18 +2,20 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from v2g_env.days.sources import preset_of
 from v2g_env.model.scenario import Scenario
+from v2g_env.policy import Context, Planner
 
 Actor = Callable[[Any], Any]
 
 
-def begin_day(policy: Any, day: Scenario, seed: int | None) -> None:
-    """Call the policy's ``reset`` and ``foresee``, if it has them."""
+def begin_day(policy: Any, day: Scenario, seed: int | None, context: Context | None) -> None:
+    """Call the policy's ``reset`` and ``foresee``, if it has them, and a planner's ``begin``."""
     reset = getattr(policy, "reset", None)
     if callable(reset):
         arguments = {"seed": seed} if "seed" in _parameters(reset) else {}
@@ -24,10 +26,15 @@ def begin_day(policy: Any, day: Scenario, seed: int | None) -> None:
                 "but an optional seed; give its arguments defaults, or pass a function that calls the policy"
             )
         reset(**arguments)
-    if hasattr(policy, "_expect"):  # A baseline may be tuned for each preset.
-        policy._expect(preset_of(day))
+    if isinstance(policy, Planner):  # Another object's method of this name may mean anything.
+        policy.begin(_with_a_preset(context or Context(), day))
     if hasattr(policy, "foresee"):
         policy.foresee(day)
+
+
+def _with_a_preset(context: Context, day: Scenario) -> Context:
+    """Where the context names no preset, the day's name may."""
+    return context if context.preset else replace(context, preset=preset_of(day))
 
 
 def make_actor(policy: Any, station: Any, wrapped: Any) -> Actor:

@@ -14,45 +14,58 @@ from v2g_env.playing.seeding import seeded
 from v2g_env.playing.stage import Stage, set_stage
 from v2g_env.playing.training_traces import normaliser, refuse_other_inputs
 from v2g_env.playing.wrapped_policy import unwrap
+from v2g_env.policy import Context, require_context
 
 Policy = Callable[[Floats32], Any]
 
 
 @exported
-def rollout(policy: Any, day: Scenario, *, early_departure: bool | None = None, seed: int | None = None) -> Schedule:
+def rollout(
+    policy: Any,
+    day: Scenario,
+    *,
+    early_departure: bool | None = None,
+    seed: int | None = None,
+    context: Context | None = None,
+) -> Schedule:
     """Step the environment through ``day`` and return what the policy did. See docs/own-agent.md.
 
     Args:
-        policy: A callable from observation to action, a Stable-Baselines3 model, or a `WrappedPolicy`. Its
-            methods ``reset()`` and, for an oracle, ``foresee(day)`` are called first. If it has ``plan``, that
+        policy: A `Planner`, a callable from observation to action, a Stable-Baselines3 model, or a `WrappedPolicy`.
+            Its methods ``reset()`` and, for an oracle, ``foresee(day)`` are called first. If it has ``plan``, that
             is called in its place, with the exact `Observation`.
         day: The day.
         early_departure: As for the environment. By default it is off, unless the policy has an attribute of this
             name or is a model that still holds such an environment.
         seed: Makes a random policy repeatable.
+        context: What a `Planner` may know of the day's source. If it names no preset, the one in the day's name is
+            filled in, as for ``office-1bfe0b006329296d``.
     """
     seed = None if seed is None else whole("seed", seed, 0)
-    schedule, _ = timed_rollout(policy, require_scenario(day), early_departure, seed)
+    require_context(context)
+    schedule, _ = timed_rollout(policy, require_scenario(day), early_departure, seed, context)
     return schedule
 
 
-def timed_rollout(policy: Any, day: Scenario, early_departure: bool | None, seed: int | None) -> tuple[Schedule, float]:
+def timed_rollout(
+    policy: Any, day: Scenario, early_departure: bool | None, seed: int | None, context: Context | None
+) -> tuple[Schedule, float]:
     """`rollout`, and the seconds that the policy itself took."""
     with seeded(unwrap(policy)[0], seed):
-        return _timed_play(set_stage(policy, day, early_departure), day, seed)
+        return _timed_play(set_stage(policy, day, early_departure), day, seed, context)
 
 
-def play(stage: Stage, day: Scenario, seed: int | None) -> Schedule:
+def play(stage: Stage, day: Scenario, seed: int | None, context: Context | None = None) -> Schedule:
     """Play the stage's day to its end."""
-    schedule, _ = _timed_play(stage, day, seed)
+    schedule, _ = _timed_play(stage, day, seed, context)
     return schedule
 
 
-def _timed_play(stage: Stage, day: Scenario, seed: int | None) -> tuple[Schedule, float]:
+def _timed_play(stage: Stage, day: Scenario, seed: int | None, context: Context | None) -> tuple[Schedule, float]:
     recorder = stage.recorder
     observations, normalise = _first_observations(stage, seed)
     began = time.perf_counter()
-    begin_day(stage.policy, day, seed)
+    begin_day(stage.policy, day, seed, context)
     seconds = time.perf_counter() - began
     wrapped = None if stage.port.env is recorder else stage.port.env
     actors = [make_actor(stage.policy, recorder.station, wrapped) for _ in observations]

@@ -27,6 +27,7 @@ from v2g_env.playing.ports import Port, port_to
 from v2g_env.playing.recorder import Recorder
 from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_layout, trained_with_early_departure
 from v2g_env.playing.wrapped_policy import WrappedPolicy, require_policy, stated_env_id, unwrap
+from v2g_env.policy import Planner
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
     """The stage for a day, with at least the given room. A policy with fixed spaces gets the room that they need."""
     require_policy(given)
     policy, wraps = unwrap(given)
-    if hasattr(policy, "_check_day"):  # A baseline may know that it cannot play the day.
-        policy._check_day(day)
+    if isinstance(policy, Planner):
+        policy.check(day)
     needed = least or room_for(day)
     env_id = stated_env_id(given)
     early = trained_with_early_departure(policy) if early_departure is None else early_departure

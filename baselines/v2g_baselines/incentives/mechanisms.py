@@ -11,12 +11,13 @@ from v2g_baselines.incentives import rules as built_in
 from v2g_baselines.incentives.driver_types import arriving_at
 from v2g_baselines.incentives.menu.surcharges import identity_of_surcharge, surcharge_from
 from v2g_baselines.policies.catalogue import POLICIES, make_policy
-from v2g_env import Scenario, Schedule, evaluate
+from v2g_env import Context, Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import UserCodeError, blaming
 from v2g_env._support.checks import choice, number, show
 from v2g_env._support.exports import exported
 from v2g_env._support.plugins import import_object
+from v2g_env.policy import in_context, require_context
 
 OVER_A_POLICY = ("vcg", "energy")
 """The payments that can go over any policy's schedule."""
@@ -44,7 +45,12 @@ class Mechanism:
 
 @exported
 def make_mechanism(
-    mechanism: Any = "vcg", *, policy: Any = None, surcharge: Any = None, time_limit: float | None = None
+    mechanism: Any = "vcg",
+    *,
+    policy: Any = None,
+    surcharge: Any = None,
+    time_limit: float | None = None,
+    context: Context | None = None,
 ) -> Mechanism:
     """A mechanism by name, from ``"module:object"``, or from an object with ``allocate`` and ``pay``.
 
@@ -56,20 +62,25 @@ def make_mechanism(
         surcharge: With ``menu``, money for each kWh through the bus: a number, one for each step, a function of
             what the station knows, or the folder of a run that learnt one. See docs/menu.md.
         time_limit: Seconds for each optimum.
+        context: As for `rollout`, where a mechanism that is given by name plays a policy.
     """
+    require_context(context)
+    if context is not None and not isinstance(mechanism, str):
+        raise ValueError("context= goes with a mechanism's name; pass it where this mechanism is made")
     if surcharge is not None and (mechanism != "menu" or policy is not None):
         raise ValueError(f"surcharge= goes with the mechanism 'menu' alone, not with {show(mechanism)} or a policy")
     if policy is not None:
         if mechanism not in OVER_A_POLICY:
             raise ValueError(f"policy= goes with the mechanism 'vcg' or 'energy', not with {show(mechanism)}")
-        return over_policy(mechanism, policy, 0, None)
+        return over_policy(mechanism, policy, 0, None, context)
     if isinstance(mechanism, str) and mechanism.startswith("menu-"):
         return _menu(mechanism.removeprefix("menu-"))
     if isinstance(mechanism, str) and ":" not in mechanism:
         seconds = None if time_limit is None else number("time_limit", time_limit, 0, 1e9)
         if mechanism == "menu":
             return _menu(surcharge)
-        return _with_identity(_built_in(mechanism, seconds), f"{mechanism} within {time_limit}")
+        identity = in_context(f"{mechanism} within {time_limit}", context)
+        return _with_identity(_built_in(mechanism, seconds, context), identity)
     if type(mechanism) is Mechanism and callable(mechanism.allocate) and callable(mechanism.pay):
         return mechanism
     if isinstance(mechanism, str):
@@ -85,10 +96,10 @@ def make_mechanism(
     return Mechanism(mechanism.allocate, mechanism.pay)
 
 
-def over_policy(payments: str, policy: Any, seed: int, identity: str | None) -> Mechanism:
+def over_policy(payments: str, policy: Any, seed: int, identity: str | None, context: Context | None) -> Mechanism:
     """Payments of `OVER_A_POLICY`. `identity` is what settles the policy's actions, if that is known."""
-    rules = _paying(payments, built_in.Played(policy, seed))
-    return _with_identity(rules, identity and f"{payments} over {identity} with seed {seed}")
+    rules = _paying(payments, built_in.Played(policy, seed, context))
+    return _with_identity(rules, in_context(identity and f"{payments} over {identity} with seed {seed}", context))
 
 
 def identity_of(mechanism: Mechanism) -> str | None:
@@ -110,7 +121,7 @@ def _menu(surcharge: Any) -> Mechanism:
     return _with_identity(MenuRules(posted), identity and f"menu with {identity}")
 
 
-def _built_in(name: str, time_limit: float | None) -> Any:
+def _built_in(name: str, time_limit: float | None, context: Context | None) -> Any:
     optimum: built_in.Allocate = built_in.optimum if time_limit is None else built_in.TimedOptimum(time_limit)
     match choice("mechanism", name, (*MECHANISMS, "menu-SURCHARGE", "module:object")):
         case "vcg-refund":
@@ -124,7 +135,7 @@ def _built_in(name: str, time_limit: float | None) -> Any:
             name = "energy-naive"
     payments, _, policy = name.partition("-")
     solvers = {"": optimum, "oracle": optimum, "admm": built_in.by_admm}
-    return _paying(payments, solvers.get(policy) or built_in.Played(make_policy(policy)))
+    return _paying(payments, solvers.get(policy) or built_in.Played(make_policy(policy), context=context))
 
 
 def _paying(payments: str, allocate: built_in.Allocate) -> Any:

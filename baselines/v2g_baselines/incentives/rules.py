@@ -10,7 +10,7 @@ import numpy as np
 from v2g_baselines.incentives.payments import TIGHT_GAP, days_without_each, require_car, vcg_payments, without
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.solvers.solution import Solution
-from v2g_env import Scenario, Schedule, evaluate, rollout
+from v2g_env import Context, Scenario, Schedule, evaluate, rollout
 
 Allocate = Callable[[Scenario], Schedule]
 _REMEMBERED = 256
@@ -112,9 +112,10 @@ class Played:
 
     policy: Any
     seed: int | None = None
+    context: Context | None = None
 
     def __call__(self, day: Scenario) -> Schedule:
-        return rollout(self.policy, day, seed=self.seed)
+        return rollout(self.policy, day, seed=self.seed, context=self.context)
 
 
 def unproved_solves(rules: Any) -> int:

@@ -28,7 +28,7 @@ def make_policy(name: str, *, preset: str | None = None, **options: Any) -> "Pol
     Args:
         name: ``naive``, ``edf``, ``llf``, ``admm``, ``mpc``, ``mpc-haste``, ``mpc-sampled`` or ``oracle``.
         preset: What ``mpc-haste`` is tuned for, and what ``mpc-sampled`` draws its futures from. By default it is the
-            preset in the name of the day that `rollout` plays.
+            preset of the `Context` that the policy is given for each day, with its options.
         **options: For ``mpc-sampled``, the options of that preset.
     """
     make = load_object("v2g_baselines.policies", POLICIES[choice("policy", name, POLICIES)])

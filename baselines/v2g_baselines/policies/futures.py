@@ -3,7 +3,6 @@
 They come from days of the preset's ``train`` split, so a validation or test day is never among them.
 """
 
-import dataclasses
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from v2g_env import Observation, Scenario
 from v2g_env._support.arrays import Array, Floats
 from v2g_env.days.sources import Source
+from v2g_env.envs.parsing import revised, site_part
 from v2g_env.model.site.table import BUS, site_of
 
 _DAYS = 256
@@ -57,7 +57,7 @@ def _future(known: Observation, day: Scenario) -> Future:
     is_coming = (cars["arrival_step"] > 0) & (cars["arrival_step"] * day.step_hours <= _HOURS_AHEAD)
     extras = site_of(day).cars[is_coming]
     extras["latest_step"] -= now
-    n_feeders = 0 if known.site is None else len(known.site.feeder_limit_kw)
+    n_feeders = len(site_part(known).feeder_limit_kw)
     extras["node"][extras["node"] > n_feeders] = BUS
     return Future(_with_errors_of(day, now, known) if now >= 0 else known, cars[is_coming], extras)
 
@@ -73,23 +73,19 @@ def _with_errors_of(day: Scenario, now: int, known: Observation) -> Observation:
         window[1 : 1 + len(later)] = later
         return window
 
-    surprise = ahead(truth.price_per_kwh - forecast.price_per_kwh, 0.0)
-    changed = dataclasses.replace(known, price_per_kwh=known.price_per_kwh + surprise)
-    if known.site is None:
-        return changed
-    site = dataclasses.replace(
-        known.site,
-        sell_price_per_kwh=known.site.sell_price_per_kwh + surprise,
-        sun_kw=known.site.sun_kw * ahead(_ratio(truth.sun_kw, forecast.sun_kw), 1.0),
-        site_load_kw=known.site.site_load_kw * ahead(_ratio(truth.site_load_kw, forecast.site_load_kw), 1.0),
-    )
     mistakes = [
         ev.desired_departure_step - (ev.announced_departure_step or ev.desired_departure_step) for ev in day.evs
     ]
     steps = known.steps_to_departure.copy()
     is_announced = known.present & (steps > 0)
     steps[is_announced] = np.clip(steps[is_announced] + np.resize(mistakes, is_announced.sum()), 1, known.steps_left)
-    return dataclasses.replace(changed, steps_to_departure=steps, site=site)
+    return revised(
+        known,
+        ahead(truth.price_per_kwh - forecast.price_per_kwh, 0.0),
+        sun_ratio=ahead(_ratio(truth.sun_kw, forecast.sun_kw), 1.0),
+        load_ratio=ahead(_ratio(truth.site_load_kw, forecast.site_load_kw), 1.0),
+        announced_steps=steps,
+    )
 
 
 def _ratio(truth: Floats, forecast: Floats) -> Floats:

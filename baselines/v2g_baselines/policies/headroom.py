@@ -1,6 +1,7 @@
 """The limits that the cars share in the present step, for the rules."""
 
 from v2g_env import Observation
+from v2g_env.envs.parsing import site_part
 from v2g_env.model.site.table import BUS
 
 
@@ -8,22 +9,18 @@ class Headroom:
     """What is left of the bus with the meter, and of each feeder, as cars are given power to charge."""
 
     def __init__(self, known: Observation) -> None:
-        site = known.site
-        self._spare_kw = [float(known.bus_kw)]
-        self._paths = [[BUS]] * len(known.present)  # of each place: the nodes from its own to the bus
-        self._is_flat = site is None
-        if site is None:
-            return
+        site = site_part(known)
         at_meter_kw = max(site.import_limit_kw[0] + site.sun_kw[0] - site.site_load_kw[0], 0.0)
         self._spare_kw = [min(float(known.bus_kw), at_meter_kw), *site.feeder_limit_kw.tolist()]
         paths_of_nodes = [[BUS]]
         for node, parent in enumerate(site.feeder_parent.tolist(), BUS + 1):
             paths_of_nodes.append([node, *paths_of_nodes[parent + 1]])
+        # For each place, the nodes from its own to the bus.
         self._paths = [paths_of_nodes[feeder + 1] for feeder in site.feeder.tolist()]
 
     def spare_kw(self, place: int) -> float:
         """The most that a place can still be given."""
-        return self._spare_kw[BUS] if self._is_flat else min([self._spare_kw[node] for node in self._paths[place]])
+        return min([self._spare_kw[node] for node in self._paths[place]])
 
     def give(self, place: int, power_kw: float) -> None:
         """Take a place's power from every limit above it."""

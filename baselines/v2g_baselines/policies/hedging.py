@@ -1,6 +1,6 @@
 """MPC that allows for what is still to come: by haste, or by sampled futures."""
 
-import dataclasses
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import problem_from_known
 from v2g_baselines.solvers.site.problem import site_problem_from_known
 from v2g_baselines.solvers.site.search import SiteSearch
-from v2g_env import Observation
+from v2g_env import Context, Observation
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env._support.checks import choice
+from v2g_env.days.fitted.odd_options import PresetWarning
 from v2g_env.envs.actions import to_action
+from v2g_env.envs.parsing import revised, site_part
 
 
 class Hastes(NamedTuple):
@@ -40,50 +42,60 @@ _FUTURES = 4
 _MOST_RELAXATIONS = 20  # for one future
 _MOST_SITE_RELAXATIONS = 3
 _GAP = 1e-4
+_NAME_A_PRESET = (
+    'If a preset is like these days, name it, as in make_policy(name, preset="office"), or pass '
+    'v2g_env.Context("office") as context= or, in your own loop, to policy.begin'
+)
 
 
 class HastyMpc(Mpc):
     """MPC at prices that rise with time, so that it charges early and leaves the bus to cars still to come.
 
-    Without a preset of its own, it takes that of the day's name when `rollout` plays it.
+    Its haste is tuned for a preset: its own, or else the context's.
     """
+
+    _WITHOUT_A_PRESET = "mpc-haste does not know its days' preset, so its haste is not tuned"
+    _has_warned = False
 
     def __init__(self, preset: str | None = None) -> None:
         self._has_own_preset = preset is not None
-        self._take_preset(None if preset is None else choice("preset", preset, TUNED))
+        self._take_preset(None if preset is None else choice("preset", preset, TUNED), {})
 
-    def _expect(self, preset: str | None) -> None:
-        """`rollout` says which preset the next day comes from, and nothing else of it."""
+    def begin(self, context: Context) -> None:
         if not self._has_own_preset:
-            self._take_preset(preset)
+            self._take_preset(context.preset, dict(context.options))
 
-    def _take_preset(self, preset: str | None) -> None:
+    def _take_preset(self, preset: str | None, options: dict[str, Any]) -> None:
         self._preset = preset
         self.haste_per_hour = TUNED[preset].alone if preset else USUAL_HASTE
 
     def plan(self, known: Observation) -> Floats:
+        if not (self._preset or self._has_warned):  # Here, because a user's own loop may never call `begin`.
+            self._has_warned = True
+            warnings.warn(f"{self._WITHOUT_A_PRESET}. {_NAME_A_PRESET}", PresetWarning, stacklevel=2)
         return super().plan(hastened(known, self.haste_per_hour))
 
 
 class SampledMpc(HastyMpc):
     """Plan with hindsight for a few futures that are drawn from the preset, and take the mean of the first steps.
 
-    On a day of no preset there is nothing to draw from, and it is `HastyMpc`.
+    Without a preset there is nothing to draw from, and it is `HastyMpc`.
     """
+
+    _WITHOUT_A_PRESET = "mpc-sampled does not know its days' preset, so it draws no futures and plays as mpc-haste"
 
     def __init__(self, preset: str | None = None, **options: Any) -> None:
         if options and preset is None:
             raise ValueError(f"{', '.join(options)} belongs to a preset; name it with preset=")
-        self._options = options
-        self._futures: dict[str, Futures] = {}
+        self._futures: dict[str, Futures] = {}  # by preset, as released pickles have them
         super().__init__(preset)
+        self._take_preset(preset, options)
 
-    def _take_preset(self, preset: str | None) -> None:
-        super()._take_preset(preset)
+    def _take_preset(self, preset: str | None, options: dict[str, Any]) -> None:
+        super()._take_preset(preset, options)
         if preset:
             self.haste_per_hour = TUNED[preset].with_futures
-        if preset and preset not in self._futures:
-            self._futures[preset] = Futures(preset, self._options)
+            self._futures[preset] = Futures(preset, options)
 
     def plan(self, known: Observation) -> Floats:
         here = known.present
@@ -120,13 +132,17 @@ def hastened(known: Observation, haste_per_hour: float) -> Observation:
     mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
     cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
     rise = haste_per_hour * cost_of_a_kwh * known.step_hours * np.arange(len(prices))
-    site = known.site and dataclasses.replace(known.site, sell_price_per_kwh=known.site.sell_price_per_kwh + rise)
-    return dataclasses.replace(known, price_per_kwh=prices + rise, site=site)
+    return revised(known, rise)
 
 
 def _is_no_news(future: Future, known: Observation) -> bool:
     drawn = future.known
-    pairs = [(drawn.price_per_kwh, known.price_per_kwh), (drawn.steps_to_departure, known.steps_to_departure)]
-    if drawn.site and known.site:
-        pairs += [(drawn.site.sun_kw, known.site.sun_kw), (drawn.site.site_load_kw, known.site.site_load_kw)]
+    drawn_site = site_part(drawn)
+    site = site_part(known)
+    pairs = [
+        (drawn.price_per_kwh, known.price_per_kwh),
+        (drawn.steps_to_departure, known.steps_to_departure),
+        (drawn_site.sun_kw, site.sun_kw),
+        (drawn_site.site_load_kw, site.site_load_kw),
+    ]
     return not len(future.coming) and all(np.array_equal(*pair) for pair in pairs)

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from v2g_baselines.policies.rules import Planner
 from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import LARGE, Search
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.solvers.problem import problem_from_known
 from v2g_baselines.solvers.site.problem import site_problem_from_known
 from v2g_baselines.solvers.site.search import SiteSearch
-from v2g_env import Observation, Scenario, Schedule
+from v2g_env import Observation, Planner, Scenario, Schedule
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
 from v2g_env.model.site.table import refuse_site, site_fields, site_of
@@ -52,8 +51,7 @@ class Admm(Planner):
         self._energy = np.zeros((0, 0))
         self._departures = np.zeros(0, np.int64)
 
-    def _check_day(self, day: Scenario) -> None:
-        """`rollout` and `compare` ask before they begin."""
+    def check(self, day: Scenario) -> None:
         refuse_site(day, "ADMM is the paper's algorithm, and cannot play", "use mpc")
 
     def plan(self, known: Observation) -> Floats:

@@ -1,31 +1,15 @@
 """Rule-based policies. They charge only, and only up to the desired charge and within every limit."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from v2g_baselines.policies.headroom import Headroom
-from v2g_env import Observation, parse_observation
-from v2g_env._support.arrays import Floats, Floats32
+from v2g_env import Observation, Planner
+from v2g_env._support.arrays import Floats
 from v2g_env.envs.actions import to_action
+from v2g_env.envs.parsing import site_part
 from v2g_env.model import formulas
 
 _SATISFIED_KWH = 1e-4
-
-
-class Planner(ABC):
-    """A policy that works on the named parts of an observation, which `rollout` passes in exact form."""
-
-    def __call__(self, observation: ArrayLike) -> Floats32:
-        flat = np.asarray(observation)
-        if flat.ndim > 1:
-            return np.stack([self(row) for row in flat])
-        return self.plan(parse_observation(flat)).astype(np.float32)
-
-    @abstractmethod
-    def plan(self, known: Observation) -> Floats:
-        """The action for one station."""
 
 
 class Naive(Planner):
@@ -79,9 +63,8 @@ def least_laxity_first() -> Priority:
 
 def _wanted_kw(known: Observation) -> Floats:
     needy = known.needed_kwh > _SATISFIED_KWH
-    wanted_kwh = known.needed_kwh
-    if known.site is not None:
-        wanted_kwh = np.minimum(wanted_kwh, known.site.taper_share * (known.capacity_kwh - known.soc_kwh))
+    room_kwh = np.where(needy, known.capacity_kwh - known.soc_kwh, 1)
+    wanted_kwh = np.minimum(known.needed_kwh, site_part(known).taper_share * room_kwh)
     to_finish = wanted_kwh / np.where(needy, known.efficiency * known.step_hours, 1)
     return np.asarray(np.minimum(known.max_charge_kw, to_finish) * needy)
 

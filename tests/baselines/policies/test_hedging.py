@@ -1,11 +1,13 @@
+import warnings
+
 import numpy as np
 import pytest
 
 from days import small_day
 from sites import plain_site_cost
-from v2g_baselines import make_policy, solve
+from v2g_baselines import make_mechanism, make_policy, solve
 from v2g_baselines.policies.hedging import TUNED
-from v2g_env import evaluate, rollout, sample_days
+from v2g_env import Context, StationEnv, evaluate, rollout, sample_days
 from v2g_env.days.sources import PRESETS
 
 
@@ -25,6 +27,40 @@ def test_every_preset_is_tuned_and_a_days_name_tells_its_preset():
     renamed = day.replace(name="monday")
     assert cost("mpc-sampled", day) == cost("mpc-sampled", renamed, preset="workplace") != cost("mpc-sampled", renamed)
     assert cost("mpc-sampled", renamed) == cost("mpc-haste", renamed)
+
+
+@pytest.mark.parametrize("name", ["mpc-haste", "mpc-sampled"])
+def test_a_context_serves_a_renamed_day_a_mechanism_and_a_users_own_loop(name):
+    options = {"n_evs": 8, "bus_kw": 7, "step_minutes": 60}
+    day = sample_days(1, "workplace", **options)[0].replace(name="monday")
+    context = Context("workplace", options=options)
+    own_options = options if name == "mpc-sampled" else {}
+    told_directly = make_policy(name, preset="workplace", **own_options)
+    expected = rollout(told_directly, day, context=Context("fleet")).power_kw
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        policy = make_policy(name)
+        policy.begin(context)
+        env = StationEnv(scenarios=[day])
+        env.reset(seed=0)
+        for _ in range(day.n_steps):
+            env.step(policy.plan(env.known()))
+        played = rollout(make_policy(name), day, context=context)
+        allocated = make_mechanism(f"energy-{name}", context=context).allocate(day)
+    for schedule in (env.schedule(), played, allocated):
+        np.testing.assert_array_equal(schedule.power_kw, expected)
+
+    with pytest.warns(UserWarning, match=f"{name} does not know its days' preset.*context=") as caught:
+        without = rollout(policy, day)
+    assert len(caught) == 1
+    assert not np.array_equal(without.power_kw, expected)
+
+
+def test_a_loop_that_gives_no_context_is_warned():
+    observation, _ = StationEnv().reset(seed=0)
+    with pytest.warns(UserWarning, match="policy.begin"):
+        make_policy("mpc-sampled")(observation)
 
 
 def test_sampled_futures_make_room_for_cars_that_plain_mpc_does_not_expect():

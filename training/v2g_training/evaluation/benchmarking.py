@@ -11,7 +11,7 @@ from v2g_baselines import Sweep
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_baselines.sweeps.sweep import Failure, Job, require_results, run_job
-from v2g_env import evaluate
+from v2g_env import Context, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import whole
@@ -67,6 +67,8 @@ def benchmark(
     sweep: Sweep | None = None,
 ) -> Benchmark:
     """Play policies on the frozen days of version 1, and score them. See docs/benchmark.md.
+
+    A `Planner` is told each task's preset as its context.
 
     Args:
         policies: Names as ``v2g benchmark`` takes them, or a mapping from labels to names or policies. A list of
@@ -129,7 +131,7 @@ class _Referee:
         early_departure = early_departure_for(policy, self.early_departure)
         with blaming(f"policy {play.label}", unwrap(policy)[0]):
             seed = day_seed(day_seed(self.seed, play.seed), play.day)
-            schedule, seconds = timed_rollout(policy, day, early_departure, seed)
+            schedule, seconds = timed_rollout(policy, day, early_departure, seed, Context(play.task))
         cost = evaluate(day, schedule).total
         return {"cost": cost, "decision_ms": 1000 * seconds / day.n_steps, "schedule": pack_schedule(schedule)}
 

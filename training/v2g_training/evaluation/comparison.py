@@ -12,7 +12,7 @@ from v2g_baselines.solvers.proofs import Proof
 from v2g_baselines.sweeps.estimates import never_negative, percent_estimate
 from v2g_baselines.sweeps.packing import unpack_schedule
 from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
-from v2g_env import Scenario, Schedule
+from v2g_env import Context, Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.exports import exported
@@ -23,6 +23,7 @@ from v2g_env.model.site.table import site_fields
 from v2g_env.playing.interfaces import room_for, usual_env_id
 from v2g_env.playing.rollout import check_fit
 from v2g_env.playing.stage import for_all_of
+from v2g_env.policy import in_context, require_context
 from v2g_training.evaluation.day_scores import DayScorer, Player, Record
 from v2g_training.evaluation.lookup import policy_identity, policy_named
 from v2g_training.evaluation.measures import BILL_MEASURES, MEASURES, measure_bill
@@ -67,6 +68,7 @@ def compare(
     time_limit: float = 10,
     early_departure: bool | None = None,
     seed: int | None = None,
+    context: Context | None = None,
     sweep: Sweep | None = None,
 ) -> Comparison:
     """Play every policy on every day.
@@ -77,11 +79,14 @@ def compare(
         time_limit: Seconds for each day's optimum.
         early_departure: As for `rollout`. A policy with an attribute of this name keeps its own.
         seed: Makes random policies repeatable.
+        context: As for `rollout`. None of its examples may be among the days.
         sweep: Where the days run. Its journal spares the solves, the baselines and the runs given by name. Any other
             policy may have changed, and is played anew.
     """
     players = _players(policies)
     days = given_days(days)
+    require_context(context)
+    _refuse_examples(days, context or Context())
     players = {label: Player(for_all_of(one.policy, days), one.identity) for label, one in players.items()}
     time_limit = number("time_limit", time_limit, 0, 1e9)
     seed = None if seed is None else whole("seed", seed, 0)
@@ -91,8 +96,8 @@ def compare(
             for day in days_of_each_size:
                 check_fit(player.policy, day)
 
-    scorer = DayScorer(players, time_limit, early_departure, seed)
-    identities = {label: player.identity for label, player in players.items()}
+    scorer = DayScorer(players, time_limit, early_departure, seed, context)
+    identities = {label: in_context(player.identity, context) for label, player in players.items()}
     revise = None if all(identities.values()) else scorer.revise
     job = Job("compare", scorer.score, (identities, time_limit, early_departure, seed), revise)
     results = run_job(sweep or Sweep(), job, list(enumerate(days)))
@@ -141,6 +146,16 @@ def _players(policies: Iterable[str] | Mapping[str, Any]) -> dict[str, Player]:
         else Player(policy, None)
         for label, policy in given.items()
     }
+
+
+def _refuse_examples(days: list[Scenario], context: Context) -> None:
+    examples = set(context.examples)
+    for index, day in enumerate(days):
+        if examples and day in examples:
+            raise ValueError(
+                f"day {index} is among the context's examples, so a policy could know its future; "
+                "keep the two apart, as split_by_date does"
+            )
 
 
 def _best_seen(record: Record) -> Any:

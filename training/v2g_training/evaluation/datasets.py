@@ -17,7 +17,7 @@ import numpy as np
 from v2g_baselines import Sweep
 from v2g_baselines.policies.planners import Oracle
 from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
-from v2g_env import Scenario, Schedule
+from v2g_env import Context, Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
 from v2g_env._support.files import writing
@@ -30,8 +30,11 @@ from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
 from v2g_env.playing.stage import for_all_of, set_stage
 from v2g_env.playing.wrapped_policy import unwrap
+from v2g_env.policy import in_context
 from v2g_training.evaluation.day_scores import day_seed, early_departure_for
 from v2g_training.evaluation.lookup import policy_identity, policy_named
+
+_NOT_OF_A_PRESET = ("preset", "split", "places", "horizon")  # among an environment's arguments
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,13 @@ class Recording:
     early_departure: bool = False
     time_limit: float | None = None  # for the oracle
 
+    def context(self) -> Context | None:
+        """The preset with its options, if the days are drawn."""
+        if not isinstance(self.days, int):
+            return None
+        options = {name: value for name, value in self.options.items() if name not in _NOT_OF_A_PRESET}
+        return Context(self.options.get("preset", "paper"), options=options)
+
 
 def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Sweep) -> Written:
     """Write ``root/dataset_id``. Each episode stores the ``seed`` or ``options`` that replay it."""
@@ -73,7 +83,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     source = Source(**{name: value for name, value in options.items() if name != "split"})
     days = source.days or [source.sample(1, reset["seed"], split)[0] for reset in resets]
     actor = _Actor(recording, Room(source.places, source.horizon), days)
-    identity = policy_identity(recording.policy)
+    identity = in_context(policy_identity(recording.policy), actor.context)
     job = Job(
         "dataset", actor, (identity, actor.setting[:2], actor.early_departure, recording.seed, recording.time_limit)
     )
@@ -122,6 +132,7 @@ class _Actor:
     def __init__(self, recording: Recording, least: Room, days: list[Scenario]) -> None:
         self.name = recording.policy
         self.seed = recording.seed
+        self.context = recording.context()
         self.policy = for_all_of(policy_named(recording.policy), days)
         hardest_day = max(days, key=lambda day: (bool(site_fields(day)), len(day.feeders)))
         if isinstance(self.policy, Oracle) and recording.time_limit is not None:
@@ -141,7 +152,7 @@ class _Actor:
         inner, _ = unwrap(self.policy)
         with blaming(f"policy {self.name}", inner), seeded(inner, seed):
             stage = set_stage(self.policy, day, self.early_departure, self.setting.room)
-            schedule = play(stage, day, seed)
+            schedule = play(stage, day, seed, self.context)
         is_own = stage.setting.env_id == self.setting.env_id
         actions = stage.recorder.actions if is_own else self._translated(day, schedule)
         return [np.clip(action, -1, 1).astype(np.float32).tolist() for action in actions]

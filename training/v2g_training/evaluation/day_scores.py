@@ -9,7 +9,7 @@ from v2g_baselines import solve
 from v2g_baselines.incentives.payments import TIGHT_GAP
 from v2g_baselines.policies.planners import Oracle
 from v2g_baselines.sweeps.packing import pack_schedule
-from v2g_env import Scenario, Schedule, rollout
+from v2g_env import Context, Scenario, Schedule, rollout
 from v2g_env._support.blame import blaming
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_training.evaluation.measures import measure
@@ -33,6 +33,7 @@ class DayScorer:
     time_limit: float
     early_departure: bool | None
     seed: int | None
+    context: Context | None
 
     def score(self, task: tuple[int, Scenario]) -> Record:
         """The record of a day, given with its index."""
@@ -57,8 +58,9 @@ class DayScorer:
         if isinstance(policy, Oracle):
             return solver_entry
         early_departure = early_departure_for(policy, self.early_departure)
+        seed = day_seed(self.seed, index)
         with blaming(f"policy {label}", unwrap(policy)[0]):
-            return _entry(day, rollout(policy, day, early_departure=early_departure, seed=day_seed(self.seed, index)))
+            return _entry(day, rollout(policy, day, early_departure=early_departure, seed=seed, context=self.context))
 
 
 def early_departure_for(policy: Any, asked: bool | None) -> bool | None:

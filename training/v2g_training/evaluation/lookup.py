@@ -7,6 +7,7 @@ from typing import Any
 from v2g_baselines import Mechanism, make_policy
 from v2g_baselines.incentives.mechanisms import MECHANISMS, OVER_A_POLICY, make_mechanism, over_policy
 from v2g_baselines.policies.catalogue import POLICIES
+from v2g_env import Context
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import choice
 from v2g_env._support.files import MissingFileError, digest_of_file
@@ -55,12 +56,14 @@ def is_policy_name(name: str) -> bool:
     return name in POLICIES or _is_run(name) or name.startswith(SB3) or is_import
 
 
-def mechanism_named(name: str, seed: int = 0, time_limit: float | None = None) -> Mechanism:
+def mechanism_named(
+    name: str, seed: int = 0, time_limit: float | None = None, context: Context | None = None
+) -> Mechanism:
     """What `make_mechanism` takes, or ``vcg-`` or ``energy-`` before any policy."""
     policy = policy_of_mechanism(name)
     if policy is None:
-        return make_mechanism(name, time_limit=time_limit)
-    return over_policy(name.partition("-")[0], policy_named(policy), seed, policy_identity(policy))
+        return make_mechanism(name, time_limit=time_limit, context=context)
+    return over_policy(name.partition("-")[0], policy_named(policy), seed, policy_identity(policy), context)
 
 
 def policy_of_mechanism(name: str) -> str | None:

@@ -4,7 +4,7 @@ import warnings
 
 
 class PresetWarning(UserWarning):
-    """Options that are valid, but give other days than their user is likely to expect."""
+    """A preset's options, or the lack of a preset, give other results than the user is likely to expect."""
 
 
 def warn_of_options(message: str) -> None:

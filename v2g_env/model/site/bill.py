@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from v2g_env._support.arrays import Floats
+from v2g_env._support.exports import exported
 from v2g_env.model import formulas
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.table import Series, site_of
 
 
+@exported
 @dataclass(frozen=True, kw_only=True)
 class Bill:
-    """All that passes a site's meter in a day, its other load included.
+    """All that passes a site's meter in a day, its other load included. `evaluate` gives it as ``Costs.bill``.
 
     Attributes:
         bought: Money paid for imported energy.

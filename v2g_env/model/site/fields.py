@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from v2g_env._support.checks import choice, number, show, whole
+from v2g_env._support.exports import exported
 from v2g_env._support.files import naming
 from v2g_env.model.limits import MAX_BUS_KW, MAX_DEPTH, MAX_FEEDERS, MAX_VALUE, MAX_WEIGHT
 
@@ -46,9 +47,15 @@ CAR_DEFAULTS: dict[str, Any] = {
 }
 
 
+@exported
 @dataclass(frozen=True)
 class Feeder:
-    """A limit on the net power of the cars on it or below it. Without a parent it hangs on the bus."""
+    """A limit on the net power of the cars on it or below it: an entry of ``Scenario.feeders``.
+
+    Attributes:
+        limit_kw: The most that those cars may draw, or feed back, together.
+        parent: The index of an earlier feeder that it hangs on. Without one it hangs on the bus.
+    """
 
     limit_kw: float
     parent: int | None = None
