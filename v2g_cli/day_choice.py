@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
+from typer import Option
+
+from v2g_cli.flags import Count, Day, PresetFlags, Scenarios, Seed, Split
 from v2g_env._support.checks import whole
 
 if TYPE_CHECKING:
@@ -87,3 +90,43 @@ class DayChoice:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in self.options)
             raise ValueError(f"{flags} cannot be given with a file's days, which fix their own values; leave it out")
         return Source(self.scenarios, **self.options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayFlags:
+    """The days of a command that works on many."""
+
+    count: Count = None
+    scenarios: Scenarios = None
+    split: Split = None
+    preset: PresetFlags
+
+    def choice(self, seed: int, usual_count: int, usual_split: str = "test") -> DayChoice:
+        """These flags, with the command's own defaults."""
+        return DayChoice(
+            scenarios=self.scenarios,
+            options=self.preset.options,
+            split=self.split,
+            count=self.count,
+            seed=seed,
+            usual_count=usual_count,
+            usual_split=usual_split,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedDayFlags:
+    """The days of a command whose argument names a file, a day or a preset."""
+
+    day: Day = None
+    scenarios: Scenarios = None
+    index: Annotated[int | None, Option(min=0, help="Only this day of the file, counted from 0.")] = None
+    split: Split = None
+    count: Count = None
+    seed: Seed = 0
+    preset: PresetFlags
+
+    def days(self) -> "list[Scenario]":
+        """A preset gives one day, unless ``--days`` asks for more."""
+        flags = DayFlags(count=self.count, scenarios=self.scenarios, split=self.split, preset=self.preset)
+        return flags.choice(self.seed, usual_count=1).named(self.day, self.index)

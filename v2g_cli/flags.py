@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from v2g_baselines.policies.catalogue import POLICIES
+from v2g_cli.targets import Claim
 from v2g_cli.terminal import stdout_for_json
 from v2g_env.days.frozen.names import TASKS
 from v2g_training.agent.shipped import AGENTS
@@ -23,7 +24,6 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random choice.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
 Resume = Annotated[bool, Option("--resume", help="Go on from the work that --out holds.")]
-Folder = Annotated[Path | None, Option("--out", help="Folder for the results; by default a new one under runs/.")]
 Count = Annotated[
     int | None, Option("--days", min=1, help="Number of days: drawn from a preset, or the first of a file.")
 ]
@@ -46,9 +46,6 @@ Day = Annotated[
         metavar="FILE_OR_NAME", help="A scenario file, a day such as jan17-congested, or a preset to draw a day from."
     ),
 ]
-Method = Annotated[str, Option(help="exact, miqp or admm.")]
-Solver = Annotated[str | None, Option(help="For the MIQP: HIGHS (the default), SCIP or another installed solver.")]
-Index = Annotated[int | None, Option(min=0, help="Only this day of the file, counted from 0.")]
 File = Annotated[Path, Option("--out", help="The scenario file to write: .jsonl or .json.")]
 EarlyDeparture = Annotated[
     bool, Option("--early-departure", help="For agents trained so: a hold below 0 sends a car away early.")
@@ -94,6 +91,35 @@ class PresetFlags:
 
 
 @dataclass(frozen=True)
+class FolderFlags:
+    """Where the results go."""
+
+    out: Annotated[Path | None, Option(help="Folder for the results; by default a new one under runs/.")] = None
+    resume: Resume = False
+    force: Force = False
+
+    def claim(self, command: str) -> Claim:
+        """The command's claim to that folder."""
+        return Claim(command, self.out, self.resume, self.force)
+
+
+@dataclass(frozen=True)
+class SolverFlags:
+    """How a day is solved."""
+
+    method: Annotated[str, Option(help="exact, miqp or admm.")] = "exact"
+    solver: Annotated[
+        str | None, Option(help="For the MIQP: HIGHS (the default), SCIP or another installed solver.")
+    ] = None
+    time_limit: TimeLimit = None
+
+    def arguments(self, **more: Any) -> dict[str, Any]:
+        """Those of `solve` or `vcg`. A journal's keys depend on their order."""
+        solver = {"solver": self.solver} if self.solver else {}
+        return {"method": self.method, "time_limit": self.time_limit, **more, **solver}
+
+
+@dataclass(frozen=True)
 class SweepFlags:
     """Where the work runs."""
 
@@ -111,22 +137,33 @@ class SweepFlags:
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Spread a command's dataclass parameters into one flag a field, which typer cannot do by itself."""
-    parameters = list[inspect.Parameter]()
-    groups = {}
-    for parameter in inspect.signature(command).parameters.values():
-        if dataclasses.is_dataclass(parameter.annotation) and isinstance(parameter.annotation, type):
-            groups[parameter.name] = parameter.annotation
-            parameters += inspect.signature(parameter.annotation).parameters.values()
-        else:
-            parameters.append(parameter)
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+        arguments = _arguments_of(command, given)
         with stdout_for_json() if given["as_json"] else contextlib.nullcontext():
-            command(**given)
+            command(**arguments)
 
-    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in _flags_of(command)]
+    run.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return run
+
+
+def _flags_of(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """The parameters of a command or a group. A group among them gives its own flags, in its place."""
+    for parameter in inspect.signature(function).parameters.values():
+        yield from _flags_of(parameter.annotation) if _is_group(parameter) else [parameter]
+
+
+def _arguments_of(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a command or a group, from the values of all flags."""
+    arguments = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        group = parameter.annotation
+        arguments[name] = group(**_arguments_of(group, given)) if _is_group(parameter) else given[name]
+    return arguments
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)

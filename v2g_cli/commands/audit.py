@@ -5,23 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from v2g_cli.day_choice import DayChoice
-from v2g_cli.flags import (
-    MECHANISM_HELP,
-    Count,
-    Folder,
-    Force,
-    Json,
-    LateArrival,
-    PresetFlags,
-    Resume,
-    Scenarios,
-    Seed,
-    Split,
-    SweepFlags,
-    TimeLimit,
-)
-from v2g_cli.targets import Claim, results_folder
+from v2g_cli.day_choice import DayFlags
+from v2g_cli.flags import MECHANISM_HELP, FolderFlags, Json, LateArrival, Seed, SweepFlags, TimeLimit
+from v2g_cli.targets import results_folder
 from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_grids, show_json
 
 
@@ -31,9 +17,7 @@ def audit(
         list[str] | None,
         Option("--mechanism", "--mechanisms", help=f"One or more, with commas; vcg by default. {MECHANISM_HELP}"),
     ] = None,
-    count: Count = None,
-    scenarios: Scenarios = None,
-    split: Split = None,
+    day_flags: DayFlags,
     drivers: Annotated[int, Option(help="The most drivers a day who try to lie.")] = 5,
     pairs: Annotated[int, Option(help="The most pairs a day who try to collude.")] = 2,
     rounds: Annotated[int, Option(help="The most rounds of best responses.")] = 2,
@@ -41,11 +25,8 @@ def audit(
     late_arrival: LateArrival = False,
     time_limit: TimeLimit = None,
     seed: Seed = 0,
-    out: Folder = None,
-    resume: Resume = False,
-    force: Force = False,
+    folder: FolderFlags,
     as_json: Json = False,
-    preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
     """Search mechanisms for profitable lies, losers and deficits, over days (20 by default).
@@ -61,7 +42,7 @@ def audit(
     from v2g_training.pages import audit_page, mechanisms_page
     from v2g_training.pages.page import about_days
 
-    chosen = DayChoice(scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=20)
+    chosen = day_flags.choice(seed, usual_count=20)
     days = chosen.days
     names = _names(mechanism or ["vcg"])
     policies = [policy for name in names if (policy := policy_of_mechanism(name))]
@@ -70,7 +51,7 @@ def audit(
     effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
     effort |= {"quick": quick, "late_arrival": late_arrival, "seed": seed}
     search = " The search is the quick one." * quick + " Drivers may also plug in later." * late_arrival
-    with results_folder(Claim("audit", out, resume, force), policies) as results:
+    with results_folder(folder.claim("audit"), policies) as results:
         with progress_bars() as progress:
             sweep = workers.sweep(results.journal, progress)
             audits = [

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from v2g_cli.flags import POLICY_HELP, EarlyDeparture, Folder, Force, Json, Resume, Seed, SweepFlags
-from v2g_cli.targets import SUMMARY, Claim, results_folder
+from v2g_cli.flags import POLICY_HELP, EarlyDeparture, FolderFlags, Json, Seed, SweepFlags
+from v2g_cli.targets import SUMMARY, results_folder
 from v2g_cli.terminal import complain, note, note_unpickling, progress_bars, say, show_grids, show_json
 from v2g_env.days.frozen.names import TASKS
 
@@ -29,9 +29,7 @@ def benchmark(
     ] = None,
     early_departure: EarlyDeparture = False,
     seed: Seed = 0,
-    out: Folder = None,
-    resume: Resume = False,
-    force: Force = False,
+    folder: FolderFlags,
     as_json: Json = False,
     workers: SweepFlags,
 ) -> None:
@@ -45,7 +43,7 @@ def benchmark(
       v2g benchmark --check runs/benchmark-1
     """
     if check is not None:
-        if policies or tasks or quick or out or resume or force:
+        if policies or tasks or quick or folder != FolderFlags():
             raise ValueError("--check reads what a result says of itself, and writes nothing; give no other flag")
         _check(check, as_json)
         return
@@ -60,7 +58,7 @@ def benchmark(
         policies = "mpc-haste,pretrained-site" if are_all_sites else "mpc-haste,pretrained,pretrained-site"
     names = entrants.names_in(entrants.entries_of(policies, chosen))
     note_unpickling(names)
-    with results_folder(Claim("benchmark", out, resume, force), names) as results:
+    with results_folder(folder.claim("benchmark"), names) as results:
         with progress_bars() as progress:
             result = benchmarking.benchmark(
                 policies,

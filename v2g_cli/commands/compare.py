@@ -5,22 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from v2g_cli.day_choice import DayChoice
-from v2g_cli.flags import (
-    POLICY_HELP,
-    Count,
-    EarlyDeparture,
-    Folder,
-    Force,
-    Json,
-    PresetFlags,
-    Resume,
-    Scenarios,
-    Seed,
-    Split,
-    SweepFlags,
-    TimeLimit,
-)
+from v2g_cli.day_choice import DayFlags
+from v2g_cli.flags import POLICY_HELP, EarlyDeparture, FolderFlags, Json, Seed, SweepFlags, TimeLimit
 from v2g_cli.targets import Claim, results_folder
 from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_grids, show_json
 
@@ -36,17 +22,12 @@ _POLICIES_HELP = (
 def compare(
     *,
     policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
-    count: Count = None,
-    scenarios: Scenarios = None,
-    split: Split = None,
+    day_flags: DayFlags,
     time_limit: TimeLimit = USUAL_TIME_LIMIT,
     early_departure: EarlyDeparture = False,
     seed: Seed = 0,
-    out: Folder = None,
-    resume: Resume = False,
-    force: Force = False,
+    folder: FolderFlags,
     as_json: Json = False,
-    preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
     """Play policies on the same days (100 by default), and measure them against the optimum.
@@ -57,14 +38,12 @@ def compare(
       v2g compare --policies llf,mpc,my_module:act --scenarios days.jsonl
       v2g compare --policies llf,sb3:agent.zip+vecnormalize.pkl
     """
-    chosen = DayChoice(
-        scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=100
-    )
+    chosen = day_flags.choice(seed, usual_count=100)
     settings = {"time_limit": time_limit, "early_departure": early_departure or None, "seed": seed}
     if policies is None:
         policies = _usual_policies(chosen.days)
-    contest = Contest(policies, chosen.days, chosen.about, settings, workers, preset.options)
-    summary = contest.run(Claim("compare", out, resume, force), show=not as_json)
+    contest = Contest(policies, chosen.days, chosen.about, settings, workers, chosen.options)
+    summary = contest.run(folder.claim("compare"), show=not as_json)
     if as_json:
         show_json(summary)
     end_with(summary["failures"])

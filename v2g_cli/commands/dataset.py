@@ -4,23 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from v2g_cli.day_choice import DayChoice
-from v2g_cli.flags import (
-    POLICY_HELP,
-    Count,
-    EarlyDeparture,
-    Folder,
-    Force,
-    Json,
-    PresetFlags,
-    Resume,
-    Scenarios,
-    Seed,
-    Split,
-    SweepFlags,
-    TimeLimit,
-)
-from v2g_cli.targets import Claim, results_folder
+from v2g_cli.day_choice import DayFlags
+from v2g_cli.flags import POLICY_HELP, EarlyDeparture, FolderFlags, Json, Seed, SweepFlags, TimeLimit
+from v2g_cli.targets import results_folder
 from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_json
 
 
@@ -31,17 +17,12 @@ def dataset(
     env_id: Annotated[
         str | None, Option("--env", help="V2GStation-v0, V2GSite-v0 or V2GDispatch-v0; by default the policy's own.")
     ] = None,
-    count: Count = None,
-    scenarios: Scenarios = None,
-    split: Split = None,
+    day_flags: DayFlags,
     time_limit: TimeLimit = None,
     early_departure: EarlyDeparture = False,
     seed: Seed = 0,
-    out: Folder = None,
-    resume: Resume = False,
-    force: Force = False,
+    folder: FolderFlags,
     as_json: Json = False,
-    preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
     """Write a policy's episodes on training days (1,000 by default) as a Minari dataset.
@@ -53,26 +34,18 @@ def dataset(
     """
     from v2g_training.evaluation.datasets import Recording, write_dataset
 
-    chosen = DayChoice(
-        scenarios=scenarios,
-        options=preset.options,
-        split=split,
-        count=count,
-        seed=seed,
-        usual_count=1000,
-        usual_split="train",
-    )
+    chosen = day_flags.choice(seed, usual_count=1000, usual_split="train")
     note_unpickling([policy])
     recording = Recording(
         policy=policy,
-        days=chosen.drawn_count if scenarios is None else chosen.days,
-        options=preset.options | {"split": chosen.drawn_split},
+        days=chosen.drawn_count if chosen.scenarios is None else chosen.days,
+        options=chosen.options | {"split": chosen.drawn_split},
         seed=seed,
         env_id=env_id,
         early_departure=early_departure,
         time_limit=time_limit,
     )
-    with results_folder(Claim("dataset", out, resume, force), [policy]) as results:
+    with results_folder(folder.claim("dataset"), [policy]) as results:
         with progress_bars() as progress:
             written = write_dataset(results.folder, dataset_id, recording, workers.sweep(results.journal, progress))
         record = {name: value for name, value in vars(written).items() if name != "days"}

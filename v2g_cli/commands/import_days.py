@@ -6,15 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from v2g_cli.commands.compare import USUAL_TIME_LIMIT, Contest
-from v2g_cli.flags import (
-    File,
-    Force,
-    Json,
-    PresetFlags,
-    Seed,
-    SweepFlags,
-    TimeLimit,
-)
+from v2g_cli.flags import File, Force, Json, PresetFlags, Seed, SweepFlags, TimeLimit
 from v2g_cli.reading_flags import ReadingFlags, as_flags, errors_as_flags
 from v2g_cli.site_flags import SiteFlags
 from v2g_cli.targets import Claim, new_file

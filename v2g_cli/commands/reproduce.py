@@ -4,16 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from v2g_cli.flags import (
-    Count,
-    Folder,
-    Force,
-    Json,
-    Resume,
-    Seed,
-    SweepFlags,
-)
-from v2g_cli.targets import Claim, results_folder
+from v2g_cli.flags import Count, FolderFlags, Json, Seed, SweepFlags
+from v2g_cli.targets import results_folder
 from v2g_cli.terminal import end_with, progress_bars, say, show_grids, show_json
 from v2g_training.paper.catalogue import EXPERIMENTS
 
@@ -30,9 +22,7 @@ def reproduce(
     quick: Annotated[bool, Option("--quick", help="Use 10 days, unless --days is given.")] = False,
     count: Count = None,
     seed: Seed = 0,
-    out: Folder = None,
-    resume: Resume = False,
-    force: Force = False,
+    folder: FolderFlags,
     as_json: Json = False,
     workers: SweepFlags,
 ) -> None:
@@ -47,7 +37,7 @@ def reproduce(
     from v2g_training.paper.study import Study
 
     usual_count = 10 if quick else 400
-    with results_folder(Claim("reproduce", out, resume, force)) as results:
+    with results_folder(folder.claim("reproduce")) as results:
         with progress_bars() as progress:
             study = Study(count or usual_count, seed, values, workers.sweep(results.journal, progress))
             claims, record = reproduction.reproduce(results.staging, names or [], study)

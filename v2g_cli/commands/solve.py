@@ -9,24 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from v2g_cli.day_choice import DayChoice
+from v2g_cli.day_choice import NamedDayFlags
 from v2g_cli.each_day import Work, Worked, record_of, work_through
-from v2g_cli.flags import (
-    Count,
-    Day,
-    Force,
-    Index,
-    Json,
-    Method,
-    PresetFlags,
-    Resume,
-    Scenarios,
-    Seed,
-    Solver,
-    Split,
-    SweepFlags,
-    TimeLimit,
-)
+from v2g_cli.flags import Force, Json, Resume, SolverFlags, SweepFlags
 from v2g_cli.targets import Claim, new_file, results_folder
 from v2g_cli.terminal import end_with, say, show_grids
 from v2g_cli.watching import watching
@@ -39,15 +24,8 @@ _PICTURE = "schedule.png"
 
 def solve(
     *,
-    day: Day = None,
-    scenarios: Scenarios = None,
-    index: Index = None,
-    split: Split = None,
-    count: Count = None,
-    seed: Seed = 0,
-    method: Method = "exact",
-    solver: Solver = None,
-    time_limit: TimeLimit = None,
+    day_flags: NamedDayFlags,
+    solving: SolverFlags,
     gap: Annotated[float, Option(help="Stop at this relative gap.")] = 1e-6,
     discharge: Annotated[bool, Option(help="Whether cars may discharge.")] = True,
     delays: Annotated[bool, Option(help="Whether cars may be held.")] = True,
@@ -61,7 +39,6 @@ def solve(
     resume: Resume = False,
     force: Force = False,
     as_json: Json = False,
-    preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
     """Find the optimal schedule of each day of a file, or of a named day.
@@ -77,12 +54,10 @@ def solve(
     from v2g_env import Schedule, plot_schedule, save_animation
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
 
-    days = DayChoice(
-        scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=1
-    ).named(day, index)
-    arguments = {"method": method, "time_limit": time_limit, "gap": gap, "discharge": discharge, "delays": delays}
+    days = day_flags.days()
+    arguments = solving.arguments(gap=gap, discharge=discharge, delays=delays)
     is_watched = workers.ray is None and (workers.jobs == 1 or len(days) == 1)  # Then it solves in this process.
-    work = Work("solving", partial(_solve_day, is_watched), arguments | ({"solver": solver} if solver else {}))
+    work = Work("solving", partial(_solve_day, is_watched), arguments)
     folder = out if out and not out.suffix else None
     pictures = {path if path.suffix else path / _PICTURE for path in (plot, out) if path and path != folder}
     with ExitStack() as claims:

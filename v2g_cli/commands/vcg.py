@@ -6,24 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from v2g_cli.day_choice import DayChoice
+from v2g_cli.day_choice import NamedDayFlags
 from v2g_cli.each_day import Work, work_through
-from v2g_cli.flags import (
-    Count,
-    Day,
-    Force,
-    Index,
-    Json,
-    Method,
-    PresetFlags,
-    Resume,
-    Scenarios,
-    Seed,
-    Solver,
-    Split,
-    SweepFlags,
-    TimeLimit,
-)
+from v2g_cli.flags import Force, Json, Resume, SolverFlags, SweepFlags
 from v2g_cli.targets import Claim, results_folder
 from v2g_cli.terminal import end_with, say, show_grids
 
@@ -41,20 +26,12 @@ _COLUMNS = {
 
 def vcg(
     *,
-    day: Day = None,
-    scenarios: Scenarios = None,
-    index: Index = None,
-    split: Split = None,
-    count: Count = None,
-    seed: Seed = 0,
-    method: Method = "exact",
-    solver: Solver = None,
-    time_limit: TimeLimit = None,
+    day_flags: NamedDayFlags,
+    solving: SolverFlags,
     out: Annotated[Path | None, Option(help="A folder for payments.json.")] = None,
     resume: Resume = False,
     force: Force = False,
     as_json: Json = False,
-    preset: PresetFlags,
     workers: SweepFlags,
 ) -> None:
     """Work out each driver's VCG payment, for each day of a file or for a named day.
@@ -64,11 +41,8 @@ def vcg(
       v2g vcg jan17-full-battery
       v2g vcg days.jsonl --split test --time-limit 5 --json
     """
-    days = DayChoice(
-        scenarios=scenarios, options=preset.options, split=split, count=count, seed=seed, usual_count=1
-    ).named(day, index)
-    arguments: dict[str, Any] = {"method": method, "time_limit": time_limit}
-    work = Work("pricing", _price_day, arguments | ({"solver": solver} if solver else {}))
+    days = day_flags.days()
+    work = Work("pricing", _price_day, solving.arguments())
     if out or resume:
         with results_folder(Claim("vcg", out, resume, force, ["payments.json"])) as results:
             worked = work_through(days, work, workers, results.journal)
