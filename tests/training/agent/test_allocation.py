@@ -4,14 +4,15 @@ import pytest
 from days import small_day
 from sites import random_site
 from v2g_env import SiteEnv
-from v2g_training.agent.allocation import STAIRS, allocate, ranges_of, shares_for
+from v2g_env.model.formulas import holding_cost, shortfall_cost
+from v2g_training.agent.allocation import BID_OFFSETS, allocate, allocate_and_release, ranges_of, shares_for
 from v2g_training.agent.inputs import make_inputs
 from v2g_training.agent.policy import power_shares
 
 
 def energies(day, bids, peak=0.0):
     inputs = make_inputs(SiteEnv(scenarios=[day]).reset(seed=0)[0][None])
-    return allocate(np.subtract.outer(bids, STAIRS), ranges_of(inputs.cars), np.array([peak]), inputs).energy
+    return allocate(np.subtract.outer(bids, BID_OFFSETS), ranges_of(inputs.cars), np.array([peak]), inputs).energy
 
 
 @pytest.mark.parametrize(
@@ -50,3 +51,18 @@ def test_any_bids_leave_the_environment_nothing_to_project(seed):
         action[0, inputs.present[0]] = power_shares(energy, inputs)
         observation, _, _, _, info = env.step(action.ravel())
         assert info["projection_kw"] < 1e-3
+
+
+@pytest.mark.parametrize(("factor", "stays"), [(0.999, True), (1.001, False)])
+def test_a_car_that_has_waited_long_leaves_once_a_step_costs_more_than_it_saves(factor, stays):
+    # It is 3 half hours late and lacks 10 kWh, of which a step gives it 8.
+    saving = shortfall_cost(2, 10) - shortfall_cost(2, 2)
+    delay_weight = factor * saving / holding_cost(1, 3, 0.5)
+    car = {"desired_departure_step": 0, "max_charge_kw": 20, "delay_weight": delay_weight}
+    env = SiteEnv(scenarios=[small_day(car, step_minutes=30, bus_kw=20, price_per_kwh=[0.1] * 6)])
+    env.reset(seed=0)
+    for _ in range(3):
+        observation, *_ = env.step(np.array([0, 1], np.float32))
+    bids = np.subtract.outer([1.2], BID_OFFSETS)
+    staying, _ = allocate_and_release(bids, np.array([True]), np.zeros(1), make_inputs(observation[None]))
+    assert staying.tolist() == [stays]

@@ -5,6 +5,7 @@ from days import small_day
 from sites import random_site
 from structured_days import in_other_units
 from v2g_env import SiteEnv, StationEnv, parse_observation
+from v2g_env.model.formulas import charging_cost, delay_cost, holding_cost, shortfall_cost
 from v2g_training.agent.features.describe import describe
 from v2g_training.agent.features.names import FEATURES
 from v2g_training.agent.features.records import records_of
@@ -73,3 +74,29 @@ def test_features_are_finite_and_free_of_the_unit_of_money(seed):
 def test_equal_cars_differ_by_their_place_in_the_queue():
     described = describe(records_of(parse_observation(first_observation(small_day({}, {}, {})))))
     assert np.expm1(described["peers_before"]) == pytest.approx([0, 1, 2])
+
+
+@pytest.mark.parametrize("steps_late", [0, 1, 3])
+def test_the_features_of_lateness_follow_the_models_costs(steps_late):
+    # It lacks 10 kWh. A half hour takes 2.5 kWh from the grid, and gives it 2.
+    env = SiteEnv(scenarios=[small_day({"desired_departure_step": 0}, step_minutes=30, price_per_kwh=[0.2] * 8)])
+    observation, _ = env.reset(seed=0)
+    for _ in range(steps_late):
+        observation, *_ = env.step(np.array([0, 1], np.float32))
+    (described,) = describe(records_of(parse_observation(observation[None])))
+    usual_cost = 0.2 + 0.1
+    cost_of_a_step = 2.5 * usual_cost
+
+    def cost_of_staying(steps):
+        return shortfall_cost(2, 10 - 2 * steps) + delay_cost(3, steps_late + steps, 0.5)
+
+    def step_delays(after_steps):
+        return holding_cost(3, steps_late + after_steps, 0.5)
+
+    gain = cost_of_staying(0) - cost_of_staying(1) - charging_cost(0.2, 0.1, 2.5)
+    slope = (shortfall_cost(2, 10 + 0.8) - shortfall_cost(2, 10 - 0.8)) / 2
+    overstay = described["overstay_steps"]
+    assert described["hold_gain"] == pytest.approx(gain / (step_delays(0) + cost_of_a_step / 3), rel=1e-5)
+    assert described["shortfall_slope_now"] == pytest.approx(slope / usual_cost / 6, rel=1e-5)
+    assert described["delay_slope"] == pytest.approx(step_delays(overstay) / cost_of_a_step / 6, rel=1e-5)
+    assert cost_of_staying(overstay - 0.1) == pytest.approx(cost_of_staying(overstay + 0.1), rel=1e-5)  # the minimum

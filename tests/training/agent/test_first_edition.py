@@ -3,7 +3,7 @@ import pytest
 
 from days import small_day
 from v2g_env import StationEnv
-from v2g_training.agent.features.first_edition import FEATURES, PLAIN, SQUASHED
+from v2g_training.agent.first_edition.features import FEATURES, PLAIN, SQUASHED
 from v2g_training.agent.inputs import make_inputs
 
 # Both cars charge 5 kWh a step at an efficiency of 0.8, on a bus of 6 kWh a step. From the grid, the first needs

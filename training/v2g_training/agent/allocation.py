@@ -1,12 +1,12 @@
 """The layer that turns the network's bids into feasible energies.
 
 A car's power has four ranges: discharging below and above its wish, and charging up to and past it. Each has a bid,
-and is taken up as that bid, less a shift, goes from 0 to 1. So the car's energy is a staircase, with flat landings
-where optimal schedules sit: at the limits, at zero, and at exactly the wish. The network need only be roughly right to
-be exact where it matters.
+and is taken up as that bid, less a shift, goes from 0 to 1. So the car's energy is piecewise linear in its bids,
+with plateaus where optimal schedules sit: at the limits, at zero, and at exactly the wish. The network need only be
+roughly right to be exact where it matters.
 
 The shift is the least that makes the bus and the meter fit, and each feeder clamps it to a range in which it fits too.
-The station has landings as well. The shift falls by up to `_JUMP` to keep the meter from selling at a discount, and
+The station has plateaus as well. The shift falls by up to `_JUMP` to keep the meter from selling at a discount, and
 rises by as much to keep it from passing the peak that the network aims at.
 """
 
@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel
+from v2g_env.model.formulas import delay_cost, shortfall_cost
 from v2g_env.model.site.table import BUS
 from v2g_training.agent.inputs import Inputs
 
-STAIRS = (-3.0, -1.5, 0.0, 1.5)
+BID_OFFSETS = (-3.0, -1.5, 0.0, 1.5)
 """A range's bid is its car's, less this."""
 DISCHARGING = 2
-"""So many ranges come first. They are used in full at the foot of their stair, and not at all at the top."""
+"""So many ranges come first. They are used in full at a share of 0, and not at all at 1."""
 UNPINNED = -1
 _JUMP = 3.0
 _BISECTIONS = 36
@@ -33,10 +34,19 @@ _CLAMP = np.dtype([("low", np.float64), ("high", np.float64), ("low_node", np.in
 class Allocation(NamedTuple):
     """For M cars at B stations."""
 
-    shares: Floats  # (M, 4): how far up each stair the car is
+    shares: Floats  # (M, 4): how far through each range the car is, from 0 to 1
     energy: Floats  # (M,)
-    pinned_by: Ints  # (M,): the nearest node whose load is held at a limit or a landing, or UNPINNED
+    pinned_by: Ints  # (M,): the nearest node whose load is held at a limit or a plateau, or UNPINNED
     is_at_peak: Bools  # (B,): whether the peak aimed at is what holds the bus
+
+
+class _Group(NamedTuple):
+    """The n cars of one station."""
+
+    bids: Floats  # (n, 4)
+    ranges: Floats  # (n, 4)
+    clamps: Array  # (n,) of _CLAMP
+    is_counted: Bools  # (n,): whether the car is on or below the node at hand
 
 
 def ranges_of(cars: Array) -> Floats:
@@ -50,14 +60,14 @@ def ranges_of(cars: Array) -> Floats:
 
 
 def shares_for(energy: Floats, ranges: Floats) -> Floats:
-    """(M, 4): the shares that give these energies, with the stairs climbed in order."""
-    foot_of_each_stair = ranges.cumsum(axis=1) - ranges - ranges[:, :DISCHARGING].sum(axis=1, keepdims=True)
-    climbed = np.clip(energy[:, None] - foot_of_each_stair, 0.0, ranges)
-    return np.asarray(np.divide(climbed, ranges, out=np.zeros_like(ranges), where=ranges > 0))
+    """(M, 4): the shares that give these energies, if the ranges are taken in order."""
+    start_of_each_range = ranges.cumsum(axis=1) - ranges - ranges[:, :DISCHARGING].sum(axis=1, keepdims=True)
+    taken = np.clip(energy[:, None] - start_of_each_range, 0.0, ranges)
+    return np.asarray(np.divide(taken, ranges, out=np.zeros_like(ranges), where=ranges > 0))
 
 
-def settle(bids: Floats, stays: Bools, peaks: Floats, inputs: Inputs) -> tuple[Bools, Allocation]:
-    """Who stays after all, and the energies of those cars. The peaks may lie below those so far.
+def allocate_and_release(bids: Floats, stays: Bools, peaks: Floats, inputs: Inputs) -> tuple[Bools, Allocation]:
+    """Allocate, and release the cars that wait in vain. Returns who stays. The peaks may lie below those so far.
 
     A late car that waits in vain could run up a delay without bound. So it leaves in a step that does not pay, once
     its delay has cost more than all that it could still save.
@@ -69,10 +79,10 @@ def settle(bids: Floats, stays: Bools, peaks: Floats, inputs: Inputs) -> tuple[B
     steps_late = np.maximum(-cars["steps_to_departure"], 0.0)
     if not steps_late.any():
         return stays, allocation
-    shortfall_now, shortfall_after = (
-        cars["shortfall_weight"] * np.maximum(cars["need"] - energy, 0.0) ** 2 for energy in (0.0, allocation.energy)
-    )
-    has_waited_long = cars["delay_weight"] * steps_late**2 > shortfall_now
+    shortfall_now = shortfall_cost(cars["shortfall_weight"], cars["need"])
+    shortfall_after = shortfall_cost(cars["shortfall_weight"], cars["need"] - allocation.energy)
+    has_waited_long = delay_cost(cars["delay_weight"], steps_late, 1.0) > shortfall_now  # The weight is per step.
+    # This is `holding_cost`, rounded as it was when the stored agents were trained.
     pays = shortfall_now - shortfall_after >= cars["delay_weight"] * (2 * steps_late + 1)
     gives_up = stays & has_waited_long & ~pays & (allocation.energy >= 0)
     if not gives_up.any():
@@ -82,25 +92,26 @@ def settle(bids: Floats, stays: Bools, peaks: Floats, inputs: Inputs) -> tuple[B
 
 
 def allocate(bids: Floats, ranges: Floats, peaks: Floats, inputs: Inputs) -> Allocation:
-    """Energies for (M, 4) bids within so large ranges. `peaks` (B,) are those aimed at, as energy in a step."""
+    """Energies for (M, 4) bids within these ranges. `peaks` (B,) are those aimed at, as energy in a step."""
     count = len(bids)
     out = Allocation(np.empty_like(bids), np.empty(count), np.empty(count, np.int64), np.zeros(len(peaks), np.bool_))
     trees = (inputs.cars["node"].copy(), inputs.node_limits, inputs.node_parents)
-    space = (np.empty(count, _CLAMP), np.empty(count, np.bool_))
-    _allocate_all((bids, ranges), inputs.stations, peaks, trees, space, tuple(out))
+    cars = (bids, ranges, np.empty(count, _CLAMP), np.empty(count, np.bool_))
+    _allocate_all(cars, inputs.stations, peaks, trees, tuple(out))
     return out
 
 
 @borrowing_kernel
-def _allocate_all(asked: Any, stations: Array, peaks: Floats, trees: Any, space: Any, outputs: Any) -> None:
+def _allocate_all(cars: Any, stations: Array, peaks: Floats, trees: Any, outputs: Any) -> None:
+    all_cars = _Group(*cars)
     out = Allocation(*outputs)
     nodes, node_limits, node_parents = trees
     for b in range(len(stations)):
         station = stations[b]
         own = slice(station.first, station.end)
-        clamps = space[0][own]
-        is_counted = space[1][own]
-        group = (asked[0][own], asked[1][own], clamps, is_counted)
+        clamps = all_cars.clamps[own]
+        is_counted = all_cars.is_counted[own]
+        group = _Group(all_cars.bids[own], all_cars.ranges[own], clamps, is_counted)
         for clamp in clamps:
             clamp.low = -np.inf
             clamp.high = np.inf
@@ -117,7 +128,7 @@ def _allocate_all(asked: Any, stations: Array, peaks: Floats, trees: Any, space:
             elif shift > clamps[n].high:
                 out.pinned_by[row] = clamps[n].high_node
             out.energy[row] = _energy(group, n, shift)
-            for k in range(len(STAIRS)):
+            for k in range(len(BID_OFFSETS)):
                 out.shares[row, k] = _share(group, n, k, shift)
 
 
@@ -135,15 +146,14 @@ def _count_below(node: int, nodes: Ints, parents: Ints, is_counted: Bools) -> in
 
 
 @borrowing
-def _clamp_to_feeder(group: Any, node: int, limit: float) -> None:
+def _clamp_to_feeder(group: _Group, node: int, limit: float) -> None:
     """Narrow the clamps of a feeder's cars. Those of the feeders below it have the last word."""
-    _, _, clamps, is_counted = group
     reach = _reach(group)
     low = _shift_for(group, limit, -reach, reach) if _load(group, -reach) > limit else -np.inf
     high = _shift_for(group, -limit, reach, -reach) if _load(group, reach) < -limit else np.inf
-    for n in range(len(clamps)):
-        clamp = clamps[n]
-        if not is_counted[n]:
+    for n in range(len(group.clamps)):
+        clamp = group.clamps[n]
+        if not group.is_counted[n]:
             continue
         if low > clamp.low:
             clamp.low_node = node if low < clamp.high else clamp.high_node
@@ -154,7 +164,7 @@ def _clamp_to_feeder(group: Any, node: int, limit: float) -> None:
 
 
 @borrowing
-def _shift_at_meter(group: Any, station: Any, peak: float) -> tuple[float, bool, bool]:
+def _shift_at_meter(group: _Group, station: Any, peak: float) -> tuple[float, bool, bool]:
     """The shift, whether it holds the load at some value, and whether that is the peak."""
     shift = 0.0
     is_pinned = is_at_peak = False
@@ -175,7 +185,7 @@ def _shift_at_meter(group: Any, station: Any, peak: float) -> tuple[float, bool,
 
 
 @borrowing
-def _shift_for(group: Any, target: float, too_little: float, enough: float) -> float:
+def _shift_for(group: _Group, target: float, too_little: float, enough: float) -> float:
     """The shift nearest to `too_little` that brings the load to the target, by bisection."""
     side = 1.0 if enough > too_little else -1.0
     for _ in range(_BISECTIONS):
@@ -188,33 +198,33 @@ def _shift_for(group: Any, target: float, too_little: float, enough: float) -> f
 
 
 @borrowing
-def _reach(group: Any) -> float:
-    """A shift this far from zero puts every car below its first stair or above its last."""
+def _reach(group: _Group) -> float:
+    """A shift this far from zero puts every car below its first range or above its last."""
     reach = _JUMP
-    for bids in group[0]:
+    for bids in group.bids:
         for bid in bids:
             reach = max(reach, abs(bid))
     return reach + 1
 
 
 @borrowing
-def _load(group: Any, shift: float) -> float:
+def _load(group: _Group, shift: float) -> float:
     load = 0.0
-    for n in range(len(group[3])):
-        if group[3][n]:
+    for n in range(len(group.is_counted)):
+        if group.is_counted[n]:
             load += _energy(group, n, shift)
     return load
 
 
 @borrowing
-def _energy(group: Any, n: int, shift: float) -> float:
+def _energy(group: _Group, n: int, shift: float) -> float:
     energy = 0.0
-    for k in range(len(STAIRS)):
-        energy += group[1][n, k] * (_share(group, n, k, shift) - (k < DISCHARGING))
+    for k in range(len(BID_OFFSETS)):
+        energy += group.ranges[n, k] * (_share(group, n, k, shift) - (k < DISCHARGING))
     return energy
 
 
 @borrowing
-def _share(group: Any, n: int, k: int, shift: float) -> float:
-    bids, _, clamps, _ = group
-    return float(min(max(bids[n, k] - min(max(shift, clamps[n].low), clamps[n].high), 0.0), 1.0))
+def _share(group: _Group, n: int, k: int, shift: float) -> float:
+    own_shift = min(max(shift, group.clamps[n].low), group.clamps[n].high)
+    return float(min(max(group.bids[n, k] - own_shift, 0.0), 1.0))

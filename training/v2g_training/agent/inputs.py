@@ -8,13 +8,13 @@ import numpy as np
 
 from v2g_env import parse_observation
 from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints, kernel
-from v2g_training.agent.features import first_edition, names
+from v2g_training.agent.features import names
 from v2g_training.agent.features.describe import describe
 from v2g_training.agent.features.records import records_of
+from v2g_training.agent.first_edition import features as first_features
 
 EDITION = 2
-FEATURES_OF_EDITIONS = {1: first_edition.FEATURES, 2: names.FEATURES}
-"""Weights of the first release have the first edition's features, which depend on the unit of money."""
+"""Of today's features and network. Stored weights may be of the `first_edition`."""
 
 
 class Inputs(NamedTuple):
@@ -81,9 +81,8 @@ def make_inputs(observations: Array, edition: int = EDITION) -> Inputs:
         descriptions = describe(seen)
         n_squashed = len(names.SQUASHED)
     else:
-        descriptions = first_edition.describe(observed, seen)
-        n_squashed = len(first_edition.SQUASHED)
-        seen.cars["not_worth_buying"] = 0.0
+        descriptions = first_features.describe(observed, seen)
+        n_squashed = len(first_features.SQUASHED)
     values = descriptions.view(np.float64).reshape(len(descriptions), len(descriptions.dtype.names or ()))
     features = _squash(values, n_squashed)
     return Inputs(features, seen.cars, observed.present, seen.stations, seen.node_limits, seen.node_parents)

@@ -10,16 +10,19 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from v2g_training.agent.allocation import STAIRS
-from v2g_training.agent.inputs import EDITION, FEATURES_OF_EDITIONS, Inputs
+from v2g_training.agent import first_edition
+from v2g_training.agent.allocation import BID_OFFSETS
+from v2g_training.agent.features.names import FEATURES
+from v2g_training.agent.first_edition import features as first_features
+from v2g_training.agent.inputs import EDITION, Inputs
 
 HEAD_WIDTH = 16
 LOGIT_SCALE = 4  # a hold's logit over the network's raw output
 PEAK_SCALE = 0.25  # of the bus, for a raw output of 1
 
-# The head's outputs. The first edition has the first two alone.
+# The head's outputs.
 _BID, _HOLD, _PEAK, _FIRST_RANGE = range(4)
-_OUTPUTS_OF_EDITIONS = {1: _PEAK, 2: _FIRST_RANGE + len(STAIRS)}
+_OUTPUTS = _FIRST_RANGE + len(BID_OFFSETS)
 
 
 class Outputs(NamedTuple):
@@ -36,11 +39,13 @@ class CarNetwork(nn.Module):
 
     def __init__(self, width: int, layers: int, edition: int = EDITION) -> None:
         super().__init__()
-        features = FEATURES_OF_EDITIONS[edition]
+        features, outputs = (
+            (FEATURES, _OUTPUTS) if edition == EDITION else (first_features.FEATURES, first_edition.OUTPUTS)
+        )
         self.embed = nn.Sequential(nn.Linear(features, 2 * width), nn.ReLU(), nn.Linear(2 * width, width))
         self.blocks = nn.ModuleList(_Block(width) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
-        self.head = nn.Linear(width, _OUTPUTS_OF_EDITIONS[edition])
+        self.head = nn.Linear(width, outputs)
         self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         with torch.no_grad():
             self.head.weight *= 0.1
@@ -49,11 +54,11 @@ class CarNetwork(nn.Module):
 
     @property
     def edition(self) -> int:
-        """Of the features that it takes."""
+        """The edition of the features that it takes, and of its outputs."""
         return edition_of(self.head.bias)
 
     def forward(self, inputs: Inputs) -> Outputs:
-        """What it decides for each car and station."""
+        """Each car's bids and hold, and each station's peak."""
         # For the attention, each station's cars move to the front of a row as long as the fullest station needs.
         counts = inputs.counts
         filled = np.arange(max(counts.max(), 1)) < counts[:, None]
@@ -65,9 +70,9 @@ class CarNetwork(nn.Module):
             hidden = block(hidden, slots, visible)
         hidden = self.norm(hidden)
         out = self.head(hidden)
-        bids = out[:, _BID, None] - out.new_tensor(STAIRS)
+        bids = out[:, _BID, None] - out.new_tensor(BID_OFFSETS)
         peaks = out.new_tensor(inputs.stations["likely_peak"].copy())
-        if out.shape[1] > _PEAK:
+        if self.edition == EDITION:
             bids = bids + out[:, _FIRST_RANGE:]
             scales = PEAK_SCALE * inputs.stations["usable_bus"] / np.maximum(counts, 1)
             peaks = peaks + out.new_tensor(scales) * _sum_by_station(out[:, _PEAK], inputs)
@@ -79,8 +84,8 @@ class CarNetwork(nn.Module):
 
 
 def edition_of(head_bias: Tensor) -> int:
-    """The edition of a network with this parameter, which is how stored weights tell theirs."""
-    return 1 if len(head_bias) == _OUTPUTS_OF_EDITIONS[1] else EDITION
+    """Stored weights do not state their edition, so the size of the head's bias tells it."""
+    return first_edition.EDITION if len(head_bias) == first_edition.OUTPUTS else EDITION
 
 
 class _Block(nn.Module):

@@ -14,8 +14,9 @@ from v2g_env._support.arrays import Array, Bools, Floats, Floats32
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
 from v2g_env.envs.site_observation import hinted_layout, marked_layout
-from v2g_training.agent.allocation import allocate, ranges_of, settle
-from v2g_training.agent.features.first_edition import NOT_FOR_SITES
+from v2g_training.agent import first_edition
+from v2g_training.agent.allocation import allocate, allocate_and_release, ranges_of
+from v2g_training.agent.features.records import NOT_FOR_SITES
 from v2g_training.agent.inputs import Inputs, make_inputs
 from v2g_training.agent.network import HEAD_WIDTH, LOGIT_SCALE, CarNetwork, Outputs, edition_of
 
@@ -113,7 +114,7 @@ class AttentionPolicy(ActorCriticPolicy):
         outputs = self.network(inputs)
         energy, gives_up = _energies(outputs, inputs, self.network.edition)
         shares = torch.from_numpy(power_shares(energy, inputs))
-        # The staircase is mostly flat, so a policy gradient passes straight through it to the bids.
+        # The allocation is mostly flat in the bids, so a policy gradient passes straight through it.
         bids = outputs.bids.mean(dim=1)
         powers = shares + (bids - bids.detach())
         holds = torch.tanh(outputs.hold_logits / LOGIT_SCALE) * torch.from_numpy(inputs.due)
@@ -141,10 +142,10 @@ def _energies(outputs: Outputs, inputs: Inputs, edition: int) -> tuple[Floats, B
     held = ~inputs.due | (outputs.hold_logits.detach().numpy() > 0)
     bids = outputs.bids.detach().double().numpy()
     peaks = np.maximum(outputs.peaks.detach().double().numpy(), inputs.stations["peak"])
-    if edition == 1:
+    if edition == first_edition.EDITION:
         stays, allocation = held, allocate(bids, ranges_of(inputs.cars) * held[:, None], peaks, inputs)
     else:
-        stays, allocation = settle(bids, held, peaks, inputs)
+        stays, allocation = allocate_and_release(bids, held, peaks, inputs)
     energy = allocation.energy
     if not stays.all():
         # A leaving car's power has no effect, unless exploration holds it. Then it must charge, or holding

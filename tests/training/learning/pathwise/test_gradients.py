@@ -1,10 +1,14 @@
 """The backward pass against differences of what the environment charges."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from days import small_day
 from v2g_env import sample_days
 from v2g_env.days.sources import Source
+from v2g_env.model.formulas import charging_cost, demand_cost, mean_price, shortfall_cost
 from v2g_training.learning.curriculum import DayGroup, Part
 from v2g_training.learning.pathwise.gradients import gradients_of
 from v2g_training.learning.pathwise.tape import Decisions, record
@@ -52,3 +56,26 @@ def test_the_gradient_is_the_slope_of_the_days_cost(preset, options):
     assert is_smooth.sum() >= 10
     assert slopes[is_smooth] == pytest.approx(differences[is_smooth], rel=0.03, abs=0.02)
     assert gradients.peaks.any() == (preset != "paper")
+
+
+@pytest.mark.parametrize(("sun_kw", "export_limit_kw"), [(0, 9), (4, 9), (4, 0.5)], ids=["buys", "sells", "curtails"])
+def test_the_gradient_of_one_step_is_the_slope_of_the_models_formulas(sun_kw, export_limit_kw):
+    site = {
+        "solar_kw": sun_kw,
+        "export_limit_kw": export_limit_kw,
+        "sell_price_per_kwh": 0.1,
+        "demand_charge_per_kw": 2,
+    }
+    day = small_day({"desired_departure_step": 1}, price_per_kwh=[0.3], **site)
+    # The car charges 2.5 kWh, half of its range. With sun, a shift of -3 tries in vain to use up the surplus.
+    bids = np.array([[9, 9, -2.5 if sun_kw else 0.5, -9]])
+    script = SimpleNamespace(decide=lambda *_: Decisions(bids, np.array([True]), np.array([9.0])))
+    tape = record(DayGroup([day], Part(Source([day]), 1.0, 0.0, 0.0)), script)
+
+    def cost(kwh):
+        price = mean_price(0.3, 0.1, 0, sun_kw, export_limit_kw, kwh)
+        return charging_cost(price, 0.1, kwh) + shortfall_cost(2, 10 - 0.8 * kwh) + demand_cost(2, kwh - sun_kw, 0)
+
+    assert tape.allocation.energy == pytest.approx([2.5])
+    slope = (cost(2.6) - cost(2.4)) / 0.2
+    assert gradients_of(tape).bids[0] == pytest.approx([0, 0, 5 * slope, 0], rel=1e-5)

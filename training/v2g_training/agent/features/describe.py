@@ -1,4 +1,7 @@
-"""Working out the features of `names`. Each is set by one of the steps."""
+"""Computing the features that `names` lists. Each is set by one of the ``_describe`` functions.
+
+The costs here are slopes and differences of `formulas`, in closed form. The tests hold them against it.
+"""
 
 import math
 from typing import Any, NamedTuple

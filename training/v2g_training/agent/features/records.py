@@ -9,6 +9,7 @@ from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env.model.site.table import BUS
 
 OUTLOOK_HOURS = 24
+NOT_FOR_SITES = "this agent of V2GStation-v0 cannot see a site's features; use pretrained-site, or train anew"
 
 CAR = np.dtype(
     [

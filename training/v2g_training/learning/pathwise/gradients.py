@@ -4,8 +4,8 @@ The pass carries back what a kWh in each battery, and a kWh of peak, adds to the
 later decisions as they were. That leaves out how the network would react to another state, which for an optimal
 policy is worth nothing on average (the envelope theorem). So the features need no derivative.
 
-A kWh to a car costs the price, its wear, and what it does to the battery. Where a limit or a landing holds a node's
-load, that kWh is taken from the node's other cars that are on a stair, in proportion to their ranges.
+A kWh to a car costs the price, its wear, and what it does to the battery. Where a limit or a plateau holds a node's
+load, that kWh is taken from the node's other cars that are within a range, in proportion to those ranges.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ _POOL = np.dtype([("energy_per_bid", np.float64), ("cost_per_bid", np.float64)])
 
 
 class Gradients(NamedTuple):
-    """Of the cost."""
+    """The derivatives of each day's cost, for M cars in S states."""
 
     bids: Floats  # (M, 4)
     peaks: Floats  # (S,)
@@ -51,7 +51,8 @@ def gradients_of(tape: Tape) -> Gradients:
     moves["wear_cost"] = inputs.cars["wear_cost"]
     moves["drain"] = inputs.cars["drain"]
     gain = moves["energy"] * np.where(moves["energy"] < 0, moves["drain"], 1.0)
-    moves["value_on_leaving"] = -2 * inputs.cars["shortfall_weight"] * np.maximum(inputs.cars["need"] - gain, 0.0)
+    still_needed = np.maximum(inputs.cars["need"] - gain, 0.0)
+    moves["value_on_leaving"] = -2 * inputs.cars["shortfall_weight"] * still_needed  # the slope of `shortfall_cost`
     moves["number"] = tape.car_numbers
     moves["pinned_by"] = tape.allocation.pinned_by
 
@@ -59,7 +60,7 @@ def gradients_of(tape: Tape) -> Gradients:
     carried = (np.full((n_copies, tape.car_numbers.max(initial=0) + 1), np.nan), np.full(n_copies, np.nan))
     peak_gradients = np.zeros(len(tape.copies))
     states = (inputs.stations, tape.copies, tape.decisions.peaks, tape.allocation.is_at_peak)
-    _go_back(moves, states, carried, np.empty(inputs.node_limits.shape[1], _POOL), peak_gradients)
+    _backward_pass(moves, states, carried, np.empty(inputs.node_limits.shape[1], _POOL), peak_gradients)
     return Gradients(moves["cost"][:, None] * energy_per_bid, peak_gradients)
 
 
@@ -73,7 +74,7 @@ def _ranges_per_charge(cars: Array) -> Floats:
 
 
 @borrowing_kernel
-def _go_back(moves: Array, states: Any, carried: Any, pools: Array, peak_gradients: Floats) -> None:
+def _backward_pass(moves: Array, states: Any, carried: Any, pools: Array, peak_gradients: Floats) -> None:
     """Write each move's `cost`: that of one more kWh to the car, less what the others then give up."""
     stations, copies, aimed_peaks, is_at_peak = states
     charge_values, peak_values = carried  # NaN until the pass meets the car, or the day
@@ -128,5 +129,5 @@ def _price_moves(moves: Array, price: float, charge_values: Floats, pools: Array
 
 @borrowing
 def _pool_cost(pool: Any) -> float:
-    """Of one more kWh for the pool as a whole."""
+    """The cost of one more kWh, shared among the cars of the pool."""
     return float(pool.cost_per_bid / pool.energy_per_bid) if pool.energy_per_bid > 0 else 0.0

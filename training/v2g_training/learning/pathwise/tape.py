@@ -9,13 +9,13 @@ import torch
 from v2g_env._support.arrays import Bools, Floats, Ints
 from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
-from v2g_training.agent.allocation import Allocation, settle
+from v2g_training.agent.allocation import Allocation, allocate_and_release
 from v2g_training.agent.inputs import Inputs, joined_inputs, make_inputs
 from v2g_training.agent.network import PEAK_SCALE, CarNetwork
 from v2g_training.agent.policy import power_shares
 from v2g_training.learning.curriculum import DayGroup
 
-# Of the peak's noise, beside the bids'. It lasts all day, because a peak remembers the highest of many draws.
+# The peak's noise relative to the bids'. It is drawn once a day, because a peak would keep the highest of many draws.
 _PEAK_NOISE = 0.25
 
 
@@ -79,7 +79,7 @@ def play(group: DayGroup, explorer: Explorer, watcher: Watcher | None = None) ->
         decisions = explorer.decide(inputs, running)
         if watcher:
             watcher(batch, running, inputs, decisions.stays)
-        stays, allocation = settle(decisions.bids, decisions.stays, decisions.peaks, inputs)
+        stays, allocation = allocate_and_release(decisions.bids, decisions.stays, decisions.peaks, inputs)
         decisions = decisions._replace(stays=stays)
 
         rows, places = np.nonzero(inputs.present)

@@ -17,9 +17,7 @@ import numpy as np
 
 from v2g_env import Observation
 from v2g_env._support.arrays import Array, Floats, Ints, kernel
-from v2g_training.agent.features.records import Seen
-
-NOT_FOR_SITES = "this agent of V2GStation-v0 cannot see a site's features; use pretrained-site, or train anew"
+from v2g_training.agent.features.records import NOT_FOR_SITES, Seen
 
 # These have no bound, so the network sees each of them twice, squashed in two ways.
 SQUASHED = {
@@ -106,9 +104,10 @@ class _Goal(NamedTuple):
 
 
 def describe(observed: Observation, seen: Seen) -> Array:
-    """A `_DESCRIPTION` record for each car."""
+    """A `_DESCRIPTION` record for each car. It also marks all of each need in `seen` as worth buying."""
     if observed.site is not None:
         raise ValueError(NOT_FOR_SITES)
+    seen.cars["not_worth_buying"] = 0.0
     descriptions = np.empty(len(seen.cars), _DESCRIPTION)
     price_order = observed.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
     _describe_all(seen.cars, seen.stations, observed.price_per_kwh, price_order, descriptions)
