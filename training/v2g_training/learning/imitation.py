@@ -2,7 +2,7 @@
 
 Holds are learnt by cross-entropy. For energies, the gradient on each bid is the energy allocated in its range less the
 oracle's. That is the gradient of a convex loss (the Fenchel-Young loss of the allocation), so it does not
-vanish on the staircase's landings. Noise on the bids pushes them well onto those landings. The peak aims at
+vanish on the allocation's plateaus. Noise on the bids pushes them well onto those plateaus. The peak aims at
 the highest import of the oracle's day.
 """
 
@@ -18,11 +18,11 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 from v2g_env._support.arrays import Floats
 from v2g_env.days.random_numbers import pcg64
 from v2g_training.agent.allocation import allocate, ranges_of, shares_for
-from v2g_training.agent.network import PEAK_SCALE, Outputs
+from v2g_training.agent.network import PEAK_SCALE, CarNetwork, Outputs
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.curriculum import Curriculum
 from v2g_training.learning.demonstrations import Demonstrations, demonstrate, joined
-from v2g_training.learning.optimizers import Descent
+from v2g_training.learning.optimizers import NetworkOptimizer
 from v2g_training.learning.recipe import Recipe
 
 _ROUND_STATES = 6_000
@@ -43,7 +43,7 @@ class Imitator:
         self.recipe = recipe
         self.curriculum = curriculum
         self.seed = seed
-        self.optimizer = Descent(policy.network, recipe.optimizer)
+        self.optimizer = NetworkOptimizer(policy.network, recipe.optimizer)
         # Each round holds one entry for each part of the curriculum, always in the same order.
         self._rounds: deque[list[Demonstrations]] = deque(maxlen=_ROUNDS_KEPT)
 
@@ -92,7 +92,8 @@ class Imitator:
         updates = math.ceil(labelled * self.recipe.imitation_passes / self.recipe.imitation_batch)
         for k in range(updates):
             batch = draw_batch(groups, self.recipe.imitation_batch, rng)
-            self.optimizer.step(self.loss(batch, rng), self._learning_rate(step + labelled * k / updates))
+            loss = imitation_loss(self.policy.network, batch, self.recipe, rng)
+            self.optimizer.step(loss, self._learning_rate(step + labelled * k / updates))
 
     def _learning_rate(self, step: float) -> float:
         """It rises fast from a tenth of the recipe's, stays level, and then falls to zero."""
@@ -101,22 +102,25 @@ class Imitator:
         falling = 1.3 * (1 - done)
         return self.recipe.imitation_learning_rate * min(rising, 1.0, falling)
 
-    def loss(self, batch: Demonstrations, rng: np.random.Generator) -> torch.Tensor:
-        """A number with the gradient that the module describes. Its value means nothing."""
-        inputs = batch.inputs
-        outputs = self.policy.network(inputs)
-        weights = (1 + batch.stakes) ** self.recipe.stakes_power
-        weights /= weights.sum()
 
-        noise = self.recipe.bid_noise * rng.standard_normal((len(inputs.cars), 1))
-        ranges = ranges_of(inputs.cars) * batch.stays[:, None]
-        allocated = allocate(outputs.bids.detach().double().numpy() + noise, ranges, batch.peaks, inputs)
-        error_kwh = ranges * (allocated.shares - shares_for(batch.energy, ranges))
-        typical_kwh = max(np.maximum(inputs.cars["max_charge"], inputs.cars["max_discharge"]).mean(), 1e-6)
-        bid_gradient = np.repeat(weights, inputs.counts)[:, None] * error_kwh / typical_kwh
-        energy_loss: torch.Tensor = (torch.from_numpy(bid_gradient).float() * outputs.bids).sum()
-        hold_loss = _hold_loss(batch, outputs, weights)
-        return energy_loss + _HOLD_WEIGHT * hold_loss + _PEAK_WEIGHT * _peak_loss(batch, outputs, weights)
+def imitation_loss(
+    network: CarNetwork, batch: Demonstrations, recipe: Recipe, rng: np.random.Generator
+) -> torch.Tensor:
+    """A surrogate loss: it has the gradient that the module describes, and its value means nothing."""
+    inputs = batch.inputs
+    outputs = network(inputs)
+    weights = (1 + batch.stakes) ** recipe.stakes_power
+    weights /= weights.sum()
+
+    noise = recipe.bid_noise * rng.standard_normal((len(inputs.cars), 1))
+    ranges = ranges_of(inputs.cars) * batch.stays[:, None]
+    allocated = allocate(outputs.bids.detach().double().numpy() + noise, ranges, batch.peaks, inputs)
+    error_kwh = ranges * (allocated.shares - shares_for(batch.energy, ranges))
+    typical_kwh = max(np.maximum(inputs.cars["max_charge"], inputs.cars["max_discharge"]).mean(), 1e-6)
+    bid_gradient = np.repeat(weights, inputs.counts)[:, None] * error_kwh / typical_kwh
+    energy_loss: torch.Tensor = (torch.from_numpy(bid_gradient).float() * outputs.bids).sum()
+    hold_loss = _hold_loss(batch, outputs, weights)
+    return energy_loss + _HOLD_WEIGHT * hold_loss + _PEAK_WEIGHT * _peak_loss(batch, outputs, weights)
 
 
 def draw_batch(groups: list[Demonstrations], size: int, rng: np.random.Generator) -> Demonstrations:

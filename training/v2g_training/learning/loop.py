@@ -19,7 +19,7 @@ from v2g_env.days.sources import Scenarios
 from v2g_env.render.pictures import save_figure
 from v2g_training.agent.tensors import save_tensors
 from v2g_training.learning.games.surcharge import SurchargeLearner
-from v2g_training.learning.network_learner import NetworkLearner
+from v2g_training.learning.phases import PhasedLearner
 from v2g_training.learning.planning import RunArguments, planned_run, resumed_run
 from v2g_training.learning.run_folder import (
     CONFIGURATION,
@@ -143,7 +143,7 @@ def train_seeds(out: Path, seeds: list[int], sweep: Sweep, arguments: dict[str, 
 
 
 class _Trainer:
-    """Building one checks the whole configuration, and writes nothing. `saved` is empty for a run's first part."""
+    """Building one checks the whole configuration, and writes nothing. `saved` is empty for a new run."""
 
     def __init__(self, run: Run, folder: Path, saved: dict[str, Any], progress: Progress | None) -> None:
         self.run = run
@@ -151,7 +151,7 @@ class _Trainer:
         self.progress = progress
         self.step: int = saved.get("step", 0)
         self.curve: Curve = saved.get("curve", [])
-        self.learner = (SurchargeLearner if run.task == "surcharge" else NetworkLearner)(run, saved)
+        self.learner = (SurchargeLearner if run.task == "surcharge" else PhasedLearner)(run, saved)
 
     def run_to_end(self) -> Curve:
         """Train from one checkpoint to the next until the recipe's steps are done."""

@@ -7,7 +7,7 @@ import torch
 from v2g_training.agent.network import CarNetwork
 
 
-class Descent:
+class NetworkOptimizer:
     """AdamW, or Muon for the hidden matrices and AdamW for the rest. Muon gets further in as many steps."""
 
     def __init__(self, network: CarNetwork, name: str) -> None:
@@ -22,7 +22,7 @@ class Descent:
             self._optimizers.append(torch.optim.Muon(matrices, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"))
 
     def step(self, loss: torch.Tensor, learning_rate: float) -> None:
-        """One update."""
+        """Make one update against the gradient of `loss`, clipped to a norm of 1."""
         for optimizer in self._optimizers:
             optimizer.param_groups[0]["lr"] = learning_rate
             optimizer.zero_grad()
@@ -32,7 +32,7 @@ class Descent:
             optimizer.step()
 
     def state(self) -> dict[str, Any]:
-        """AdamW's own, with Muon's beside it."""
+        """AdamW's state, with any of Muon's under the key ``muon``."""
         adamw, *muon = (optimizer.state_dict() for optimizer in self._optimizers)
         return adamw | ({"muon": muon[0]} if muon else {})
 

@@ -13,7 +13,8 @@ from v2g_env._support.files import PathLike, decode, naming, read_bytes
 from v2g_env.playing.interfaces import DISPATCH, SITE, STATION
 from v2g_training.learning.recipes import FOLDER, RECIPES
 
-ALGORITHMS = ("ppo", "sac", "td3", "pathwise", "evolution")
+LEARNERS = {"pathwise": "learning.pathwise.learner:PathwiseLearner"}
+"""The algorithms that train a network without Stable-Baselines3, each with the address of its `phases.Learner`."""
 MOST_STEPS = 10**11
 _ENV_IDS = {"station": STATION, "dispatch": DISPATCH, "site": SITE}
 # What these names meant in format 1, and so still mean in its files and runs.
@@ -91,7 +92,7 @@ class Recipe:
             number(name, getattr(self, name), low, high)
         choice("network", self.network, ("mlp", "attention", "shared"))
         choice("environment", self.environment, _ENV_IDS)
-        choice("algorithm", self.algorithm, ALGORITHMS)
+        choice("algorithm", self.algorithm, ("ppo", "sac", "td3", *LEARNERS, "evolution"))
         choice("optimizer", self.optimizer, ("adamw", "muon"))
         choice("shaping", self.shaping, ("none", *SHAPINGS))
         self._check_tables()

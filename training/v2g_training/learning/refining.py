@@ -8,6 +8,7 @@ and shows the second.
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,7 +20,7 @@ from v2g_env.model.site.table import site_fields
 from v2g_training.agent.inputs import Inputs
 from v2g_training.learning.curriculum import DayGroup
 from v2g_training.learning.demonstrations import Demonstrations, Teacher, joined
-from v2g_training.learning.imitation import Imitator
+from v2g_training.learning.imitation import Imitator, imitation_loss
 from v2g_training.learning.pathwise.tape import Explorer, Tape, play
 
 _ROUND_STATES = 12_000
@@ -32,7 +33,7 @@ _LEAST_REGRET = 2e-5  # of the day's optimum
 
 
 class Refiner:
-    """It goes on from an imitator, with that one's policy, days and optimizer."""
+    """Trains on the policy's mistakes, with an imitator's policy, days and optimizer."""
 
     def __init__(self, imitator: Imitator) -> None:
         parts = imitator.curriculum.parts
@@ -58,6 +59,13 @@ class Refiner:
             on_progress(step)
         return step
 
+    def state(self) -> dict[str, Any]:
+        """Nothing, because the imitator stores the optimizer."""
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """A resumed run collects its mistakes anew."""
+
     def _play(self, group: DayGroup, rng: np.random.Generator) -> Demonstrations:
         noise = math.exp(self._recipe.final_log_std)
         return mistakes_in(group, Explorer(self._imitator.policy.network, noise, len(group.days), rng))
@@ -69,7 +77,8 @@ class Refiner:
             if len(own.stakes):
                 count = math.ceil(part.share * self._recipe.imitation_batch)
                 batch = own.take(rng.choice(len(own.stakes), count, p=own.stakes / own.stakes.sum()))
-                losses.append(part.share * self._imitator.loss(batch._replace(stakes=np.zeros(count)), rng))
+                unweighted = batch._replace(stakes=np.zeros(count))
+                losses.append(part.share * imitation_loss(self._imitator.policy.network, unweighted, self._recipe, rng))
         if losses:
             self._imitator.optimizer.step(torch.stack(losses).sum(), rate)
 

@@ -29,7 +29,7 @@ def small_recipe(folder, base):
     return folder / "small.toml"
 
 
-def test_each_seat_earns_its_drivers_gain_and_an_empty_one_nothing():
+def test_each_agent_earns_its_drivers_gain_and_an_empty_place_nothing():
     arguments = {"reward": "gain", "scenarios": [TIGHT], "places": 4}
     envs = DriversVecEnv([ReportingParallelEnv("none", **arguments)])
     assert not envs.reset()[3].any()

@@ -107,13 +107,13 @@ def test_the_copies_of_a_group_play_the_same_days(seed):
 @pytest.mark.parametrize("shaping", ["none", "vcg"])
 def test_the_cars_adapter_is_the_parallel_environment(shaping):
     station = {"n_evs": 3, "bus_kw": 5, "step_minutes": 180}
-    seats = CarsVecEnv(4, shaping, 2, **station)
-    seats.seed(7)
+    agents = CarsVecEnv(4, shaping, 2, **station)
+    agents.seed(7)
     game = StationParallelEnv("per_car", env=DispatchEnv(shaping=shaping, **station))
     last_copy = slice(3, None, 4)  # It is in group 1, whose seed is 8.
-    np.testing.assert_array_equal(seats.reset()[last_copy], list(game.reset(seed=8)[0].values()))
+    np.testing.assert_array_equal(agents.reset()[last_copy], list(game.reset(seed=8)[0].values()))
     for actions in np.random.default_rng(0).uniform(-1, 1, (9, 12, 2)):
-        observations, rewards, _, _ = seats.step(actions)
+        observations, rewards, _, _ = agents.step(actions)
         views, expected, *_ = game.step(dict(zip(game.agents, actions[last_copy], strict=True)))
         views = views if game.agents else game.reset()[0]
         np.testing.assert_array_equal(observations[last_copy], list(views.values()))

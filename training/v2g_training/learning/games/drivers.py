@@ -28,7 +28,7 @@ _BEST_RESPONSES = 30  # one a day
 
 
 class DriversVecEnv(VecEnv):
-    """Games side by side, with a seat for each place. An empty seat sees zeros and earns nothing."""
+    """Games side by side, with an agent for each place. That of an empty place sees zeros and earns nothing."""
 
     def __init__(self, games: list[ReportingParallelEnv]) -> None:
         self._games = games
@@ -61,11 +61,11 @@ class DriversVecEnv(VecEnv):
         """The games hold nothing open."""
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._game_of(seat), attr_name) for seat in self._get_indices(indices)]
+        return [getattr(self._game_of(agent), attr_name) for agent in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        for seat in self._get_indices(indices):
-            setattr(self._game_of(seat), attr_name, value)
+        for agent in self._get_indices(indices):
+            setattr(self._game_of(agent), attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
@@ -73,8 +73,8 @@ class DriversVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _game_of(self, seat: int) -> ReportingParallelEnv:
-        return self._games[seat // len(self._agents)]
+    def _game_of(self, agent: int) -> ReportingParallelEnv:
+        return self._games[agent // len(self._agents)]
 
 
 class DriversTask:

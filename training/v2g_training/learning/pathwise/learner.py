@@ -16,13 +16,15 @@ from v2g_env._support.checks import choice, number, whole
 from v2g_env.days.random_numbers import pcg64
 from v2g_training.agent.inputs import Inputs
 from v2g_training.agent.network import PEAK_SCALE
-from v2g_training.learning.curriculum import DayGroup
+from v2g_training.agent.policy import AttentionPolicy
+from v2g_training.learning.curriculum import Curriculum, DayGroup
 from v2g_training.learning.demonstrations import Demonstrations
-from v2g_training.learning.imitation import Imitator, draw_batch
-from v2g_training.learning.optimizers import Descent
+from v2g_training.learning.imitation import draw_batch, imitation_loss
+from v2g_training.learning.optimizers import NetworkOptimizer
 from v2g_training.learning.pathwise.corrections import Corrections, Corrector
 from v2g_training.learning.pathwise.gradients import Gradients, gradients_of
 from v2g_training.learning.pathwise.tape import Explorer, record
+from v2g_training.learning.recipe import Recipe
 
 _SETTINGS = {"learning_rate": 5e-4, "n_steps": 6_000, "n_updates": 4, "batch_size": 256, "imitation_weight": 0.5}
 _CORRECTIONS_SHARE = 0.2  # of a batch, beside it
@@ -31,8 +33,8 @@ _MEMORY = 50  # rounds, over which a part's usual gradient is averaged
 _MOST_TIMES_USUAL = 10.0  # A rare day may count for much, but must not wreck the network.
 
 
-class _Lesson(NamedTuple):
-    """One part's states of a round."""
+class _Rollout(NamedTuple):
+    """The S states that one part of the curriculum played in a round."""
 
     inputs: Inputs
     gradients: Gradients
@@ -43,12 +45,13 @@ class _Lesson(NamedTuple):
 
 
 class PathwiseLearner:
-    """It goes on from an imitator, with that one's policy and days."""
+    """Trains the bids and peaks on their gradients, and the holds on the oracle's corrections."""
 
-    def __init__(self, imitator: Imitator) -> None:
-        self._imitator = imitator
-        self._recipe = imitator.recipe
-        self._network = imitator.policy.network
+    def __init__(self, policy: AttentionPolicy, recipe: Recipe, curriculum: Curriculum, seed: int) -> None:
+        self._network = policy.network
+        self._recipe = recipe
+        self._curriculum = curriculum
+        self._seed = seed
         for name in self._recipe.settings:
             choice("setting of pathwise", name, _SETTINGS)
         settings = _SETTINGS | self._recipe.settings
@@ -57,9 +60,9 @@ class PathwiseLearner:
         self._round_steps = whole("n_steps", settings["n_steps"], 1, 10**7)
         self._updates = whole("n_updates", settings["n_updates"], 1, 1000)
         self._batch_size = whole("batch_size", settings["batch_size"], 1, 2**16)
-        self._optimizer = Descent(self._network, self._recipe.optimizer)
+        self._optimizer = NetworkOptimizer(self._network, self._recipe.optimizer)
         self._corrections = Corrections()
-        self._usual_sizes = np.zeros(len(imitator.curriculum.parts))
+        self._usual_sizes = np.zeros(len(curriculum.parts))
         self._rounds = 0
 
     def advance(self, step: int, until: int, on_progress: Callable[[int], None]) -> int:
@@ -69,15 +72,15 @@ class PathwiseLearner:
         while step < until:
             done = max(step - recipe.imitation_steps, 0) / all_steps
             noise = math.exp(np.interp(done, [0, 1], [recipe.log_std, recipe.final_log_std]))
-            rng = pcg64([self._imitator.seed, step, _STREAM])
-            groups = self._imitator.curriculum.draw(min(self._round_steps, until - step), rng)
+            rng = pcg64([self._seed, step, _STREAM])
+            groups = self._curriculum.draw(min(self._round_steps, until - step), rng)
             self._rounds += 1
-            lessons = [self._play(index, group, noise, rng) for index, group in enumerate(groups)]
+            rollouts = [self._play(index, group, noise, rng) for index, group in enumerate(groups)]
             rate = self._first_rate * min(self._rounds / 10, 1.0, 1.5 * (1 - done))
             corrections = self._corrections.by_part()
             for _ in range(self._updates):
-                self._update([lesson for lesson in lessons if lesson.weight], corrections, rate, rng)
-            step += sum(len(lesson.sizes) for lesson in lessons)
+                self._update([rollout for rollout in rollouts if rollout.weight], corrections, rate, rng)
+            step += sum(len(rollout.sizes) for rollout in rollouts)
             on_progress(step)
         return step
 
@@ -91,7 +94,7 @@ class PathwiseLearner:
         self._usual_sizes = state["usual_sizes"].numpy()
         self._rounds = state["rounds"]
 
-    def _play(self, index: int, group: DayGroup, noise: float, rng: np.random.Generator) -> _Lesson:
+    def _play(self, index: int, group: DayGroup, noise: float, rng: np.random.Generator) -> _Rollout:
         """Each part's gradient is set against its usual size, so that the parts count by their shares alone."""
         corrector = Corrector(self._recipe.teacher_haste, rng)
         tape = record(group, Explorer(self._network, noise, len(group.days), rng), corrector)
@@ -105,32 +108,34 @@ class PathwiseLearner:
             of_its_day = np.bincount(tape.copies, sizes)[tape.copies]
             stakes = sizes / np.sqrt(np.where(of_its_day > 0, of_its_day, 1.0))
         if not stakes.any():
-            return _Lesson(inputs, gradients, sizes, stakes, 0.0, group.part.share)
+            return _Rollout(inputs, gradients, sizes, stakes, 0.0, group.part.share)
         size = float(stakes.mean())
         usual = self._usual_sizes[index] or size
         size = min(size, _MOST_TIMES_USUAL * usual)
         self._usual_sizes[index] = usual + (size - usual) / min(self._rounds, _MEMORY)
         share = group.part.share
-        return _Lesson(inputs, gradients, sizes, stakes / stakes.sum(), share * size / usual, share)
+        return _Rollout(inputs, gradients, sizes, stakes / stakes.sum(), share * size / usual, share)
 
     def _update(
-        self, lessons: list[_Lesson], corrections: list[Demonstrations], rate: float, rng: np.random.Generator
+        self, rollouts: list[_Rollout], corrections: list[Demonstrations], rate: float, rng: np.random.Generator
     ) -> None:
-        losses = [self._loss(lesson, rng) for lesson in lessons]
+        losses = [self._loss(rollout, rng) for rollout in rollouts]
         if corrections:
             batch = draw_batch(corrections, math.ceil(_CORRECTIONS_SHARE * self._batch_size), rng)
-            losses.append(self._imitation_weight * self._imitator.loss(batch, rng))
+            losses.append(self._imitation_weight * imitation_loss(self._network, batch, self._recipe, rng))
         if losses:
             self._optimizer.step(torch.stack(losses).sum(), rate)
 
-    def _loss(self, lesson: _Lesson, rng: np.random.Generator) -> torch.Tensor:
-        """States are drawn by the size of their gradient, which is then divided out. The value means nothing."""
-        count = math.ceil(lesson.share * self._batch_size)
-        rows = rng.choice(len(lesson.chances), count, p=lesson.chances)
-        inputs = lesson.inputs.take(rows)
-        factors = lesson.weight / count / lesson.sizes[rows]
-        bid_gradients = lesson.gradients.bids[lesson.inputs.cars_of(rows)] * np.repeat(factors, inputs.counts)[:, None]
-        peak_gradients = lesson.gradients.peaks[rows] * factors
+    def _loss(self, rollout: _Rollout, rng: np.random.Generator) -> torch.Tensor:
+        """A surrogate loss, on states that are importance-sampled by the size of their gradient."""
+        count = math.ceil(rollout.share * self._batch_size)
+        rows = rng.choice(len(rollout.chances), count, p=rollout.chances)
+        inputs = rollout.inputs.take(rows)
+        factors = rollout.weight / count / rollout.sizes[rows]
+        bid_gradients = (
+            rollout.gradients.bids[rollout.inputs.cars_of(rows)] * np.repeat(factors, inputs.counts)[:, None]
+        )
+        peak_gradients = rollout.gradients.peaks[rows] * factors
         outputs = self._network(inputs)
         loss: torch.Tensor = (outputs.bids * torch.from_numpy(bid_gradients).float()).sum()
         peak_loss: torch.Tensor = (outputs.peaks * torch.from_numpy(peak_gradients).float()).sum()

@@ -16,9 +16,9 @@ from v2g_training.learning.reinforcement.groups import checked_group_size, group
 
 
 class CarsVecEnv(VecEnv):
-    """One seat for each place of each copy of ``V2GDispatch-v0``, place by place, so that groups stay together.
+    """One agent for each place of each copy of ``V2GDispatch-v0``, place by place, so that groups stay together.
 
-    A seat's reward is its car's VCG reward under that shaping, and otherwise minus its own cost, energy included.
+    An agent's reward is its car's VCG reward under that shaping, and otherwise minus its own cost, energy included.
     """
 
     def __init__(self, copies: int, shaping: str, group_size: int, **arguments: Any) -> None:
@@ -33,7 +33,7 @@ class CarsVecEnv(VecEnv):
         """Reset every copy."""
         seeds = group_seeds(self._seeds[: self._envs.num_envs], self._group_size, self._envs)
         self._reset_seeds()
-        return self._seat_views(self._envs.reset(seed=seeds)[0])
+        return self._agent_views(self._envs.reset(seed=seeds)[0])
 
     def step_async(self, actions: Array) -> None:
         """Keep the actions for `step_wait`."""
@@ -46,30 +46,30 @@ class CarsVecEnv(VecEnv):
         dones = np.tile(ended, self._places)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if ended.any():
-            last_views = self._seat_views(observations)
-            for seat in np.flatnonzero(dones):
-                infos[seat]["terminal_observation"] = last_views[seat]
+            last_views = self._agent_views(observations)
+            for agent in np.flatnonzero(dones):
+                infos[agent]["terminal_observation"] = last_views[agent]
             observations, _ = self._envs.reset(options={"reset_mask": ended})
-        return self._seat_views(observations), rewards.T.ravel().astype(np.float32), dones, infos
+        return self._agent_views(observations), rewards.T.ravel().astype(np.float32), dones, infos
 
-    def _seat_views(self, observations: Array) -> Array:
+    def _agent_views(self, observations: Array) -> Array:
         return agent_views(self._batch, observations).transpose(1, 0, 2).reshape(self.num_envs, -1)
 
     def close(self) -> None:
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute that all seats share."""
+        """An attribute that all agents share."""
         return [getattr(self._envs, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Seats have no attributes of their own."""
-        raise AttributeError(f"a seat has no attribute {attr_name!r} to set")
+        """Agents have no attributes of their own."""
+        raise AttributeError(f"an agent has no attribute {attr_name!r} to set")
 
     def env_method(self, method_name: str, *_: Any, indices: VecEnvIndices = None, **__: Any) -> list[Any]:
-        """Seats have no methods of their own."""
-        raise AttributeError(f"a seat has no method {method_name!r}")
+        """Agents have no methods of their own."""
+        raise AttributeError(f"an agent has no method {method_name!r}")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        """No seat has a wrapper."""
+        """No agent has a wrapper."""
         return [False for _ in self._get_indices(indices)]

@@ -1,6 +1,5 @@
 """PPO, SAC and TD3 from Stable-Baselines3, with checkpoints that hold no pickle."""
 
-import dataclasses
 import inspect
 import math
 from collections.abc import Callable
@@ -39,11 +38,9 @@ class _BeforeEachRollout(BaseCallback):
 
 
 class Reinforcer:
-    """A model whose learning rate falls to a tenth over the recipe's steps."""
+    """Trains a Stable-Baselines3 model, whose learning rate falls to a tenth over the phase."""
 
     def __init__(self, env: VecEnv, recipe: Recipe, seed: int) -> None:
-        if recipe.algorithm == "pathwise":  # That has a learner of its own. Here a model only holds the policy.
-            recipe = dataclasses.replace(recipe, algorithm="ppo", settings={"n_steps": 2, "batch_size": 2})
         algorithm = _ALGORITHMS[recipe.algorithm]
         settings = dict(recipe.settings)
         known = [name for name in inspect.signature(algorithm.__init__).parameters if name not in _RESERVED]
@@ -59,11 +56,11 @@ class Reinforcer:
         if recipe.group_size > 1:
             settings["rollout_buffer_class"] = GroupBuffer
             settings["rollout_buffer_kwargs"] = {"group_size": recipe.group_size, "scaling": recipe.group_scaling}
-        if recipe.environment != "dispatch":  # Its costs range from cents to thousands, so they go by their spread.
+        if recipe.environment != "dispatch":  # Elsewhere costs range from cents to thousands, so rewards are scaled.
             env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
         self.env = env
         self._recipe = recipe
-        self._seats_a_copy = env.num_envs // recipe.copies  # Steps count those of stations, not of cars.
+        self._agents_per_copy = env.num_envs // recipe.copies  # Steps count those of stations, not of cars.
         self._first_step = recipe.imitation_steps
         self._total_steps = recipe.refining_step - recipe.imitation_steps
         # Stable-Baselines3 measures progress within one call of `learn`, and a run makes many.
@@ -89,10 +86,11 @@ class Reinforcer:
             on_progress(self._step)
             return True
 
-        self.model.num_timesteps = step * self._seats_a_copy
+        self.model.num_timesteps = step * self._agents_per_copy
         self._share_done = (step - self._first_step) / self._total_steps
         callbacks = [ConvertCallback(on_step), _BeforeEachRollout(self._lower_the_noise)]
-        self.model.learn((until - step) * self._seats_a_copy, callbacks, log_interval=None, reset_num_timesteps=False)
+        agent_steps = (until - step) * self._agents_per_copy
+        self.model.learn(agent_steps, callbacks, log_interval=None, reset_num_timesteps=False)
         return self._step
 
     @property
@@ -105,7 +103,7 @@ class Reinforcer:
 
     @property
     def _step(self) -> int:
-        return int(self.model.num_timesteps) // self._seats_a_copy
+        return int(self.model.num_timesteps) // self._agents_per_copy
 
     def _lower_the_noise(self) -> None:
         if isinstance(self.model.policy, SharedPolicy):
