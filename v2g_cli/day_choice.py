@@ -11,7 +11,7 @@ from v2g_cli.flags import Count, Day, PresetFlags, Scenarios, Seed, Split
 from v2g_env._support.checks import whole
 
 if TYPE_CHECKING:
-    from v2g_env import Scenario
+    from v2g_env import Context, Scenario
     from v2g_env.days.sources import Source
 
 
@@ -35,6 +35,18 @@ class DayChoice:
         if self.scenarios is None:
             return self._source.sample(self.drawn_count, self.seed, self.drawn_split)
         return part_of(self._source.days, self.split, self.usual_split)[: self.count]
+
+    @cached_property
+    def context(self) -> "Context":
+        """What a policy may know: the preset with its options, or a file's training dates if none of them is played."""
+        from v2g_env import Context
+        from v2g_env.days.splits import part_of
+
+        if self.scenarios is None:
+            options = {name: value for name, value in self.options.items() if name != "preset"}
+            return Context(self.options.get("preset", "paper"), options=options)
+        training_days = part_of(self._source.days, None, "train")  # Without dates, these are all of its days.
+        return Context(examples=training_days if set(training_days).isdisjoint(self.days) else ())
 
     @property
     def drawn_count(self) -> int:

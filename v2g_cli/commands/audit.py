@@ -47,7 +47,7 @@ def audit(
     names = _names(mechanism or ["vcg"])
     policies = [policy for name in names if (policy := policy_of_mechanism(name))]
     note_unpickling(policies)
-    all_rules = {name: mechanism_named(name, seed, time_limit) for name in names}
+    all_rules = {name: mechanism_named(name, seed, time_limit, chosen.context) for name in names}
     effort: dict[str, Any] = {"drivers": drivers, "pairs": pairs, "rounds": rounds, "time_limit": time_limit}
     effort |= {"quick": quick, "late_arrival": late_arrival, "seed": seed}
     search = " The search is the quick one." * quick + " Drivers may also plug in later." * late_arrival

@@ -1,6 +1,6 @@
 """``v2g compare``."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -39,10 +39,15 @@ def compare(
       v2g compare --policies llf,sb3:agent.zip+vecnormalize.pkl
     """
     chosen = day_flags.choice(seed, usual_count=100)
-    settings = {"time_limit": time_limit, "early_departure": early_departure or None, "seed": seed}
+    settings = {
+        "time_limit": time_limit,
+        "early_departure": early_departure or None,
+        "seed": seed,
+        "context": chosen.context,
+    }
     if policies is None:
         policies = _usual_policies(chosen.days)
-    contest = Contest(policies, chosen.days, chosen.about, settings, workers, chosen.options)
+    contest = Contest(policies, chosen.days, chosen.about, settings, workers)
     summary = contest.run(folder.claim("compare"), show=not as_json)
     if as_json:
         show_json(summary)
@@ -64,7 +69,6 @@ class Contest:
     about: str
     settings: dict[str, Any]  # keyword arguments of `v2g_training.compare`
     workers: SweepFlags
-    preset_options: dict[str, Any] = field(default_factory=dict)
 
     def run(self, claim: Claim, show: bool) -> dict[str, Any]:
         """Write its files, print its tables if `show`, and return its summary."""
@@ -77,7 +81,7 @@ class Contest:
         with results_folder(claim, names) as results:
             with progress_bars() as progress:
                 sweep = self.workers.sweep(results.journal, progress)
-                result = comparison.compare(self._players(names), self.days, sweep=sweep, **self.settings)
+                result = comparison.compare(names, self.days, sweep=sweep, **self.settings)
             about = about_days(self.about, len(self.days), result.failures, result.period)
             if self.settings.get("early_departure"):
                 about += " Policies may send cars away early, except runs and shipped agents."
@@ -89,12 +93,3 @@ class Contest:
             say(*page.unproved_sentences(result))
             say(f"Wrote report.html, days.csv, summary.json and the figures to {results.folder}")
         return summary
-
-    def _players(self, names: list[str]) -> dict[str, Any]:
-        """A day's name tells ``mpc-sampled`` its preset, but not that preset's options."""
-        from v2g_baselines import make_policy
-
-        players: dict[str, Any] = {name: name for name in names}
-        if "mpc-sampled" in players and set(self.preset_options) - {"preset"}:
-            players["mpc-sampled"] = make_policy("mpc-sampled", **{"preset": "paper"} | self.preset_options)
-        return players

@@ -44,6 +44,7 @@ def dataset(
         env_id=env_id,
         early_departure=early_departure,
         time_limit=time_limit,
+        context=chosen.context,
     )
     with results_folder(folder.claim("dataset"), [policy]) as results:
         with progress_bars() as progress:

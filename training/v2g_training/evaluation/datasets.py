@@ -34,8 +34,6 @@ from v2g_env.policy import in_context
 from v2g_training.evaluation.day_scores import day_seed, early_departure_for
 from v2g_training.evaluation.lookup import policy_identity, policy_named
 
-_NOT_OF_A_PRESET = ("preset", "split", "places", "horizon")  # among an environment's arguments
-
 
 @dataclass(frozen=True)
 class Written:
@@ -60,13 +58,7 @@ class Recording:
     env_id: str | None = None  # by default the policy's own
     early_departure: bool = False
     time_limit: float | None = None  # for the oracle
-
-    def context(self) -> Context | None:
-        """The preset with its options, if the days are drawn."""
-        if not isinstance(self.days, int):
-            return None
-        options = {name: value for name, value in self.options.items() if name not in _NOT_OF_A_PRESET}
-        return Context(self.options.get("preset", "paper"), options=options)
+    context: Context | None = None
 
 
 def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Sweep) -> Written:
@@ -83,7 +75,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     source = Source(**{name: value for name, value in options.items() if name != "split"})
     days = source.days or [source.sample(1, reset["seed"], split)[0] for reset in resets]
     actor = _Actor(recording, Room(source.places, source.horizon), days)
-    identity = in_context(policy_identity(recording.policy), actor.context)
+    identity = in_context(policy_identity(recording.policy), recording.context)
     job = Job(
         "dataset", actor, (identity, actor.setting[:2], actor.early_departure, recording.seed, recording.time_limit)
     )
@@ -132,7 +124,7 @@ class _Actor:
     def __init__(self, recording: Recording, least: Room, days: list[Scenario]) -> None:
         self.name = recording.policy
         self.seed = recording.seed
-        self.context = recording.context()
+        self.context = recording.context
         self.policy = for_all_of(policy_named(recording.policy), days)
         hardest_day = max(days, key=lambda day: (bool(site_fields(day)), len(day.feeders)))
         if isinstance(self.policy, Oracle) and recording.time_limit is not None:
