@@ -11,6 +11,7 @@ import v2g_env
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+EXCERPTS = ROOT / "tests/reference"
 STORED = ROOT / "tests/stored"
 
 
@@ -23,7 +24,18 @@ def shared(relative):
 
 def reference(name):
     """(day, its record) for each line of a reference file."""
-    records = [json.loads(line) for line in shared(f"reference/{name}.jsonl").read_text(encoding="utf-8").splitlines()]
+    return _days_with_records(shared(f"reference/{name}.jsonl"))
+
+
+def reference_or_excerpt(name):
+    """`reference`, or in a plain clone the lines of it that tests/reference holds."""
+    excerpt = EXCERPTS / f"{name}.jsonl"
+    is_plain_clone = not (SHARED.exists() or os.environ.get("CI"))
+    return _days_with_records(excerpt) if is_plain_clone and excerpt.exists() else reference(name)
+
+
+def _days_with_records(path):
+    records = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
     return [(v2g_env.Scenario.from_dict(record["scenario"]), record) for record in records]
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from v2g_baselines.shaping.regret import RecordRegret
     from v2g_baselines.shaping.wrappers import ShapeReward, ShapeVectorReward
     from v2g_baselines.solvers.methods import solve
-    from v2g_baselines.solvers.miqp import Miqp
+    from v2g_baselines.solvers.miqp.program import Miqp
     from v2g_baselines.solvers.solution import AdmmSolution, Solution
     from v2g_baselines.sweeps.estimates import Estimate
     from v2g_baselines.sweeps.sweep import Sweep
@@ -61,7 +61,7 @@ __getattr__ = lazy_exports(
         "shaping.regret": ["RecordRegret"],
         "shaping.wrappers": ["ShapeReward", "ShapeVectorReward"],
         "solvers.methods": ["solve"],
-        "solvers.miqp": ["Miqp"],
+        "solvers.miqp.program": ["Miqp"],
         "solvers.solution": ["AdmmSolution", "Solution"],
         "sweeps.estimates": ["Estimate"],
         "sweeps.sweep": ["Sweep"],

@@ -10,7 +10,7 @@ MOVES = {
     "mechanisms:_nothing": "incentives.rules:nothing",
     "mechanisms:_optimum": "incentives.rules:optimum",
     "mechanisms:_own_energy": "incentives.rules:own_energy",
-    "miqp": "solvers.miqp",
+    "miqp": "solvers.miqp.program",
     "payments": "incentives.payments",
     "policies:Admm": "policies.planners:Admm",
     "policies:Mpc": "policies.planners:Mpc",
@@ -26,6 +26,8 @@ MOVES = {
     "shaping:_ByPotential": "shaping.shapers:PotentialShaper",
     "shaping:_ByVcg": "shaping.shapers:VcgShaper",
     "solution": "solvers.solution",
+    "solvers.site.replanning": "solvers.replanning",
+    "solvers.site.replanning:SiteReplanner": "solvers.replanning:Replanner",
     "solvers:solve": "solvers.methods:solve",
     "sweep": "sweeps.sweep",
 }

@@ -213,6 +213,14 @@ class Batch:
         stays = schedule.departure_step[cars] > now
         return np.pad(schedule.power_kw[cars, now], empty_places), np.pad(stays, empty_places)
 
+    def holds_a_station(self, row: int) -> bool:
+        """Whether a copy's day is of the paper's model, so that its places are its cars."""
+        return self.site is None or not site_fields(self.scenario(row))
+
+    def places_of(self, row: int, cars: Ints) -> Ints:
+        """The place of each of a copy's cars with these indices in its day."""
+        return cars if self.holds_a_station(row) else site_of(self.scenario(row)).cars["place"][cars]
+
     def cars_of_places(self, row: int) -> Ints:
         """The index in the day of the car that has each place, had it last, or is the first to come to it."""
         used = self.days["n_evs"][row]

@@ -7,10 +7,8 @@ import numpy as np
 
 from v2g_baselines.policies.futures import Future, Futures
 from v2g_baselines.policies.planners import Mpc
-from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import problem_from_known
-from v2g_baselines.solvers.site.problem import site_problem_from_known
-from v2g_baselines.solvers.site.search import SiteSearch
+from v2g_baselines.solvers.search import Effort, search
 from v2g_env import Context, Observation
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env._support.checks import choice
@@ -39,9 +37,7 @@ TUNED = {
 }
 USUAL_HASTE = 0.02 / 0.13  # on days of no preset
 _FUTURES = 4
-_MOST_RELAXATIONS = 20  # for one future
-_MOST_SITE_RELAXATIONS = 3
-_GAP = 1e-4
+_EFFORT_A_FUTURE = Effort(gap=1e-4, most_relaxations=20, at_a_site=Effort(gap=1e-4, most_relaxations=3, polish=False))
 _NAME_A_PRESET = (
     'If a preset is like these days, name it, as in make_policy(name, preset="office"), or pass '
     'v2g_env.Context("office") as context= or, in your own loop, to policy.begin'
@@ -115,15 +111,9 @@ class SampledMpc(HastyMpc):
     def _first_step(self, future: Future) -> tuple[Floats, Ints]:
         """The energy of each car that is present, and whether it stays."""
         known = hastened(future.known, self.haste_per_hour)
-        if known.site is None:
-            search = Search(problem_from_known(known, future.coming), _GAP).run(_MOST_RELAXATIONS)
-            energy, departures = search.flow.energy, search.departures
-        else:
-            problem = site_problem_from_known(known, (future.coming, future.coming_extras))
-            at_site = SiteSearch(problem, _GAP).run(_MOST_SITE_RELAXATIONS, polish=False)
-            energy, departures = at_site.energy, at_site.departures
+        plan = search(problem_from_known(known, (future.coming, future.coming_extras)), _EFFORT_A_FUTURE)
         present = np.count_nonzero(known.present)
-        return energy[:present, 0], np.minimum(departures[:present], 1)
+        return plan.energy[:present, 0], np.minimum(plan.departures[:present], 1)
 
 
 def hastened(known: Observation, haste_per_hour: float) -> Observation:

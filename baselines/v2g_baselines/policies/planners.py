@@ -3,11 +3,10 @@
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
-from v2g_baselines.solvers.exact.search import LARGE, Search
+from v2g_baselines.solvers.exact.search import LARGE
 from v2g_baselines.solvers.methods import solve
 from v2g_baselines.solvers.problem import problem_from_known
-from v2g_baselines.solvers.site.problem import site_problem_from_known
-from v2g_baselines.solvers.site.search import SiteSearch
+from v2g_baselines.solvers.search import Effort, search
 from v2g_env import Observation, Planner, Scenario, Schedule
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
@@ -25,19 +24,15 @@ class Mpc(Planner):
         hold = np.zeros(len(known.present))
         cars = int(np.count_nonzero(known.present))
         if cars and known.steps_left:
-            energy, departures = _best_plan(known, cars)
-            power[known.present] = energy[:, 0] / known.step_hours
-            hold[known.present] = departures > 0
+            plan = search(problem_from_known(known), _effort_for(cars))
+            power[known.present] = plan.energy[:, 0] / known.step_hours
+            hold[known.present] = plan.departures > 0
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
 
 
-def _best_plan(known: Observation, cars: int) -> tuple[Floats, Ints]:
-    if known.site is None:
-        search = Search(problem_from_known(known), gap=1e-9).run(3000 if cars < LARGE else 5)
-        return search.flow.energy, search.departures
-    most_relaxations = min(max(2000 // cars**2, 4), 200)  # Each takes far longer than a flow.
-    at_site = SiteSearch(site_problem_from_known(known), gap=1e-7).run(most_relaxations)
-    return at_site.energy, at_site.departures
+def _effort_for(cars: int) -> Effort:
+    at_a_site = Effort(gap=1e-7, most_relaxations=min(max(2000 // cars**2, 4), 200))
+    return Effort(gap=1e-9, most_relaxations=3000 if cars < LARGE else 5, at_a_site=at_a_site)
 
 
 class Admm(Planner):
@@ -65,11 +60,11 @@ class Admm(Planner):
         facts = _facts(known, here, np.zeros(places), 0)
         if facts.shape != self._expected.shape or not np.allclose(facts, self._expected, rtol=1e-5, atol=0):
             problem = problem_from_known(known)
-            search = admm.repair(problem, admm.iterate(problem, float(known.step_hours), admm.AdmmOptions()))
+            plan = admm.repair(problem, admm.iterate(problem, float(known.step_hours), admm.AdmmOptions()))
             self._energy = np.zeros((places, steps))
             self._departures = np.zeros(places, np.int64)
-            self._energy[here] = search.flow.energy
-            self._departures[here] = search.departures
+            self._energy[here] = plan.energy
+            self._departures[here] = plan.departures
         energy = self._energy[:, 0]
         stays = self._departures > 0
         self._energy = self._energy[:, 1:]

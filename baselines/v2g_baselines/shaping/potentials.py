@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
-from v2g_baselines.solvers.exact.flows.rolling import MOST_SECONDS, RollingTree
-from v2g_baselines.solvers.exact.search import LARGE
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_baselines.solvers.replanning import Replanner
-from v2g_baselines.solvers.site.replanning import SiteReplanner
+from v2g_baselines.solvers.search import Effort
 from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
 from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE
-from v2g_env.model.site.table import refuse_site, site_fields
+from v2g_env.model.site.table import refuse_site
 
 Potential = Callable[[Batch, Ints], Floats]
 
@@ -28,56 +26,34 @@ class OraclePotential:
     def __init__(self, copies: int, time_limit: float) -> None:
         self.proved = np.ones(copies, np.bool_)  # of each copy's last value
         self._time_limit = time_limit
-        self._planners: dict[int, RollingTree | Replanner | SiteReplanner] = {}
+        self._replanners: dict[int, Replanner] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.2.0 has other `_planners`. They only spare work, so they are dropped."""
+        vars(self).update({"_replanners": {}} | state)
+        vars(self).pop("_planners", None)
 
     def forget(self, rows: Ints) -> None:
         """These copies have begun another day."""
         for row in rows.tolist():
-            self._planners.pop(row, None)
+            self._replanners.pop(row, None)
 
     def __call__(self, batch: Batch, rows: Ints) -> Floats:
         return np.array([self._cost_to_go(batch, row) for row in rows.tolist()])
 
     def _cost_to_go(self, batch: Batch, row: int) -> float:
-        """A day gets the quick tree, until that once fails to give a proof."""
-        now, _, n_evs, step_hours, *_ = batch.days.item(row)
-        self.proved[row] = True
-        if batch.site is not None and site_fields(batch.scenario(row)):
-            return self._at_site(batch, row)
-        if now == 0 and n_evs < LARGE and self._time_limit >= MOST_SECONDS:
-            self._planners[row] = RollingTree(problem_of_batch(batch, row)[0], step_hours)
-        planner = self._planners.get(row)
-        if isinstance(planner, RollingTree):
-            cost = planner.cost_to_go(batch.places[row, :n_evs], now)
-            if cost is not None:
-                return cost
-        if not isinstance(planner, Replanner):
-            planner = self._planners[row] = Replanner(gap=0.0, seconds=self._time_limit, polish=False)
-        problem, cars = problem_of_batch(batch, row)
-        if len(cars) == 0:
-            return 0.0
-        cost = planner.replan(problem, cars, batch.last_step_cost(row)).cost
-        self._note(row, planner.proved)
-        return cost
-
-    def _at_site(self, batch: Batch, row: int) -> float:
-        planner = self._planners.get(row)
-        if not isinstance(planner, SiteReplanner):
-            planner = self._planners[row] = SiteReplanner(batch.scenario(row), self._time_limit)
-        cost = planner.cost_to_go(batch.state(row), batch.last_step_cost(row))
-        self._note(row, planner.proved)
-        return cost
-
-    def _note(self, row: int, proved: bool) -> None:
-        self.proved[row] = proved
-        if not proved:
+        if row not in self._replanners:
+            self._replanners[row] = Replanner(Effort(gap=0.0, polish=False), self._time_limit)
+        cost, self.proved[row] = self._replanners[row].cost_to_go(batch, row)
+        if not self.proved[row]:
             warn_of_unproved("the oracle's cost-to-go", self._time_limit)
+        return cost
 
 
 def _admm_cost(batch: Batch, rows: Ints) -> Floats:
     values = np.zeros(len(rows))
     for k, row in enumerate(rows.tolist()):
-        if batch.site is not None:
+        if not batch.holds_a_station(row):
             refuse_site(
                 batch.scenario(row), "ADMM is the paper's algorithm, and cannot shape", "use the shaping oracle"
             )

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
-from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import Limit, limit_of
-from v2g_baselines.solvers.problem import is_a_flow, make_problem, to_schedule
+from v2g_baselines.solvers.problem import Problem, problem_of_day, to_schedule
 from v2g_baselines.solvers.proofs import Proof, checked_bound, contradicts
-from v2g_baselines.solvers.site.problem import SiteProblem, make_site_problem
-from v2g_baselines.solvers.site.search import SiteSearch
-from v2g_baselines.solvers.site.shadow_prices import shadow_prices
+from v2g_baselines.solvers.search import Effort, Plan, search, shadow_prices
 from v2g_baselines.solvers.solution import AdmmSolution, Solution
 from v2g_env import Scenario, State
+from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import choice, listing, number
 from v2g_env._support.exports import exported
 from v2g_env.model.scenario import require_scenario
@@ -78,23 +76,21 @@ def solve_within(
     if method == "miqp":
         if start is not None:
             raise ValueError("the MIQP always starts at step 0; use method='exact' or 'admm' with start")
-        from v2g_baselines.solvers.miqp import Miqp, solve_program
+        from v2g_baselines.solvers.miqp.program import Miqp, solve_program
 
         program = Miqp(day, discharge=discharge, delays=delays)
         limit.restart()
         return solve_program(program, limit, gap, **options)
     if method == "admm":
         refuse_site(day, "ADMM is the paper's algorithm, and cannot solve", "use the method exact or miqp")
-    if not is_a_flow(day):
-        return _solve_site(limit, day, start, make_site_problem(day, start, bool(discharge), bool(delays)), gap)
-    problem = make_problem(day, start, discharge, delays)
+    problem = problem_of_day(day, start, discharge, delays)
     if method == "exact":
-        search = Search(problem, gap, limit).run()
-        return Solution(**_outcome(day, start, search), method=method, seconds=limit.seconds_used())
+        plan = search(problem, Effort(gap), limit)
+        return Solution(**_outcome(day, start, problem, plan), method=method, seconds=limit.seconds_used())
     iterates = admm.iterate(problem, day.step_hours, admm.AdmmOptions(**options), limit)
-    search = admm.repair(problem, iterates, gap, limit)
+    plan = admm.repair(problem, iterates, gap, limit)
     return AdmmSolution(
-        **_outcome(day, start, search),
+        **_outcome(day, start, problem, plan),
         round_costs=iterates.costs,
         round_overloads_kw=iterates.overloads_kw,
         raw_schedule=to_schedule(day, start, iterates.energy, iterates.departures),
@@ -128,34 +124,22 @@ def _check_method(method: str, options: dict[str, Any]) -> None:
             raise ValueError(f"{method} has no option {option!r}; {fix}")
 
 
-def _solve_site(limit: Limit, day: Scenario, start: State | None, problem: SiteProblem, gap: float) -> Solution:
-    search = SiteSearch(problem, gap, limit).run()
-    energy = search.energy
-    past = day.n_steps - len(problem.steps)
-    bus, meter, feeders = (
-        np.concatenate([np.zeros((*prices.shape[:-1], past)), prices], axis=-1)
-        for prices in shadow_prices(problem, search.prices, energy, search.scales.kwh)
-    )
-    return Solution(
-        schedule=to_schedule(day, start, energy, search.departures),
-        cost=float(search.cost),
-        lower_bound=float(search.lower_bound),
-        status=search.status,
-        method="exact",
-        seconds=limit.seconds_used(),
-        shadow_price_per_kwh=bus,
-        meter_shadow_price_per_kwh=meter,
-        feeder_shadow_price_per_kwh=feeders,
-    )
-
-
-def _outcome(day: Scenario, start: State | None, search: Search) -> dict[str, Any]:
-    """The fields of a `Solution` that a finished search decides."""
-    steps_past = day.n_steps - len(search.problem.price)
+def _outcome(day: Scenario, start: State | None, problem: Problem, plan: Plan) -> dict[str, Any]:
+    """The fields of a `Solution` that its plan decides."""
+    steps_past = day.n_steps - len(problem.price)
+    bus, meter, feeders = (_after_zeros(steps_past, prices) for prices in shadow_prices(problem, plan))
     return {
-        "schedule": to_schedule(day, start, search.flow.energy, search.departures),
-        "cost": float(search.cost),
-        "lower_bound": float(search.lower_bound),
-        "status": search.status,
-        "shadow_price_per_kwh": np.concatenate([np.zeros(steps_past), search.flow.mu]),
+        "schedule": to_schedule(day, start, plan.energy, plan.departures),
+        "cost": plan.cost,
+        "lower_bound": plan.lower_bound,
+        "status": plan.status,
+        "shadow_price_per_kwh": bus,
+        "meter_shadow_price_per_kwh": meter,
+        "feeder_shadow_price_per_kwh": feeders,
     }
+
+
+def _after_zeros(steps: int, series: Floats | None) -> Floats | None:
+    if series is None or not steps:
+        return series
+    return np.concatenate([np.zeros((*series.shape[:-1], steps)), series], axis=-1)

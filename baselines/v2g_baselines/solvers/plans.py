@@ -10,19 +10,19 @@ from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 _TRACE = 1e-11  # A share of a car's power that is only rounding, and would keep the car from leaving.
 
 
-class Plan(NamedTuple):
-    """A feasible plan."""
+class Feasible(NamedTuple):
+    """Energies and departures that keep every limit, with their cost."""
 
     energy: Floats  # (N, T)
     departures: Ints  # (N,)
     cost: float
 
 
-def feasible_plan(problem: Problem, energy: Floats, windows: Ints) -> Plan:
+def feasible_plan(problem: Problem, energy: Floats, windows: Ints) -> Feasible:
     """Make the energies feasible in place, and give them the earliest departures that they allow."""
     departures = np.empty(len(windows), np.int64)
     cost = make_plan(problem.cars, problem.price, problem.bus, windows, energy, departures, np.empty(len(windows)))
-    return Plan(energy, departures, cost)
+    return Feasible(energy, departures, cost)
 
 
 @borrowing_kernel

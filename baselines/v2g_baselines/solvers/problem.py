@@ -1,31 +1,20 @@
-"""What is left of a day, in the units that the solvers work in: grid-side kWh, and steps from now.
+"""What is left of a day, as one `Problem`: from the day itself, a state, a copy in a batch, or what a policy knows."""
 
-With x[t] the energy into a car in step t, and y its running sum, the car's part of the problem is
-
-    minimise    sum (price x + wear |x|) + shortfall max(0, need - y)^2 + delay ((tau - due)^2 - max(first - due, 0)^2)
-    subject to  -discharge <= x <= charge,  floor <= y <= ceiling,  x = 0 outside first..tau
-
-and all cars together keep |sum x[t]| <= bus. The last term of the delay is what a late car has paid already.
-"""
-
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import Clock, convert
+from v2g_baselines.solvers.site.problem import SiteProblem, site_problem_from_known, site_problem_of_day
 from v2g_env import Observation, Scenario, Schedule, State
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
+from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import whole
 from v2g_env.envs.batch import Batch
 from v2g_env.model.records import NOT_LEFT, TRUE
 from v2g_env.model.scenario import EV_DTYPE, EV_RANGES
-from v2g_env.model.site.table import site_fields, site_of
+from v2g_env.model.site.table import BUS, site_fields, site_of
 
-CAR = np.dtype(
-    [(name, np.int64) for name in ("first", "due")]
-    + [(name, np.float64) for name in ("charge", "discharge", "floor", "ceiling", "need")]
-    + [(name, np.float64) for name in ("wear", "shortfall", "delay")]
-)
 # Without a selling price, a limit or a demand charge, sun and load add the same to every bill.
 _FIELDS_OF_A_FLOW = frozenset(
     (
@@ -41,25 +30,39 @@ _FIELDS_OF_A_FLOW = frozenset(
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The cars that have not left, and the steps that remain."""
+    """The cars that have not left, and the steps that remain. All cars together keep |sum x[t]| <= bus.
 
-    cars: Array  # (N,) of CAR
+    Without `site`, the other fields say all, and the problem is a flow.
+    """
+
+    cars: Array  # (N,), with the fields of `cars.CAR`
     price: Floats  # (T,)
     bus: float
     windows: Ints  # (N, 2): each car's earliest and latest departure
+    site: SiteProblem | None = None  # the same problem with all that a site adds, as its kernels take it
+
+    def at_higher_prices(self, rise: Floats) -> "Problem":
+        """With the prices of buying and of selling both raised by so much in each step."""
+        if self.site is None:
+            return replace(self, price=self.price + rise)
+        steps = self.site.steps.copy()
+        steps["price"] += rise
+        steps["sell"] += rise
+        return _at_a_site(self.site._replace(steps=steps))
+
+    def highest_import(self, energy: Floats) -> float:
+        """The day's peak under a plan's energies, as the energy of a step. A flow has no meter, and gives zero."""
+        if self.site is None:
+            return 0.0
+        return float(np.max(energy.sum(axis=0) - self.site.steps["bought_from"], initial=self.site.peak))
 
 
-class Clock(NamedTuple):
-    """Where in its day a problem begins."""
-
-    now: int
-    n_steps: int
-    step_hours: float
-
-
-def make_problem(day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True) -> Problem:
+def problem_of_day(day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True) -> Problem:
     """The problem from the start of the day, or from a state."""
-    table, here, clock = remaining_cars(day, start)
+    table, here, clock = _remaining_cars(day, start)
+    if not is_a_flow(day):
+        past_kw = np.zeros(0) if start is None else np.sum(start.power_kw, axis=0)
+        return _at_a_site(site_problem_of_day(day, table, here, past_kw, bool(discharge), bool(delays)))
     if site_fields(day):  # A battery with a minimum charge is a smaller one.
         least_kwh = site_of(day).cars["min_soc_kwh"][here]
         for name in ("capacity_kwh", "initial_soc_kwh", "desired_soc_kwh"):
@@ -69,23 +72,15 @@ def make_problem(day: Scenario, start: State | None = None, discharge: bool = Tr
 
 
 def is_a_flow(day: Scenario) -> bool:
-    """Whether a `Problem` describes the day, so that the flows solve it."""
+    """Whether the day's problem needs no `Problem.site`."""
     return _FIELDS_OF_A_FLOW.issuperset(site_fields(day))
-
-
-def remaining_cars(day: Scenario, start: State | None) -> tuple[Array, Any, Clock]:
-    """The table of the cars that have not left, with their present charge as the initial one, and their indices."""
-    table = day.table
-    if start is None:
-        return table, slice(None), Clock(0, day.n_steps, day.step_hours)
-    _check_state(day, table, start)
-    table["initial_soc_kwh"] = start.soc_kwh
-    here = np.asarray(start.departure_step) < 0
-    return table[here], here, Clock(int(start.step), day.n_steps, day.step_hours)
 
 
 def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
     """What is left of a copy's day, with hindsight, and the index in the day of each of its cars."""
+    if not batch.holds_a_station(row):  # Its places are chargers, and hold only some of the cars.
+        state = batch.state(row)
+        return problem_of_day(batch.scenario(row), state), np.flatnonzero(state.departure_step == NOT_LEFT)
     now, n_steps, n_evs, step_hours, bus_kw, _ = batch.days.item(row)
     places = batch.places[row, :n_evs]
     (here,) = (places["departure_step"] == NOT_LEFT).nonzero()
@@ -96,27 +91,20 @@ def problem_of_batch(batch: Batch, row: int) -> tuple[Problem, Ints]:
     return Problem(cars, batch.prices[row, TRUE, now:n_steps].copy(), bus_kw * step_hours, windows), here
 
 
-def problem_from_known(known: Observation, coming: Array | None = None) -> Problem:
-    """The problem of the cars that an observation shows, and then of any table of cars to come, at its prices."""
-    table, clock = cars_of_known(known)
+def problem_from_known(known: Observation, coming: tuple[Array, Array] | None = None) -> Problem:
+    """The problem of the cars that an observation shows, at its prices.
+
+    `coming` has the table of further cars, and their `SITE_CAR` records.
+    """
+    table = _cars_of_known(known)
+    clock = Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
     if coming is not None:
-        table = np.concatenate([table, coming])
+        table = np.concatenate([table, coming[0]])
+    if known.site is not None:
+        return _at_a_site(site_problem_from_known(known, table, clock, coming and coming[1]))
     cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge=True, delays=True)
     price = known.price_per_kwh[: clock.n_steps].copy()
     return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)
-
-
-def cars_of_known(known: Observation) -> tuple[Array, Clock]:
-    """The cars that are present, as a table of EVs in a day that begins now."""
-    here = known.present
-    table = np.zeros(np.count_nonzero(here), EV_DTYPE)
-    for name in EV_RANGES:
-        if hasattr(known, name):
-            table[name] = getattr(known, name)[here]
-    table["initial_soc_kwh"] = known.soc_kwh[here]
-    table["desired_soc_kwh"] = known.soc_kwh[here] + known.needed_kwh[here]
-    table["desired_departure_step"] = known.steps_to_departure[here]
-    return table, Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
 
 
 def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: Ints) -> Schedule:
@@ -132,9 +120,32 @@ def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: 
     return Schedule(power, steps)
 
 
-def fixed_windows(departures: Ints) -> Ints:
-    """Windows that allow these departures alone."""
-    return departures.repeat(2).reshape(-1, 2)
+def _at_a_site(site: SiteProblem) -> Problem:
+    return Problem(site.cars, site.steps["price"].copy(), float(site.limits[BUS]), site.windows, site)
+
+
+def _remaining_cars(day: Scenario, start: State | None) -> tuple[Array, Any, Clock]:
+    """The table of the cars that have not left, with their present charge as the initial one, and their indices."""
+    table = day.table
+    if start is None:
+        return table, slice(None), Clock(0, day.n_steps, day.step_hours)
+    _check_state(day, table, start)
+    table["initial_soc_kwh"] = start.soc_kwh
+    here = np.asarray(start.departure_step) < 0
+    return table[here], here, Clock(int(start.step), day.n_steps, day.step_hours)
+
+
+def _cars_of_known(known: Observation) -> Array:
+    """The cars that are present, as a table of EVs in a day that begins now."""
+    here = known.present
+    table = np.zeros(np.count_nonzero(here), EV_DTYPE)
+    for name in EV_RANGES:
+        if hasattr(known, name):
+            table[name] = getattr(known, name)[here]
+    table["initial_soc_kwh"] = known.soc_kwh[here]
+    table["desired_soc_kwh"] = known.soc_kwh[here] + known.needed_kwh[here]
+    table["desired_departure_step"] = known.steps_to_departure[here]
+    return table
 
 
 def _check_state(day: Scenario, table: Array, start: State) -> None:
@@ -148,35 +159,3 @@ def _check_state(day: Scenario, table: Array, start: State) -> None:
     if not valid.all():
         n = np.argmin(valid)
         raise ValueError(f"car {n}: the state's soc_kwh is {start.soc_kwh[n]}; it must be within 0..capacity")
-
-
-def convert(table: Array, soc: Floats, clock: Clock, discharge: bool, delays: bool) -> tuple[Array, Ints]:
-    """A table of EVs as a problem's cars and windows."""
-    cars = np.empty(len(table), CAR)
-    windows = np.empty((len(table), 2), np.int64)
-    fill_cars(table, soc, tuple(clock), discharge, delays, (cars, windows))
-    return cars, windows
-
-
-@borrowing_kernel
-def fill_cars(
-    table: Array, soc: Floats, clock: tuple[Any, ...], discharge: bool, delays: bool, out: tuple[Array, Ints]
-) -> None:
-    """Write the cars and the windows of a problem, from a table of EVs and the fields of a `Clock`."""
-    now, n_steps, dt = clock
-    cars, windows = out
-    for n in range(len(cars)):
-        ev = table[n]
-        car = cars[n]
-        car.first = max(ev.arrival_step - now, 0)
-        car.due = ev.desired_departure_step - now
-        car.floor = -soc[n] / ev.efficiency
-        car.ceiling = (ev.capacity_kwh - soc[n]) / ev.efficiency
-        car.charge = min(ev.max_charge_kw * dt, car.ceiling - car.floor)
-        car.discharge = min(ev.max_discharge_kw * dt, car.ceiling - car.floor) if discharge else 0.0
-        car.need = (ev.desired_soc_kwh - soc[n]) / ev.efficiency
-        car.wear = ev.wear_cost
-        car.shortfall = ev.shortfall_weight * ev.efficiency**2
-        car.delay = ev.delay_weight * dt * dt
-        windows[n, 0] = max(car.due, 0)
-        windows[n, 1] = n_steps - now if delays else windows[n, 0]

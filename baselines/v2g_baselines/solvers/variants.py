@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import Clock, convert, fixed_windows
 from v2g_baselines.solvers.exact.best import Candidate, Flow, as_candidate
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import limit_of
-from v2g_baselines.solvers.problem import Clock, Problem, convert, fixed_windows
+from v2g_baselines.solvers.problem import Problem
 from v2g_env import EV, Scenario
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel, formula
 from v2g_env.model import formulas

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from days import random_day, small_day
-from shared_files import reference
+from shared_files import reference_or_excerpt
 from v2g_baselines import solve, vcg
 from v2g_env import load_scenarios, sample_days
 
@@ -13,7 +13,7 @@ def january(name):
 
 @pytest.mark.parametrize("name", ["paper", "regular", "congested", "mixed", "edge"])
 def test_the_reference_utilities(name):
-    known = [(day, record) for day, record in reference(name) if "vcg_utility" in record]
+    known = [(day, record) for day, record in reference_or_excerpt(name) if "vcg_utility" in record]
     assert known
     for day, record in known:
         result = vcg(day)

@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy.optimize import LinearConstraint, minimize
 
 from days import any_day, close, plain_cost, random_day, small_day
-from shared_files import reference
+from shared_files import reference_or_excerpt
 from v2g_baselines import make_policy, solve
 from v2g_baselines.solvers.exact import search
 from v2g_env import StationEnv, evaluate, load_scenarios, rollout, sample_days
@@ -22,7 +22,7 @@ def test_a_small_day_has_the_optimum_that_arithmetic_gives():
 
 @pytest.mark.parametrize("name", ["paper", "regular", "congested", "mixed", "edge", "medium"])
 def test_the_reference_optima_are_found_and_proved(name):
-    for day, record in reference(name):
+    for day, record in reference_or_excerpt(name):
         solution = solve(day)
         assert solution.status == "optimal"
         assert solution.cost == close(record["best_cost"], 2e-6)
@@ -32,7 +32,7 @@ def test_the_reference_optima_are_found_and_proved(name):
 
 
 def test_large_reference_days_stop_at_the_gap_with_a_valid_bound():
-    for day, record in reference("large"):
+    for day, record in reference_or_excerpt("large"):
         solution = solve(day, gap=0.002)
         assert solution.lower_bound <= record["best_cost"] <= solution.cost + 1e-6
         assert solution.gap <= 0.002

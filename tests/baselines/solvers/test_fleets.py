@@ -3,7 +3,7 @@
 import pytest
 
 from days import close, plain_cost, random_day
-from shared_files import reference
+from shared_files import reference_or_excerpt
 from structured_days import FAMILIES, structured_day
 from v2g_baselines import solve
 from v2g_baselines.solvers.exact import search
@@ -13,7 +13,7 @@ from v2g_env import load_scenarios, sample_days
 
 @pytest.mark.parametrize("name", ["fleet", "crowd"])
 def test_the_reference_fleets_and_crowds_reach_a_hundredth_of_a_percent(name):
-    for day, record in reference(name):
+    for day, record in reference_or_excerpt(name):
         solution = solve(day, gap=1e-4)
         assert solution.gap <= 1e-4
         assert record["lower_bound"] * (1 - 1e-6) <= solution.cost <= record["best_cost"] * (1 + 1e-4)

@@ -2,7 +2,7 @@ import cvxpy
 import pytest
 
 from days import close, small_day
-from shared_files import reference
+from shared_files import reference_or_excerpt
 from v2g_baselines import Miqp, solve
 from v2g_baselines.policies.planners import Oracle
 from v2g_env import evaluate, rollout
@@ -12,7 +12,7 @@ from v2g_env import evaluate, rollout
 @pytest.mark.parametrize("name", ["paper", "edge", "regular", "congested", "mixed"])
 def test_reference_days_match_and_replay(name, solver):
     """The first few of each file; benchmarks/reference.py runs them all."""
-    for day, record in reference(name)[1 : 8 if name == "edge" else 4]:
+    for day, record in reference_or_excerpt(name)[1 : 8 if name == "edge" else 4]:
         solution = solve(day, "miqp", solver=solver)
         player = Oracle()
         assert solution.cost == close(record["best_cost"], 1e-5)

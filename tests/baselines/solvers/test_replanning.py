@@ -10,6 +10,7 @@ from v2g_baselines.solvers.exact.flows import rolling
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.replanning import Replanner
+from v2g_baselines.solvers.search import Effort
 from v2g_env import StationEnv, sample_days
 from v2g_env.envs.station import batch_of
 
@@ -48,7 +49,7 @@ def test_a_step_that_follows_the_plan_needs_no_solve_and_another_does(money, mon
     env = StationEnv(scenarios=[in_other_units(CONGESTED, money)])
     env.reset(seed=0)
     batch = batch_of(env)
-    planner = Replanner(gap=0.0, polish=False)
+    planner = Replanner(Effort(gap=0.0, polish=False))
     plan = planner.replan(*problem_of_batch(batch, 0))
     solves = []
     run = Search.run
@@ -59,7 +60,7 @@ def test_a_step_that_follows_the_plan_needs_no_solve_and_another_does(money, mon
         return planner.replan(*problem_of_batch(batch, 0), batch.last_step_cost(0))
 
     for _ in range(5):
-        plan = step(plan.flow.energy[:, 0] / (6.6 * CONGESTED.step_hours))
+        plan = step(plan.energy[:, 0] / (6.6 * CONGESTED.step_hours))
     assert not solves
     step(-np.ones(5))
     assert len(solves) == 1

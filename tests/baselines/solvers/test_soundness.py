@@ -15,11 +15,10 @@ from v2g_baselines.solvers.exact import pricing
 from v2g_baselines.solvers.exact.best import stays_optimal
 from v2g_baselines.solvers.exact.flows.tree import FlowTree
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.problem import make_problem
+from v2g_baselines.solvers.problem import problem_of_day
 from v2g_baselines.solvers.proofs import Proof
 from v2g_baselines.solvers.site import best
 from v2g_baselines.solvers.site import pricing as site_pricing
-from v2g_baselines.solvers.site.problem import make_site_problem
 
 DAYS = 150  # of each family
 
@@ -47,7 +46,7 @@ def exact_cost(car, prices, departure):
 
 @pytest.mark.parametrize("size", [1, 1e8, 1e17])
 def test_a_table_lies_just_below_exact_arithmetic(size):
-    problem = make_problem(small_day({"capacity_kwh": 400, "shortfall_weight": 0}), discharge=False)
+    problem = problem_of_day(small_day({"capacity_kwh": 400, "shortfall_weight": 0}), discharge=False)
     rng = np.random.default_rng(0)
     for _ in range(50):
         mu = size * rng.normal(size=4) * rng.integers(2, size=4)
@@ -64,12 +63,12 @@ def test_huge_prices_prove_nothing_false(size):
     rng = np.random.default_rng(0)
     for seed in range(60):
         day = random_day(seed, most_cars=2).replace(bus_kw=0)
-        problem = make_problem(day)
+        problem = problem_of_day(day)
         mu = np.full(day.n_steps, size * rng.choice([-1, 1]))
         assert not pricing.price_cars(problem, mu, problem.windows).bound > solve(day).cost + 1e-9
 
-        site = random_site(seed, most_cars=2).replace(bus_kw=0)
-        problem = make_site_problem(site)
+        site = random_site(seed, most_cars=2).replace(bus_kw=0, export_limit_kw=5)
+        problem = problem_of_day(site).site
         idle = site_pricing.idle_prices(problem)
         prices = idle._replace(at_nodes=idle.at_nodes + size * rng.choice([-1, 0, 1], site.n_steps))
         assert not site_pricing.price_cars(problem, prices, problem.windows).bound > solve(site).cost + 1e-9

@@ -7,21 +7,17 @@ import numpy as np
 
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.replanning import Replanner
-from v2g_baselines.solvers.site.problem import make_site_problem
-from v2g_baselines.solvers.site.search import SiteSearch
+from v2g_baselines.solvers.search import Effort
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
 from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
-from v2g_env.model.site.table import site_of
 from v2g_training.agent.inputs import Inputs, joined_inputs, make_inputs
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.curriculum import DayGroup
 
-_GAP = 1e-4
-_MOST_RELAXATIONS = 60  # A label that is nearly optimal teaches as much as a proved one, in less time.
-_SITE_GAP = 2e-3
-_MOST_SITE_RELAXATIONS = 6
+# A label that is nearly optimal teaches as much as a proved one, in less time.
+_EFFORT = Effort(gap=1e-4, most_relaxations=60, at_a_site=Effort(gap=2e-3, most_relaxations=6, polish=False))
 _SAME_POWER = 1e-5  # as a share of the car's limit
 
 
@@ -87,7 +83,7 @@ def demonstrate(
 
 
 class Teacher:
-    """The oracle's plan for each of a batch's B days, with N places and T steps. A site's has no cost-to-go."""
+    """The oracle's plan for each of a batch's B days, with N places and T steps."""
 
     def __init__(self, batch: Batch, haste: float) -> None:
         self.energy: Floats = np.zeros((*batch.places.shape, batch.source.horizon))  # (B, N, T): grid-side kWh
@@ -98,7 +94,7 @@ class Teacher:
         self.stale = np.ones(batch.copies, np.bool_)  # (B,): the day has no plan, or has strayed from it
         self._batch = batch
         self._haste = haste
-        self._planners = [Replanner(_GAP, most_relaxations=_MOST_RELAXATIONS) for _ in range(batch.copies)]
+        self._planners = [Replanner(_EFFORT) for _ in range(batch.copies)]
 
     def label(self, copies: Ints, inputs: Inputs) -> Demonstrations:
         """Its decisions for the present step of these copies, whose inputs are given."""
@@ -111,44 +107,25 @@ class Teacher:
         return Demonstrations(inputs, energy, self.stays[this_step][present], stakes, self.peaks[copies])
 
     def _renew(self, b: int) -> None:
-        """Plan the rest of day b from its state."""
-        day = self._batch.days[b]
-        rest = slice(day["now"], day["n_steps"])
-        rise = self._haste * day["step_hours"] * np.arange(day["n_steps"] - day["now"])
-        if self._batch.site is None:
-            self._plan_station(b, rest, rise)
-        else:
-            self._plan_site(b, rest, rise)
+        """Plan the rest of day b from its state, starting from the last plan."""
         self.stale[b] = False
-
-    def _plan_station(self, b: int, rest: slice, rise: Floats) -> None:
-        """It starts from the last plan."""
         problem, cars = problem_of_batch(self._batch, b)
         if not len(cars):
             self.costs_to_go[b] = 0.0
             return
-        problem.price[:] += rise
+        day = self._batch.days[b]
+        steps = np.arange(len(problem.price))
+        problem = problem.at_higher_prices(self._haste * day["step_hours"] * steps)
         plan = self._planners[b].replan(problem, cars)
         self.costs_to_go[b] = plan.cost
-        self.energy[b, cars, rest] = plan.flow.energy
-        self.values[b, cars, rest] = plan.flow.value[:, :-1]
-        self.stays[b, cars, rest] = np.arange(len(rise)) < plan.departures[:, None]
+        self.peaks[b] = problem.highest_import(plan.energy)
 
-    def _plan_site(self, b: int, rest: slice, rise: Floats) -> None:
-        day = self._batch.scenario(b)
-        state = self._batch.state(b)
-        problem = make_site_problem(day, state)
-        problem.steps["price"] += rise
-        problem.steps["sell"] += rise
-        search = SiteSearch(problem, _SITE_GAP).run(_MOST_SITE_RELAXATIONS, polish=False)
-        energy = search.energy
-        steps = np.arange(len(rise))
-        is_there = (problem.cars["first"][:, None] <= steps) & (steps < search.departures[:, None])
-        places = site_of(day).cars["place"][state.departure_step < 0]
-        is_its_place = np.arange(self.energy.shape[1])[:, None] == places
-        self.energy[b, :, rest] = is_its_place @ energy
-        self.stays[b, :, rest] = is_its_place @ is_there
-        self.peaks[b] = np.max(energy.sum(axis=0) - problem.steps["bought_from"], initial=problem.peak)
+        is_there = (problem.cars["first"][:, None] <= steps) & (steps < plan.departures[:, None])
+        is_its_place = np.arange(self.energy.shape[1])[:, None] == self._batch.places_of(b, cars)
+        rest = (b, slice(None), slice(day["now"], day["n_steps"]))
+        self.energy[rest] = is_its_place @ plan.energy
+        self.values[rest] = is_its_place @ plan.energy_values
+        self.stays[rest] = is_its_place @ is_there
 
 
 def _strays(actions: Array, planned_actions: Array, stays: Bools, due: Bools) -> Bools:

@@ -17,6 +17,7 @@ from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.plans import plan_cost
 from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import price_with_wear, scales_of
+from v2g_baselines.solvers.search import Plan, plan_of_flows
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env._support.checks import number, whole
 
@@ -91,9 +92,9 @@ def iterate(problem: Problem, step_hours: float, options: AdmmOptions, limit: Li
     return Iterates(plans.energy, plans.departures, np.array(costs), np.array(overloads_kw))
 
 
-def repair(problem: Problem, iterates: Iterates, gap: float = 0.0, limit: Limit | None = None) -> Search:
+def repair(problem: Problem, iterates: Iterates, gap: float = 0.0, limit: Limit | None = None) -> Plan:
     """A feasible plan near the last iterate; see `Search.repair`. The gap only decides its status."""
-    return Search(problem, gap, limit).repair(iterates.energy, iterates.departures)
+    return plan_of_flows(Search(problem, gap, limit).repair(iterates.energy, iterates.departures))
 
 
 def _defaults(problem: Problem, step_hours: float) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import fixed_windows
 from v2g_baselines.solvers.exact.best import Best, Candidate, Flow, as_candidate, idle_flow
 from v2g_baselines.solvers.exact.first_plan import departures_in_turn
 from v2g_baselines.solvers.exact.flows.tree import FlowTree
@@ -21,7 +22,7 @@ from v2g_baselines.solvers.exact.mixes.tree import MixTree
 from v2g_baselines.solvers.exact.pricing import Priced, best_responses, price_cars, with_free_bus
 from v2g_baselines.solvers.exact.ties import THRIFT, release_early, without_waste
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.problem import Problem, fixed_windows
+from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.proofs import checked_bound, contradicts
 from v2g_baselines.solvers.scales import scales_of
 from v2g_baselines.solvers.solution import status_of
@@ -80,10 +81,9 @@ class Search:
         """Search until the gap closes or a limit is reached.
 
         Args:
-            most_relaxations: A limit that, unlike a clock, repeats.
+            most_relaxations, polish: See `Effort`.
             near: A plan of the problem to start from.
             prices: The `useful_prices` of a similar problem.
-            polish: Whether to choose among equal optima, and find their shadow prices. The cost needs neither.
         """
         # A car whose delay is free loses nothing by staying, so it needs no branching; it is released afterwards.
         has_patient_cars = 0.0 in self.problem.cars["delay"].tolist()

@@ -5,13 +5,13 @@ from collections import deque
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import fixed_windows
 from v2g_baselines.solvers.exact.best import cutoff_for
 from v2g_baselines.solvers.exact.narrowing import narrow
 from v2g_baselines.solvers.exact.pricing import Priced
 from v2g_baselines.solvers.exact.ties import THRIFT
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.plans import Plan
-from v2g_baselines.solvers.problem import fixed_windows
+from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.site import splits
 from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation, Relaxed
 from v2g_baselines.solvers.site.plans import feasible_site_plan
@@ -80,7 +80,7 @@ class SiteBest:
             self._limit.report(self.cost, bound)
         return priced
 
-    def offer(self, plan: Plan, prices: Prices, is_polished: bool = False) -> None:
+    def offer(self, plan: Feasible, prices: Prices, is_polished: bool = False) -> None:
         """Keep the better plan. A polished one wins a tie."""
         rounding = _SHARE_OF_GAP * LEAST_GAP if is_polished else 0.0
         if cutoff_for(plan.cost, rounding, self.small_cost) < self.plan.cost:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.solvers.plans import Plan
+from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.site.bill import step_bill
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
@@ -16,11 +16,11 @@ _TRACE = 1e-10  # A share of a car's power that is only rounding, and would keep
 _FLOW = np.dtype([(name, np.float64) for name in ("into", "out", "of_into", "of_out", "net")])
 
 
-def feasible_site_plan(problem: SiteProblem, energy: Floats, windows: Ints) -> Plan:
+def feasible_site_plan(problem: SiteProblem, energy: Floats, windows: Ints) -> Feasible:
     """Make the energies feasible in place, and give them the earliest departures that they allow."""
     departures = np.empty(len(windows), np.int64)
     space = (np.zeros(len(windows)), np.empty(len(problem.parents), _FLOW))
-    return Plan(energy, departures, _make_plan(tuple(problem), windows, energy, departures, space))
+    return Feasible(energy, departures, _make_plan(tuple(problem), windows, energy, departures, space))
 
 
 @borrowing_kernel

@@ -1,4 +1,4 @@
-"""What is left of a site's day, in the units of `solvers.problem`.
+"""What is left of a site's day, in the units of `solvers.cars`.
 
 A car charges c and discharges d in a step, and y is what its battery has gained, as energy drawn from the grid:
 
@@ -11,12 +11,12 @@ The cars on a node or below it keep its limit. All together draw x within low..h
 The day adds demand_charge max(0, highest (x - bought_from) - peak), and a constant for what an idle site would pay.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.problem import CAR, Clock, cars_of_known, convert, remaining_cars
-from v2g_env import Observation, Scenario, State
+from v2g_baselines.solvers.cars import CAR, Clock, convert
+from v2g_env import Observation, Scenario
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env.model.site.bill import meter_kw
 from v2g_env.model.site.table import BUS, SITE_CAR, Series, site_of
@@ -70,15 +70,14 @@ class _Grid(NamedTuple):
     idle_rise_kw: float  # of the peak, that is still to come at an idle site
 
 
-def make_site_problem(
-    day: Scenario, start: State | None = None, discharge: bool = True, delays: bool = True
+def site_problem_of_day(
+    day: Scenario, table: Array, here: Any, past_kw: Floats, discharge: bool, delays: bool
 ) -> SiteProblem:
-    """The problem from the start of the day, or from a state."""
+    """Of the day's cars with the indices `here`, which `table` describes, after all cars have drawn `past_kw`."""
     site = site_of(day)
-    table, here, clock = remaining_cars(day, start)
+    clock = Clock(len(past_kw), day.n_steps, day.step_hours)
     drawn_kw = np.zeros(day.n_steps)
-    if start is not None:
-        drawn_kw[: clock.now] = np.sum(start.power_kw, axis=0)
+    drawn_kw[: clock.now] = past_kw
     bought_kw, idle_kw = (meter_kw(site.truth, each)[0] for each in (drawn_kw, 0 * drawn_kw))
     grid = _Grid(
         series=Series(*(values[clock.now :] for values in site.truth)),
@@ -88,28 +87,23 @@ def make_site_problem(
         peak_kw=bought_kw[: clock.now].max(initial=day.peak_kw),
         idle_rise_kw=idle_kw.max(initial=day.peak_kw) - idle_kw[: clock.now].max(initial=day.peak_kw),
     )
-    extras = site.cars[here]
-    return _assemble(
-        *convert(table, table["initial_soc_kwh"].copy(), clock, discharge, delays), table, extras, clock, grid
-    )
+    return _assemble(table, site.cars[here], clock, grid, discharge, delays)
 
 
-def site_problem_from_known(known: Observation, coming: tuple[Array, Array] | None = None) -> SiteProblem:
-    """The problem of the cars that an observation shows. Beyond its window, each series keeps its last value.
+def site_problem_from_known(known: Observation, table: Array, clock: Clock, coming: Array | None) -> SiteProblem:
+    """`table` has the cars that are present, and then those whose `SITE_CAR` records are `coming`.
 
-    `coming` has the table of further cars, and their `SITE_CAR` records.
+    Beyond the observation's window, each series keeps its last value.
     """
     site = known.site
     assert site is not None
-    table, clock = cars_of_known(known)
-    extras = np.zeros(len(table), SITE_CAR)
+    extras = np.zeros(np.count_nonzero(known.present), SITE_CAR)
     for name in ("drain", "min_soc_kwh", "taper_share"):
         extras[name] = getattr(site, name)[known.present]
     extras["node"] = site.feeder[known.present] + 1
     extras["latest_step"] = clock.n_steps
     if coming is not None:
-        table = np.concatenate([table, coming[0]])
-        extras = np.concatenate([extras, coming[1]])
+        extras = np.concatenate([extras, coming])
     shown = np.minimum(np.arange(clock.n_steps), len(known.price_per_kwh) - 1)
     series = Series(known.price_per_kwh[shown], *(getattr(site, name)[shown] for name in Series._fields[1:]))
     grid = _Grid(
@@ -120,7 +114,7 @@ def site_problem_from_known(known: Observation, coming: tuple[Array, Array] | No
         peak_kw=float(site.peak_kw),
         idle_rise_kw=0.0,
     )
-    return _assemble(*convert(table, table["initial_soc_kwh"].copy(), clock, True, True), table, extras, clock, grid)
+    return _assemble(table, extras, clock, grid)
 
 
 def site_problem_as_forecast(day: Scenario, table: Array, extras: Array, past_kw: Floats) -> SiteProblem:
@@ -137,14 +131,17 @@ def site_problem_as_forecast(day: Scenario, table: Array, extras: Array, past_kw
     bought_kw, _ = meter_kw(Series(*(values[: clock.now] for values in site.truth)), past_kw)
     peak_kw = bought_kw.max(initial=day.peak_kw)
     grid = _Grid(known, site.parents, site.limits_kw, day.demand_charge_per_kw, peak_kw, idle_rise_kw=0.0)
-    problem = _assemble(*convert(table, table["initial_soc_kwh"].copy(), clock, True, True), table, extras, clock, grid)
+    problem = _assemble(table, extras, clock, grid)
     true_steps = _steps(grid._replace(series=truth), problem.cars, clock.step_hours)
     for name in ("low", "high", "meter_low", "meter_high"):
         problem.steps[name] = true_steps[name]
     return problem
 
 
-def _assemble(plain: Array, windows: Ints, table: Array, extras: Array, clock: Clock, grid: _Grid) -> SiteProblem:
+def _assemble(
+    table: Array, extras: Array, clock: Clock, grid: _Grid, discharge: bool = True, delays: bool = True
+) -> SiteProblem:
+    plain, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge, delays)
     dt = clock.step_hours
     cars = np.zeros(len(plain), CAR_AT_SITE)
     cars[list(CAR.names or ())] = plain

@@ -13,7 +13,7 @@ import numpy as np
 
 from v2g_baselines.solvers.exact.pricing import curve_space
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.plans import Plan
+from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.scales import scattered
 from v2g_baselines.solvers.site.bill import PIECES, piece_of
 from v2g_baselines.solvers.site.plans import feasible_site_plan
@@ -79,7 +79,7 @@ class Responses:
         self.prices = Prices(*(old + news * (new - old) for old, new in zip(self.prices, latest, strict=True)))
         self._write_penalties(latest)
 
-    def plan(self) -> Plan:
+    def plan(self) -> Feasible:
         """The last responses, shrunk until they fit. Each car then makes the best of the room that the others leave."""
         problem = self._problem
         departures = self._departures.copy()
@@ -91,7 +91,7 @@ class Responses:
             self._respond(nodes, energy, departures, keeps_limits=True)
         return self._feasible(energy, departures)
 
-    def _feasible(self, energy: Floats, departures: Ints) -> Plan:
+    def _feasible(self, energy: Floats, departures: Ints) -> Feasible:
         return feasible_site_plan(self._problem, energy, np.column_stack([self._windows[:, 0], departures]))
 
     def _respond(self, nodes: Array, energy: Floats, departures: Ints, keeps_limits: bool) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from v2g_baselines.solvers.exact.mixes.tree import MixTree
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.plans import Plan
+from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.proofs import checked_bound, contradicts
 from v2g_baselines.solvers.scales import scales_for
 from v2g_baselines.solvers.site.best import SiteBest
@@ -181,7 +181,7 @@ class SiteSearch:
         self._bound = max(self._bound, best.bound, min(of_a_tree, best.least_cut))
         self._limit.report(best.cost, self._bound)
 
-    def _at_once(self, departures: Ints) -> Plan:
+    def _at_once(self, departures: Ints) -> Feasible:
         """A plan for when there is no time: each car asks for its need at an even rate, and gets what fits."""
         problem = self._best.problem
         cars = problem.cars

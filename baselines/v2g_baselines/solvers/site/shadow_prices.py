@@ -10,7 +10,9 @@ from v2g_env.model.site.table import BUS, node_loads
 _FULL = 1 - 1e-6
 
 
-def shadow_prices(problem: SiteProblem, prices: Prices, energy: Floats, kwh: float) -> tuple[Floats, Floats, Floats]:
+def site_shadow_prices(
+    problem: SiteProblem, prices: Prices, energy: Floats, kwh: float
+) -> tuple[Floats, Floats, Floats]:
     """Of the bus, of the meter, and (feeders, T). They are negative where a limit on export binds.
 
     The interior-point method leaves a trace of a price on every limit. Beside `kwh`, those with room are told apart.

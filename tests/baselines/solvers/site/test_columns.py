@@ -6,9 +6,10 @@ from days import close
 from sites import plain_site_cost, random_site
 from structured_days import structured_day
 from v2g_baselines import solve
+from v2g_baselines.solvers.problem import problem_of_day
 from v2g_baselines.solvers.site import pricing, search, tree
 from v2g_baselines.solvers.site.columns import simplex
-from v2g_baselines.solvers.site.problem import make_site_problem
+from v2g_env.model.site.table import site_of
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -37,7 +38,7 @@ def test_the_simplex_method_agrees_with_highs_as_columns_join(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_best_stay_costs_what_the_table_says(seed):
-    problem = make_site_problem(random_site(seed, every_field=True))
+    problem = problem_of_day(random_site(seed, every_field=True)).site
     prices = pricing.idle_prices(problem)
     prices.at_nodes[:] = np.random.default_rng(seed).uniform(0, 2, prices.at_nodes.shape)  # So none wastes energy.
     offers = np.empty((len(problem.cars), len(problem.steps) + 1), pricing.OFFER).view(np.recarray)
@@ -54,7 +55,7 @@ def test_the_best_stay_costs_what_the_table_says(seed):
 
 def test_the_mixes_alone_prove_the_same_optima(monkeypatch):
     days = [random_site(seed, every_field=seed % 2) for seed in range(80)]
-    days = [day for day in days if make_site_problem(day).steps["sell"].min() >= 0]
+    days = [day for day in days if np.min(site_of(day).truth.sell_price_per_kwh) >= 0]
     days += [structured_day("copies", seed, cars=4, steps=24).replace(demand_charge_per_kw=1) for seed in range(3)]
     costs = [solve(day).cost for day in days]
     monkeypatch.setattr(search, "FIRST_RELAXATIONS", 0)

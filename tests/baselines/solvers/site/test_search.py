@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from days import close, random_day, small_day
-from shared_files import reference
+from shared_files import reference_or_excerpt
 from sites import plain_site_cost, random_site
 from structured_days import FAMILIES, in_other_units, structured_day
 from v2g_baselines import Miqp, make_policy, solve
-from v2g_baselines.solvers import methods
+from v2g_baselines.solvers import problem
 from v2g_baselines.solvers.site import tree
 from v2g_baselines.solvers.site.convex import ordering, relaxation
 from v2g_env import SiteEnv, evaluate, rollout, sample_days
@@ -14,7 +14,7 @@ from v2g_env import SiteEnv, evaluate, rollout, sample_days
 
 @pytest.mark.parametrize("name", ["site-small", "site-edge", "site-medium", "site-tight"])
 def test_the_reference_optima_are_proved_and_replay(name):
-    for day, record in reference(name):
+    for day, record in reference_or_excerpt(name):
         solution = solve(day)
         assert solution.status == "optimal"
         assert solution.cost == close(record["best_cost"], 3e-6)
@@ -61,7 +61,7 @@ def test_the_flows_agree_where_both_apply(seed, monkeypatch):
     )
     by_flows = solve(day)
     assert by_flows.meter_shadow_price_per_kwh is None
-    monkeypatch.setattr(methods, "is_a_flow", lambda _: False)
+    monkeypatch.setattr(problem, "is_a_flow", lambda _: False)
     assert solve(day).cost == close(plain_site_cost(day, by_flows.schedule), 2e-6)
 
 

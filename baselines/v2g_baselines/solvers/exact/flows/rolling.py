@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import fill_cars
 from v2g_baselines.solvers.exact.best import LEAST_GAP, bound_after_step, cutoff_for, stays_optimal
 from v2g_baselines.solvers.exact.first_plan import departures_in_turn
 from v2g_baselines.solvers.exact.flows.growth import (
@@ -27,7 +28,7 @@ from v2g_baselines.solvers.exact.flows.growth import (
 )
 from v2g_baselines.solvers.exact.flows.tree import FIRST_QUEUE, queue_space, scratch_for, slot_space
 from v2g_baselines.solvers.plans import make_plan
-from v2g_baselines.solvers.problem import Problem, fill_cars
+from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import scales_of
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
 from v2g_env.model.records import NOT_LEFT

@@ -4,6 +4,7 @@ One binary a car and step says that the car is still here. It never rises again 
 the step's power, and it makes the squared delay linear: staying for step t >= desired adds 2 (t - desired) + 1.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -11,15 +12,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from v2g_baselines.solvers.cvxpy_runs import NoSolutionError, run
 from v2g_baselines.solvers.limit import Limit, limit_of
-from v2g_baselines.solvers.miqp_site import site_terms
-from v2g_baselines.solvers.plans import feasible_plan
-from v2g_baselines.solvers.problem import Problem, make_problem, to_schedule
+from v2g_baselines.solvers.miqp.runs import NoSolutionError, run
+from v2g_baselines.solvers.miqp.site_terms import site_terms
+from v2g_baselines.solvers.problem import Problem, problem_of_day, to_schedule
 from v2g_baselines.solvers.proofs import checked_bound, contradicts
 from v2g_baselines.solvers.scales import price_with_wear, scales_of
-from v2g_baselines.solvers.site.plans import feasible_site_plan
-from v2g_baselines.solvers.site.problem import SiteProblem, make_site_problem
+from v2g_baselines.solvers.search import make_feasible
 from v2g_baselines.solvers.solution import Solution, status_of
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.checks import choice
@@ -52,14 +51,13 @@ class Miqp:
     # Solvers have absolute tolerances, so they get the program in these units. A pickle may lack them.
     _kw = 1.0
     _money = 1.0
-    _site: SiteProblem | None = None
     _may_charge: Any = None
 
     def __init__(self, day: Scenario, *, discharge: bool = True, delays: bool = True) -> None:
         self.day = require_scenario(day)
         cars = day.table
         dt = day.step_hours
-        self._problem = make_problem(day, None, discharge, delays)
+        self._problem = problem_of_day(day, None, discharge, delays)
         self._kw, self._money = _units(self._problem, dt)
         kw = self._kw
         shape = (day.n_evs, day.n_steps)
@@ -93,7 +91,6 @@ class Miqp:
         energy_cost = dt * load @ np.array(day.price_per_kwh)
         self.constraints = []
         if site_fields(day):
-            self._site = make_site_problem(day, None, discharge, delays)
             terms = site_terms(day, into, out, self.soc_kwh, kw)
             at_most += terms.at_most
             self.constraints += terms.constraints
@@ -116,6 +113,12 @@ class Miqp:
             + cp.sum(cp.multiply(delay, self.present))
         )
         self._own_constraints = len(self.constraints)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.2.0 holds a site's problem beside the station's."""
+        vars(self).update(state)
+        if (site := vars(self).pop("_site", None)) is not None:
+            self._problem = dataclasses.replace(self._problem, site=site)
 
     def solve(self, solver: str = "HIGHS", time_limit: float | None = None, gap: float = 1e-6) -> Solution:
         """Solve with HiGHS, SCIP, or another installed solver of mixed-integer quadratic programs.
@@ -238,9 +241,7 @@ class Miqp:
         departures = problem.cars["first"] + present.sum(axis=1)
         earliest = departures if extended else problem.windows[:, 0]
         windows = np.column_stack([earliest, departures])
-        plan = (
-            feasible_site_plan(self._site, energy, windows) if self._site else feasible_plan(problem, energy, windows)
-        )
+        plan = make_feasible(problem, energy, windows)
         schedule = to_schedule(day, None, plan.energy, plan.departures)
         added = float(self.linear_cost.value - self._own_linear_cost.value)
         return evaluate(day, schedule).total + added, schedule

@@ -1,0 +1,1 @@
+"""The mixed-integer program in cvxpy, and its runs. It imports `solvers`."""
