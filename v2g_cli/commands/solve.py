@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from v2g_env import Scenario
 
 _PICTURE = "schedule.png"
+_CARS_ON_A_SCREEN = 15  # After a longer table, the result is printed again.
 
 
 def solve(
@@ -161,7 +162,8 @@ def _show_cars(day: "Scenario", record: dict[str, Any]) -> None:
     schedule = Schedule(**record["schedule"])
     bound = -math.inf if record["lower_bound"] is None else record["lower_bound"]
     outcome = {name: record[name] for name in ("cost", "status", "method", "seconds")}
-    say(f"{day.name}: {Solution(schedule=schedule, lower_bound=bound, **outcome)}".removeprefix(": "))
+    headline = f"{day.name}: {Solution(schedule=schedule, lower_bound=bound, **outcome)}".removeprefix(": ")
+    say(headline)
     if "raw_cost" in record:
         say(f"Before its repair: cost {record['raw_cost']:.6f}, overload {record['raw_overload_kw']:.4f} kW")
     costs = evaluate(day, schedule)
@@ -172,3 +174,5 @@ def _show_cars(day: "Scenario", record: dict[str, Any]) -> None:
         rows.append([str(n), *times, *parts])
     bills = [bill_grid("site", {"with cars": record})] if "bill" in record else []
     show_grids(Grid(["car", "desired", "leaves", "energy", "wear", "delay", "shortfall"], rows), *bills)
+    if day.n_evs > _CARS_ON_A_SCREEN:
+        say(headline)

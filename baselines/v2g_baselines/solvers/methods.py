@@ -12,10 +12,11 @@ from v2g_baselines.solvers.problem import Problem, problem_of_day, to_schedule
 from v2g_baselines.solvers.proofs import Proof, checked_bound, contradicts
 from v2g_baselines.solvers.search import Effort, Plan, search, shadow_prices
 from v2g_baselines.solvers.solution import AdmmSolution, Solution
-from v2g_env import Scenario, State
+from v2g_env import Scenario, Schedule, State
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import choice, listing, number
 from v2g_env._support.exports import exported
+from v2g_env.model.costs import soc_kwh
 from v2g_env.model.scenario import require_scenario
 from v2g_env.model.site.table import refuse_site
 
@@ -25,6 +26,7 @@ _OPTIONS = {
     "admm": [field.name for field in dataclasses.fields(admm.AdmmOptions)],
 }
 METHODS = tuple(_OPTIONS)
+_SAME_CHARGE = 1e-6  # as a share of the capacity
 
 
 @exported
@@ -75,7 +77,7 @@ def solve_within(
     gap = number("gap", gap, 0, 1)
     if method == "miqp":
         if start is not None:
-            raise ValueError("the MIQP always starts at step 0; use method='exact' or 'admm' with start")
+            raise ValueError("the MIQP always starts at step 0; use method='exact' with start")
         from v2g_baselines.solvers.miqp.program import Miqp, solve_program
 
         program = Miqp(day, discharge=discharge, delays=delays)
@@ -84,6 +86,8 @@ def solve_within(
     if method == "admm":
         refuse_site(day, "ADMM is the paper's algorithm, and cannot solve", "use the method exact or miqp")
     problem = problem_of_day(day, start, discharge, delays)
+    if start is not None:
+        _warn_of_another_day(day, start)
     if method == "exact":
         plan = search(problem, Effort(gap), limit)
         return Solution(**_outcome(day, start, problem, plan), method=method, seconds=limit.seconds_used())
@@ -113,6 +117,21 @@ def proof_beside(day: Scenario, proof: Proof, cost: float) -> Proof:
         stacklevel=2,
     )
     return Proof(checked_bound(solve(day, time_limit=0).lower_bound, cost), proved=False)
+
+
+def _warn_of_another_day(day: Scenario, start: State) -> None:
+    """It is no error, since a state may be made by hand to ask what would follow from other charges."""
+    power_kw = np.pad(np.asarray(start.power_kw, float), [(0, 0), (0, day.n_steps - start.step)])
+    expected_kwh = soc_kwh(day, Schedule(power_kw, day.table["desired_departure_step"]))[:, -1]
+    differs = np.abs(start.soc_kwh - expected_kwh) > _SAME_CHARGE * day.table["capacity_kwh"]
+    if differs.any():
+        n = int(differs.argmax())
+        warnings.warn(
+            f"start may be of another day: car {n} has {start.soc_kwh[n]:g} kWh, where this day and the state's powers "
+            f"give {expected_kwh[n]:g}. The day that an environment plays is env.unwrapped.scenario",
+            UserWarning,
+            stacklevel=4,
+        )
 
 
 def _check_method(method: str, options: dict[str, Any]) -> None:

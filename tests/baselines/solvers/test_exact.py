@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -169,3 +170,14 @@ def test_no_time_still_gives_a_schedule_and_a_bound(method):
 def test_a_bad_argument_is_named_in_the_error(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         solve(small_day(), **options)
+
+
+def test_a_state_of_another_day_is_warned_of():
+    played, other = sample_days(2)
+    env = StationEnv(scenarios=[played])
+    env.reset(seed=0)
+    env.step(np.ones(10, np.float32))
+    with pytest.warns(UserWarning, match=f"car 0 has {env.state().soc_kwh[0]:g} kWh, where this day"):
+        solve(other, start=env.state())
+    with warnings.catch_warnings(action="error"):
+        assert solve(played, start=env.state()).status == "optimal"

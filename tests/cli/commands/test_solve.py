@@ -52,3 +52,9 @@ def test_a_long_solve_shows_its_progress_and_ctrl_c_prints_the_best_so_far(metho
     assert day.name in progress and "Traceback" not in err
     assert (process.returncode, best["status"]) == (130, "interrupted")
     assert evaluate(day, Schedule(**best["schedule"])).total == pytest.approx(best["cost"])
+
+
+def test_the_result_is_printed_again_below_a_long_table(v2g):
+    lines = v2g("solve paper --n-evs 16 --bus-kw 200").out.strip().splitlines()
+    assert "exact: optimal" in lines[0] and "exact: optimal" in " ".join(lines[-2:])
+    assert v2g("solve paper").out.count("exact: optimal") == 1

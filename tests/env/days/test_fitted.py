@@ -99,6 +99,13 @@ def test_flats_that_fill_the_connection_are_warned_of_with_a_fix_that_works():
         assert share_of_steps_without_room(sample_days(3, "apartments", n_evs=200, bus_kw=450)) < 0.01
 
 
+def test_a_bus_that_cannot_refill_the_vans_is_warned_of():
+    with pytest.warns(UserWarning, match="80 kW cannot refill 200 vans.*raise bus_kw to about 1300"):
+        sample_days(1, "depot", n_evs=200)
+    with warnings.catch_warnings(action="error"):
+        assert sample_days(1, "depot", n_evs=40)[0].bus_kw == 80
+
+
 def test_more_cars_than_the_campus_can_take_are_warned_of():
     with pytest.warns(UserWarning, match="54 chargers.*fewer than 200 cars; lower n_evs to 100"):
         assert max(day.n_evs for day in sample_days(3, "campus", n_evs=200)) < 140

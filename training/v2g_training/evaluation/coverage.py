@@ -67,7 +67,7 @@ def _of_schedules(result: Benchmark) -> Iterator[tuple[_Pair, str]]:
         days = int(result.tasks[line["task"]]["days"])
         own = sorted(plays[pair])
         if len(own) != seeds * days or own != list(itertools.product(range(seeds), range(days))):
-            yield pair, f"its {len(own):,} schedules are not one for each seed and day, of {seeds:,} and {days:,}"
+            yield pair, f"its {len(own):,} schedules are not one for each seed and day, which would be {seeds * days:,}"
     for pair in plays:
         if pair not in lines:
             yield pair, "it has schedules, but no score"

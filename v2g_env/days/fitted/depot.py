@@ -8,6 +8,7 @@ import numpy as np
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number, whole
 from v2g_env.days.fitted.base import FittedPreset, Visits, cars_from
+from v2g_env.days.fitted.odd_options import warn_of_options
 from v2g_env.days.fitted.seasons import Weather, draw_load, tariff_of
 from v2g_env.model.limits import MAX_CARS
 
@@ -18,6 +19,8 @@ _WEEKS_A_MONTH = 30 / 7  # A week bears its share of the month's demand charge.
 _CAPACITY_KWH = 75.0
 _CHARGER_KW = 11.0
 _DESIRED_SHARE = 0.85  # of the capacity
+_LEAST_BUS_KW = 1.9  # for each van: the median route, over all the hours in which any van is home
+_USUAL_BUS_KW = 6.5
 
 _WEEKDAYS = 5
 _SATURDAY_SHARE = 0.5  # of the vans
@@ -47,6 +50,11 @@ class DepotPreset(FittedPreset):
         super().__post_init__()
         whole("n_evs, the number of vans,", self.n_evs, 1, MAX_CARS // (_WEEKDAYS + 1))
         number("step_minutes", self.step_minutes, 0, 120)  # A longer step could swallow a shift.
+        if self.bus_kw < _LEAST_BUS_KW * self.n_evs:
+            warn_of_options(
+                f"the bus does not grow with n_evs, and {self.bus_kw:g} kW cannot refill {self.n_evs:,} vans between "
+                f"their shifts; raise bus_kw to about {_USUAL_BUS_KW * self.n_evs:g}, or lower n_evs"
+            )
 
     def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
         date_factors = np.exp(_DATE_DEVIATION * rng.standard_normal(_NEXT_MONDAY))

@@ -21,7 +21,7 @@ def test_any_site_gets_a_schedule_and_a_true_bound_without_a_relaxation(monkeypa
         assert solution.lower_bound <= optimum + 1e-9 * max(1, abs(optimum))
 
 
-@pytest.mark.parametrize("bus_kw", [300, 60])
+@pytest.mark.parametrize("bus_kw", [300, 76])
 def test_many_cars_come_near_their_optimum_without_a_relaxation(bus_kw, monkeypatch):
     (day,) = sample_days(1, "depot", n_evs=40, bus_kw=bus_kw, step_minutes=60)
     monkeypatch.setattr(relaxation, "_MOST_BYTES", -1)
