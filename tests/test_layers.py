@@ -2,9 +2,12 @@
 
 import ast
 import graphlib
+import re
 
+import gymnasium
 import pytest
 
+import v2g_env
 from shared_files import ROOT
 
 PACKAGES = [ROOT / name for name in ("v2g_env", "baselines/v2g_baselines", "training/v2g_training", "v2g_cli")]
@@ -29,6 +32,16 @@ MAY_IMPORT = {
     "v2g_training.pages": ["evaluation"],
     "v2g_training.learning": ["agent", "evaluation", "pages"],
     "v2g_training.paper": ["evaluation", "pages"],
+}
+REACHES_UPWARD = {
+    "v2g_env": {
+        "V2GDispatch-v0",
+        "V2GReporting-v0",
+        "v2g_baselines:DispatchEnv",
+        "v2g_baselines:DispatchVectorEnv",
+        "v2g_baselines:ReportingEnv",
+    },
+    "v2g_env.playing.interfaces": {"V2GDispatch-v0"},
 }
 FILES = {
     ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__"): path
@@ -61,6 +74,20 @@ def test_a_package_imports_only_those_before_it():
     for module in FILES:
         for imported in imports_of(module):
             assert rank[imported.split(".")[0]] <= rank[module.split(".")[0]], f"{module} imports {imported}"
+
+
+def test_only_the_stated_modules_reach_upward_by_name():
+    """An entry point is a text, and an environment's id leads to one, so no import shows these dependencies."""
+    later = tuple(package.name for package in PACKAGES[1:])
+    later_ids = {name for name, spec in gymnasium.registry.items() if str(spec.entry_point).startswith(later)}
+    found = {}
+    for module in (module for module in FILES if module.startswith(v2g_env.__name__)):
+        nodes = ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8")))
+        texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+        entry_points = {text for text in texts if re.fullmatch(rf"({'|'.join(later)})[\w.]*:\w+", text)}
+        if reached := entry_points | (texts & later_ids):
+            found[module] = reached
+    assert found == REACHES_UPWARD
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
