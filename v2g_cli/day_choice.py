@@ -1,6 +1,6 @@
 """From a command's flags to the days that it works on."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,16 +16,31 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DayChoice:
+class DayFlags:
+    """The days of a command that works on many."""
+
+    count: Count = None
+    scenarios: Scenarios = None
+    split: Split = None
+    preset: PresetFlags
+
+    def choice(self, seed: int, usual_count: int, usual_split: str = "test") -> "DayChoice":
+        """These flags, with the command's own defaults."""
+        return DayChoice(**vars(self), seed=seed, usual_count=usual_count, usual_split=usual_split)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayChoice(DayFlags):
     """What the user asked for, and what the command takes where the user did not say."""
 
-    scenarios: str | None = None
-    options: dict[str, Any] = field(default_factory=dict)  # the preset and its options
-    split: str | None = None
-    count: int | None = None
-    seed: int = 0
+    seed: int
     usual_count: int  # of a preset's days
     usual_split: str = "test"  # of a preset, or of a file with dates
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The preset and its options, as far as they were given."""
+        return self.preset.options
 
     @cached_property
     def days(self) -> "list[Scenario]":
@@ -89,7 +104,7 @@ class DayChoice:
         if not (name or self.scenarios):
             days = self.days
         elif is_preset:
-            days = replace(self, options=self.options | {"preset": name}).days
+            days = replace(self, preset=replace(self.preset, preset=name)).days
         else:
             days = replace(self, scenarios=name or self.scenarios, usual_split="all").days
         return days if index is None else [days[whole("--index", index, 0, len(days) - 1)]]
@@ -102,28 +117,6 @@ class DayChoice:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in self.options)
             raise ValueError(f"{flags} cannot be given with a file's days, which fix their own values; leave it out")
         return Source(self.scenarios, **self.options)
-
-
-@dataclass(frozen=True, kw_only=True)
-class DayFlags:
-    """The days of a command that works on many."""
-
-    count: Count = None
-    scenarios: Scenarios = None
-    split: Split = None
-    preset: PresetFlags
-
-    def choice(self, seed: int, usual_count: int, usual_split: str = "test") -> DayChoice:
-        """These flags, with the command's own defaults."""
-        return DayChoice(
-            scenarios=self.scenarios,
-            options=self.preset.options,
-            split=self.split,
-            count=self.count,
-            seed=seed,
-            usual_count=usual_count,
-            usual_split=usual_split,
-        )
 
 
 @dataclass(frozen=True, kw_only=True)

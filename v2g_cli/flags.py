@@ -62,8 +62,12 @@ MECHANISM_HELP = (
 LateArrival = Annotated[bool, Option("--late-arrival", help="Let drivers also claim a later arrival.")]
 
 
-def _preset_flag(text: str) -> Any:
-    return Option(help=text, rich_help_panel="Preset")
+def flag_in_panel(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    """A flag that ``--help`` lists under a heading of its own."""
+    return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_preset_flag = functools.partial(flag_in_panel, "Preset")
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
-
+from v2g_cli.flags import flag_in_panel
 from v2g_env._support.checks import choice
 
 KINDS = ("prices", "sessions", "solar", "load")
@@ -30,10 +30,7 @@ _FLAGS = {
     "load": {"timezone": "timezone", "clock": "load-clock", "unit": "load-unit"},
     "days": {name: name.replace("_", "-") for name in (*_OF_DAYS, *_OF_WEIGHTS, "timezone", "reuse_chargers")},
 }
-
-
-def _reading(text: str, *names: str, metavar: str | None = None) -> Any:
-    return Option(*names, help=text, metavar=metavar, rich_help_panel="Reading")
+_reading = partial(flag_in_panel, "Reading")
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,14 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
-
+from v2g_cli.flags import flag_in_panel
 from v2g_env._support.checks import number
 
-
-def _of_a_site(text: str, *names: str, metavar: str | None = None) -> Any:
-    return Option(*names, help=text, metavar=metavar, rich_help_panel="Site")
+_of_a_site = partial(flag_in_panel, "Site")
 
 
 @dataclass(frozen=True)

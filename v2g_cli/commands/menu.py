@@ -46,7 +46,7 @@ def menu(
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
     from v2g_training.pages.csv_files import write_csv
 
-    choice = DayChoice(scenarios=scenarios, options=preset.options, split=split, seed=seed, usual_count=index + 1)
+    choice = DayChoice(scenarios=scenarios, preset=preset, split=split, seed=seed, usual_count=index + 1)
     (chosen_day,) = choice.named(day, index)
     files = {file: endings for file, endings in ((plot, PICTURE_ENDINGS), (out, (".csv",))) if file}
     with ExitStack() as stack:
