@@ -22,7 +22,7 @@ PEAK_SCALE = 0.25  # of the bus, for a raw output of 1
 
 # The head's outputs.
 _BID, _HOLD, _PEAK, _FIRST_RANGE = range(4)
-_OUTPUTS = _FIRST_RANGE + len(BID_OFFSETS)
+_OUTPUTS = {EDITION: _FIRST_RANGE + len(BID_OFFSETS), first_edition.EDITION: first_edition.OUTPUTS}
 
 
 class Outputs(NamedTuple):
@@ -39,13 +39,11 @@ class CarNetwork(nn.Module):
 
     def __init__(self, width: int, layers: int, edition: int = EDITION) -> None:
         super().__init__()
-        features, outputs = (
-            (FEATURES, _OUTPUTS) if edition == EDITION else (first_features.FEATURES, first_edition.OUTPUTS)
-        )
+        features = FEATURES if edition == EDITION else first_features.FEATURES
         self.embed = nn.Sequential(nn.Linear(features, 2 * width), nn.ReLU(), nn.Linear(2 * width, width))
         self.blocks = nn.ModuleList(_Block(width) for _ in range(layers))
         self.norm = nn.LayerNorm(width)
-        self.head = nn.Linear(width, outputs)
+        self.head = nn.Linear(width, _OUTPUTS[edition])
         self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         with torch.no_grad():
             self.head.weight *= 0.1

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv
 
-from v2g_baselines import make_policy, solve
+from v2g_baselines import Solution, make_policy, solve
 from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
@@ -57,16 +57,7 @@ class StationTask:
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
         """Mean cost, beside the optimum and the naive schedule."""
-        costs = self._play(policy)
-        solved, bounds = self._solved
-        optimum = np.minimum(solved, costs)  # Where a solve ran out of time, the policy may have done better.
-        return {
-            "cost": costs.mean(),
-            "optimum": optimum.mean(),
-            "lower_bound": bounds.mean(),
-            "naive": self._naive_costs.mean(),
-            "excess_percent": percent_estimate(costs - optimum, optimum).value,
-        }
+        return scores_of(self._play(policy), self._solutions, naive=self._naive_costs)
 
     def _play(self, policy: BasePolicy) -> Floats:
         """The policy's cost on each scored day."""
@@ -86,10 +77,8 @@ class StationTask:
         return costs
 
     @cached_property
-    def _solved(self) -> Floats:
-        """(2, days): the solver's costs and its lower bounds."""
-        solutions = [solve(day, time_limit=2) for day in self.days]
-        return np.array([(solution.cost, solution.lower_bound) for solution in solutions]).T
+    def _solutions(self) -> list[Solution]:
+        return [solve(day, time_limit=2) for day in self.days]
 
     @cached_property
     def _naive_costs(self) -> Floats:
@@ -111,6 +100,16 @@ class StationTask:
         excess.set_yscale("symlog", linthresh=1)
         excess.set(xlabel="steps", ylabel="percent", title="Above the optimum", ylim=(0, None))
         return figure
+
+
+def scores_of(costs: Floats, solutions: list[Solution], **baselines: Floats) -> dict[str, Any]:
+    """A row of the curve, from each scored day's cost, solution, and cost under any baselines."""
+    # Where a solve ran out of time, the policy may have done better.
+    optimum = np.minimum([solution.cost for solution in solutions], costs)
+    bounds = np.array([solution.lower_bound for solution in solutions])
+    columns = {"cost": costs, "optimum": optimum, "lower_bound": bounds, **baselines}
+    means = {name: values.mean() for name, values in columns.items()}
+    return means | {"excess_percent": percent_estimate(costs - optimum, optimum).value}
 
 
 def column_of(curve: Curve, key: str) -> list[Any]:

@@ -110,7 +110,7 @@ class DriversTask:
             all_reports += reports.values()
             if episode < _BEST_RESPONSES:
                 gains.append(best_lie(self._mechanism, day, (episode % day.n_evs,), reports, self._reach).gain)
-        optima, truthful_costs = self._yardsticks
+        optima, truthful_costs = self._references
         excess = never_negative(percent_estimate(np.array(costs) - optima, optima))
         gain = never_negative(mean_estimate(gains))
         return {
@@ -127,7 +127,7 @@ class DriversTask:
         }
 
     @cached_property
-    def _yardsticks(self) -> Floats:
+    def _references(self) -> Floats:
         """(2, days): the optimum, and the social cost when all tell the truth."""
         days = [day for day, _ in self._scored]
         optima = [solve(day, time_limit=TIME_LIMIT).cost for day in days]

@@ -14,17 +14,16 @@ import torch
 from matplotlib.figure import Figure
 from stable_baselines3.common.logger import Logger
 
-from v2g_baselines import solve
+from v2g_baselines import Solution, solve
 from v2g_baselines.incentives.menu.book import Book
 from v2g_baselines.incentives.menu.log_linear import DEFAULT, SURCHARGE_FILE, LogLinear, save_surcharge
-from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import choice, number, whole
 from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import Source
 from v2g_training.learning.run_folder import CHECKPOINTS, Run
-from v2g_training.learning.tasks import Curve, column_of
+from v2g_training.learning.tasks import Curve, column_of, scores_of
 from v2g_training.pages.charts import new_figure
 
 _SETTINGS = {"learning_rate": 0.03, "n_steps": 16}
@@ -78,15 +77,8 @@ class SurchargeLearner:
     def score(self) -> dict[str, Any]:
         """Mean cost, beside the optimum and the default surcharge."""
         costs = np.array([_cost(day, self._weights.numpy()) for day in self._scored])
-        solved, bounds, by_default = self._yardsticks
-        optimum = np.minimum(solved, costs)
-        return {
-            "cost": costs.mean(),
-            "optimum": optimum.mean(),
-            "lower_bound": bounds.mean(),
-            "default": by_default.mean(),
-            "excess_percent": percent_estimate(costs - optimum, optimum).value,
-        }
+        solutions, default_costs = self._references
+        return scores_of(costs, solutions, default=default_costs)
 
     def plot(self, curve: Curve) -> Figure:
         """Cost against days played."""
@@ -108,11 +100,10 @@ class SurchargeLearner:
         return {"weights": self._weights, "moments": dict(self._optimizer.state[self._weights])}
 
     @cached_property
-    def _yardsticks(self) -> Floats:
-        """(3, days): the solver's costs, its bounds, and the costs with the default surcharge."""
+    def _references(self) -> tuple[list[Solution], Floats]:
+        """Each scored day's solution, and its cost with the default surcharge."""
         solutions = [solve(day, time_limit=_SECONDS) for day in self._scored]
-        by_default = [_cost(day, DEFAULT.weights) for day in self._scored]
-        return np.array([[each.cost for each in solutions], [each.lower_bound for each in solutions], by_default])
+        return solutions, np.array([_cost(day, DEFAULT.weights) for day in self._scored])
 
 
 def _cost(day: Scenario, weights: Floats) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
-from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
+from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
@@ -25,16 +25,13 @@ _RESERVED = ("self", "policy", "env", "policy_kwargs", "seed", "device", "tensor
 _REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
-class _BeforeEachRollout(BaseCallback):
-    def __init__(self, function: Callable[[], None]) -> None:
-        super().__init__()
-        self.function = function
+class _Callback(ConvertCallback):
+    def __init__(self, on_step: Callable[..., bool], before_rollout: Callable[[], None]) -> None:
+        super().__init__(on_step)
+        self._before_rollout = before_rollout
 
     def _on_rollout_start(self) -> None:
-        self.function()
-
-    def _on_step(self) -> bool:
-        return True
+        self._before_rollout()
 
 
 class Reinforcer:
@@ -88,9 +85,9 @@ class Reinforcer:
 
         self.model.num_timesteps = step * self._agents_per_copy
         self._share_done = (step - self._first_step) / self._total_steps
-        callbacks = [ConvertCallback(on_step), _BeforeEachRollout(self._lower_the_noise)]
+        callback = _Callback(on_step, self._lower_the_noise)
         agent_steps = (until - step) * self._agents_per_copy
-        self.model.learn(agent_steps, callbacks, log_interval=None, reset_num_timesteps=False)
+        self.model.learn(agent_steps, callback, log_interval=None, reset_num_timesteps=False)
         return self._step
 
     @property
