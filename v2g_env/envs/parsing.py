@@ -1,6 +1,7 @@
 """An observation's parts by name, in physical units."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -122,24 +123,27 @@ def site_part(known: Observation) -> SiteObservation:
     if known.site is not None:
         return known.site
     places = len(known.present)
-    no_power = np.zeros(len(known.price_per_kwh))
-    no_limit = no_power + np.inf
     return SiteObservation(
         drain=known.efficiency,
-        min_soc_kwh=np.zeros(places),
-        taper_share=np.full(places, np.inf),  # A share of 1 could bind by a rounding error.
-        feeder=np.full(places, -1),
-        limit_kw=np.full(places, known.bus_kw),
-        feeder_limit_kw=np.zeros(0),
-        feeder_parent=np.zeros(0, np.int64),
-        peak_kw=np.zeros(()),
-        demand_charge_per_kw=np.zeros(()),
+        limit_kw=np.zeros(places) + known.bus_kw,
         sell_price_per_kwh=known.price_per_kwh,
-        site_load_kw=no_power,
-        sun_kw=no_power,
-        import_limit_kw=no_limit,
-        export_limit_kw=no_limit,
+        **_neutral_fields(places, len(known.price_per_kwh)),
     )
+
+
+@lru_cache(maxsize=16)
+def _neutral_fields(places: int, steps: int) -> dict[str, Any]:
+    """Those that all stations of a size share. The arrays are read-only views, and rules ask for them at every step."""
+    return {
+        "min_soc_kwh": np.broadcast_to(0.0, places),
+        "taper_share": np.broadcast_to(np.inf, places),  # A share of 1 could bind by a rounding error.
+        "feeder": np.broadcast_to(-1, places),
+        "feeder_limit_kw": np.zeros(0),
+        "feeder_parent": np.zeros(0, np.int64),
+        **dict.fromkeys(("peak_kw", "demand_charge_per_kw"), np.broadcast_to(0.0, ())),
+        **dict.fromkeys(("site_load_kw", "sun_kw"), np.broadcast_to(0.0, steps)),
+        **dict.fromkeys(("import_limit_kw", "export_limit_kw"), np.broadcast_to(np.inf, steps)),
+    }
 
 
 def revised(

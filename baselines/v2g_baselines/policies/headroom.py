@@ -1,17 +1,15 @@
 """The limits that the cars share in the present step, for the rules."""
 
-from v2g_env import Observation
-from v2g_env.envs.parsing import site_part
+from v2g_env import SiteObservation
 from v2g_env.model.site.table import BUS
 
 
 class Headroom:
     """What is left of the bus with the meter, and of each feeder, as cars are given power to charge."""
 
-    def __init__(self, known: Observation) -> None:
-        site = site_part(known)
+    def __init__(self, bus_kw: float, site: SiteObservation) -> None:
         at_meter_kw = max(site.import_limit_kw[0] + site.sun_kw[0] - site.site_load_kw[0], 0.0)
-        self._spare_kw = [min(float(known.bus_kw), at_meter_kw), *site.feeder_limit_kw.tolist()]
+        self._spare_kw = [min(bus_kw, at_meter_kw), *site.feeder_limit_kw.tolist()]
         paths_of_nodes = [[BUS]]
         for node, parent in enumerate(site.feeder_parent.tolist(), BUS + 1):
             paths_of_nodes.append([node, *paths_of_nodes[parent + 1]])
@@ -20,6 +18,8 @@ class Headroom:
 
     def spare_kw(self, place: int) -> float:
         """The most that a place can still be given."""
+        if len(self._spare_kw) == 1:  # Without feeders, which is much quicker.
+            return self._spare_kw[BUS]
         return min([self._spare_kw[node] for node in self._paths[place]])
 
     def give(self, place: int, power_kw: float) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from v2g_baselines.policies.headroom import Headroom
-from v2g_env import Observation, Planner
+from v2g_env import Observation, Planner, SiteObservation
 from v2g_env._support.arrays import Floats
 from v2g_env.envs.actions import to_action
 from v2g_env.envs.parsing import site_part
@@ -16,10 +16,12 @@ class Naive(Planner):
     """The paper's baseline: an even split of the bus among the cars that still need charge, and no delays."""
 
     def plan(self, known: Observation) -> Floats:
-        wanted = _wanted_kw(known) * (known.steps_to_departure > 0)
+        site = site_part(known)
+        wanted = _wanted_kw(known, site) * (known.steps_to_departure > 0)
         needy = np.flatnonzero(wanted)
         power = np.zeros(len(wanted))
-        power[needy] = np.minimum(wanted[needy], Headroom(known).even_shares_kw(needy.tolist()))
+        headroom = Headroom(float(known.bus_kw), site)
+        power[needy] = np.minimum(wanted[needy], headroom.even_shares_kw(needy.tolist()))
         return to_action(power, np.zeros(len(power)), known.max_charge_kw, known.max_discharge_kw)
 
 
@@ -30,14 +32,15 @@ class Priority(Planner):
         self.by_laxity = by_laxity
 
     def plan(self, known: Observation) -> Floats:
-        wanted = _wanted_kw(known)
+        site = site_part(known)
+        wanted = _wanted_kw(known, site)
         urgency = known.steps_to_departure.astype(np.float64)
         if self.by_laxity:
             kwh_a_step = known.efficiency * known.max_charge_kw * float(known.step_hours)
             urgency -= known.needed_kwh / np.maximum(kwh_a_step, 1e-12)
         power = np.zeros(len(wanted))
         hold = np.zeros(len(wanted))
-        headroom = Headroom(known)
+        headroom = Headroom(float(known.bus_kw), site)
         wanted_kw = wanted.tolist()
         for n in np.argsort(urgency, kind="stable").tolist():
             offer_kw = min(wanted_kw[n], headroom.spare_kw(n))
@@ -61,10 +64,10 @@ def least_laxity_first() -> Priority:
     return Priority(by_laxity=True)
 
 
-def _wanted_kw(known: Observation) -> Floats:
+def _wanted_kw(known: Observation, site: SiteObservation) -> Floats:
     needy = known.needed_kwh > _SATISFIED_KWH
     room_kwh = np.where(needy, known.capacity_kwh - known.soc_kwh, 1)
-    wanted_kwh = np.minimum(known.needed_kwh, site_part(known).taper_share * room_kwh)
+    wanted_kwh = np.minimum(known.needed_kwh, site.taper_share * room_kwh)
     to_finish = wanted_kwh / np.where(needy, known.efficiency * known.step_hours, 1)
     return np.asarray(np.minimum(known.max_charge_kw, to_finish) * needy)
 
