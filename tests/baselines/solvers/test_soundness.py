@@ -128,3 +128,10 @@ def test_a_watcher_hears_no_bound_that_a_schedule_beats():
     heard = []
     Limit(watcher=lambda *standing: heard.append(standing)).report(cost=1.0, lower_bound=2.0)
     assert heard == [(1.0, -math.inf)]
+
+
+def test_a_car_that_can_hardly_move_is_proved_beside_a_large_bill():
+    trace_below_full = 40 - 4e-8
+    car = dict.fromkeys(("initial_soc_kwh", "desired_soc_kwh", "min_soc_kwh"), trace_below_full)
+    solution = solve(small_day(car, site_load_kw=5, import_limit_kw=[5, 9, 5, 9], demand_charge_per_kw=15))
+    assert solution.status == "optimal" and solution.cost == pytest.approx(0, abs=1e-9)

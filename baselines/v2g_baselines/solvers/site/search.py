@@ -32,6 +32,7 @@ _FIRST_PASSES = 50  # of responses, at most, before the first relaxation
 _FIRST_GAP = 0.02  # at which they end sooner
 _MOST_PASSES = 300  # where only the memory rules a relaxation out
 _PASSES_A_PLAN = 16  # at most
+_SHARE_OF_THE_BILL = 1e-5  # Cars that can hardly move cost less than the rounding of the site's own bill.
 
 
 class SiteSearch:
@@ -42,6 +43,7 @@ class SiteSearch:
 
     def __init__(self, problem: SiteProblem, gap: float, limit: Limit | None = None) -> None:
         self.scales = scales_for(problem.cars, problem.steps["price"].copy(), problem.demand_charge)
+        self._small_cost = max(self.scales.small_cost, min(_SHARE_OF_THE_BILL * _size_of_the_bill(problem), 1.0))
         self._problem = problem
         self._gap = gap
         self._limit = limit or Limit()
@@ -74,7 +76,7 @@ class SiteSearch:
     @property
     def status(self) -> str:
         """See `Solution.status`."""
-        return status_of(self.cost, self.lower_bound, self.scales.small_cost, self._gap, self._limit)
+        return status_of(self.cost, self.lower_bound, self._small_cost, self._gap, self._limit)
 
     def run(self, most_relaxations: float = math.inf, trial: Ints | None = None, polish: bool = True) -> "SiteSearch":
         """Search until the gap closes or a limit is reached, beginning with the departures of `trial`.
@@ -93,7 +95,7 @@ class SiteSearch:
         self._price_unit = price_unit
         self._limit.money = self._money = self.scales.kwh * price_unit
         problem = self._problem.in_units(self.scales.kwh, price_unit)
-        self._best = SiteBest(problem, self._gap, self.scales.small_cost / self._money, self._limit)
+        self._best = SiteBest(problem, self._gap, self._small_cost / self._money, self._limit)
         self._bound = self._first_bound = -math.inf
         self._responses = None
 
@@ -133,7 +135,7 @@ class SiteSearch:
         windows = np.column_stack([problem.windows[:, 0], plan.departures])
         best.offer(feasible_site_plan(best.problem, plan.energy, windows), best.prices)
         tree = self._search(most_relaxations, plan.departures)
-        if not contradicts(lower_bound, self.cost, self.scales.small_cost):
+        if not contradicts(lower_bound, self.cost, self._small_cost):
             self._bound = max(self._bound, lower_bound / self._money)
         return tree
 
@@ -188,3 +190,10 @@ class SiteSearch:
         rates = np.maximum(cars["need"], 0.0) / np.maximum(departures - cars["first"], 1)
         energy = np.repeat(rates[:, None], len(problem.steps), axis=1)
         return feasible_site_plan(problem, energy, np.column_stack([problem.windows[:, 0], departures]))
+
+
+def _size_of_the_bill(problem: SiteProblem) -> float:
+    """Roughly what the site's own load and sun are worth."""
+    idle_energy = np.abs(problem.steps["bought_from"])
+    for_the_peak = problem.demand_charge * (problem.peak + idle_energy.max(initial=0.0))
+    return float(idle_energy @ np.abs(problem.steps["price"]) + for_the_peak)
