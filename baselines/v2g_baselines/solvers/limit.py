@@ -58,11 +58,11 @@ class Limit:
         self._began = _COMPILATION.clock()
 
     def seconds_used(self) -> float:
-        """Without compilation."""
+        """The time used so far, without compilation."""
         return _COMPILATION.clock() - self._began
 
     def seconds_left(self) -> float:
-        """Negative once the time is up."""
+        """The time that remains, which is negative once it is up."""
         return -math.inf if self.interrupted else self.seconds - self.seconds_used()
 
     def is_up(self) -> bool:

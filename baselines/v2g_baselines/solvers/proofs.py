@@ -30,7 +30,7 @@ def checked_bound(lower_bound: float, cost: float, small_cost: float = 1.0) -> f
 
 
 def warn_of_unproved(what: str, seconds: float) -> None:
-    """A training loop never looks at ``info``. Python shows each such warning once."""
+    """Warn of an unproved optimum, since a training loop never reads ``info``. Python shows each warning once."""
     warnings.warn(
         f"{what} was not proved within time_limit={seconds:g} s, and the best schedule found is used; "
         'info["proved"] is False in such steps. Raise time_limit, or use fewer cars',

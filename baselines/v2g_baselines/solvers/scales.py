@@ -12,7 +12,7 @@ _SHARE_OF_SHORTFALL = 1e-3  # A shortfall can lift a kWh's value far above its p
 
 
 class Scales(NamedTuple):
-    """Each is positive, and grows with its unit."""
+    """A problem's typical sizes, which make tolerances independent of its units. Each is positive."""
 
     kwh: float  # what a car moves in one step at full power
     price: float  # what a kWh costs, with its wear and a little of its shortfall

@@ -24,7 +24,7 @@ _MOST_STARTS = 512
 
 
 class Optimum(NamedTuple):
-    """For one choice of types."""
+    """The optimal plan for one choice of the drivers' types."""
 
     cost: float
     cost_of_the_rest: float  # without the varied drivers' `own_costs`
@@ -33,7 +33,7 @@ class Optimum(NamedTuple):
 
 
 class Variants:
-    """For a day of the paper's model, and the cars whose drivers vary."""
+    """Solves a day of the paper's model repeatedly, as the types of some of its drivers vary."""
 
     def __init__(self, day: Scenario, cars: Sequence[int], gap: float, time_limit: float | None) -> None:
         self._cars = np.array(cars)
@@ -51,7 +51,7 @@ class Variants:
         self._costs_of_the_rest = np.zeros(_MOST_STARTS)
 
     def optimum(self, types: Sequence[EV]) -> Optimum:
-        """With these in place of the varied cars."""
+        """The optimum with these cars in place of the varied ones."""
         # Without a weight, outcomes tie that differ in truth, and the solver's choice among them counts.
         may_tie = any(0 in (ev.delay_weight, ev.shortfall_weight) for ev in types)
         alike = self._solved.setdefault(tuple(map(_all_but_the_delay, types)), [])

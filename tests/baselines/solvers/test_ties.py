@@ -52,7 +52,7 @@ def test_a_car_that_needs_nothing_idles_where_cycling_is_free(price):
     assert np.abs(solve(day).schedule.power_kw).max() == pytest.approx(0, abs=1e-8)
 
 
-def test_thrift_does_not_outweigh_a_small_saving():
+def test_the_tie_breaking_wear_does_not_outweigh_a_small_saving():
     # The car buys 4 kWh at 0.2 and sells them at 0.20001.
     content = {"desired_soc_kwh": 10, "wear_cost": 0, "shortfall_weight": 1e9}
     day = small_day(content, price_per_kwh=[0.2, 0.20001])

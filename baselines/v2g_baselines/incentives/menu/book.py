@@ -14,7 +14,7 @@ from v2g_env.model.site.table import site_of
 
 
 class Book:
-    """For a day as reported. Cars take turns by their arrival, and then by the list."""
+    """The contracts of a day as reported. Cars sign in order of arrival, and in the day's order within a step."""
 
     def __init__(self, day: Scenario, surcharge: Surcharge) -> None:
         self.day = day
@@ -41,7 +41,7 @@ class Book:
         return int(site_of(self.day).cars["latest_step"][car])
 
     def next_offers(self) -> Offers:
-        """Those for the car whose turn it is, which must arrive before the day's end."""
+        """The offers to the car whose turn it is, which must arrive before the day's end."""
         day = self.day
         cars = self._present()
         ev = day.evs[cars[-1]]
@@ -60,7 +60,7 @@ class Book:
         return Offers(costs, ev, day.n_steps, day.step_hours)
 
     def next_surcharge(self) -> Floats:
-        """What is posted to the car whose turn it is, for the steps from its arrival on."""
+        """The surcharge posted to the car whose turn it is, for the steps from its arrival on."""
         return posted(self._surcharge, self._next_arrival())
 
     def schedule(self) -> Schedule:

@@ -24,7 +24,7 @@ class Deal(NamedTuple):
 
 
 class Offers:
-    """For a car that arrives. Of `car` it reads the public fields alone."""
+    """The contracts offered to an arriving car. It reads only the public fields of `car`, never its type."""
 
     def __init__(self, costs: ContractCosts, car: EV, n_steps: int, step_hours: float) -> None:
         self._costs = costs
@@ -63,7 +63,7 @@ class Offers:
         return self._delay_cost(driver, deal.departure_step) + self._cost_of_charge(driver, deal)
 
     def _choose(self, report: EV, latest_step: int) -> Deal:
-        """Branch and bound. No departure of a range beats the charge of its last one at the delay of its first."""
+        """Branch and bound on ranges of departures, bounded by the first one's delay and the last one's charge cost."""
         due = report.desired_departure_step
         best = self._best_charge(report, due)
         ranges = [(self._delay_cost(report, due + 1), due + 1, latest_step)] if due < latest_step else []
@@ -92,12 +92,12 @@ class Offers:
         return corner.cost - self._cost_before + corner.value * (need - corner.gain) - saved_by_shortfall
 
     def _wish(self, report: EV) -> tuple[float, float]:
-        """On the grid side: the energy that it needs, and the worth of a kWh for each that is missing."""
+        """The reported energy need, and the second derivative of its shortfall cost, both on the grid side."""
         need = (report.desired_soc_kwh - self._car.initial_soc_kwh) / self._car.efficiency
         return need, 2 * report.shortfall_weight * self._car.efficiency**2
 
     def _best_charge(self, report: EV, departure_step: int) -> Deal:
-        """Where the price of one more kWh meets what the report says that it is worth."""
+        """The best deal at this departure: the charge whose marginal price equals the reported marginal value."""
         need, steepness = self._wish(report)
 
         def wants_more(corner: Corner) -> bool:

@@ -32,7 +32,7 @@ class Corner(NamedTuple):
 
 
 class ContractCosts:
-    """For one arrival. Nothing in it depends on the arriving driver's report.
+    """The linear program that costs an arriving car's contracts. Nothing in it depends on that driver's report.
 
     Args:
         problem: Its windows are the contracts' departures, and the end of the day for the last car. No car has weights.
@@ -44,7 +44,7 @@ class ContractCosts:
         self.scales = scales_for(problem.cars, np.abs(problem.steps["price"]) + surcharge, problem.demand_charge)
         problem = problem.in_units(self.scales.kwh, self.scales.price)
         problem.cars["wear"] = np.maximum(problem.cars["wear"], _LEAST_WEAR)
-        program = build(problem, problem.windows, _ways(problem, planned), may_burn=False)
+        program = build(problem, problem.windows, _directions(problem, planned), may_waste=False)
         variables = program.variables
         self.dearest = _DEAREST * self.scales.price
         self._problem = problem
@@ -68,7 +68,7 @@ class ContractCosts:
         self._departure: int | None = None
 
     def corner(self, departure: int, value: float) -> Corner:
-        """With the arriving car gone after so many steps."""
+        """The `Corner` for this value of a kWh, if the arriving car leaves after so many steps."""
         self._offer(departure, value)
         variables = self._solve()
         cost = float(self._costs @ variables) * self.scales.kwh * self.scales.price
@@ -148,17 +148,17 @@ class ContractCosts:
 
 
 def _last_battery_row(program: Program, car: int) -> Ints:
-    """There is none if the car cannot move any energy."""
+    """The index of the car's last battery balance, in an array that is empty if the car cannot move any energy."""
     return np.flatnonzero((program.rows["reach"] == CHAINED) & (program.rows["car"] == car))[-1:]
 
 
-def _ways(problem: SiteProblem, planned: Floats) -> Array:
-    """Where wasting energy could pay, a car with losses keeps to the ways of its plan, or else it charges.
+def _directions(problem: SiteProblem, planned: Floats) -> Array:
+    """Where wasting energy could pay, a car with losses keeps the directions of its plan, or else it charges.
 
     The program would have it charge and discharge at once, which no schedule can.
     """
     cars = problem.cars
     most_earned = -2 * problem.steps["sell"].min(initial=0.0)  # for a kWh that is wasted, with a margin
-    may_burn = most_earned * (cars["drain"] - 1) > cars["wear"] * (cars["drain"] + 1)
-    ways: Array = np.where(planned < 0, DISCHARGING, CHARGING) * may_burn[:, None]
-    return ways.astype(np.int8)
+    may_waste = most_earned * (cars["drain"] - 1) > cars["wear"] * (cars["drain"] + 1)
+    directions: Array = np.where(planned < 0, DISCHARGING, CHARGING) * may_waste[:, None]
+    return directions.astype(np.int8)

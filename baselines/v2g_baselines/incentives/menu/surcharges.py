@@ -27,7 +27,7 @@ class _Fixed:
 
 
 def surcharge_from(given: Any) -> Surcharge:
-    """From what a user may give: nothing, a number, one number a step, a function of the `Arrival`, or a path.
+    """A surcharge from a user's argument: nothing, a number, one number a step, a function of the `Arrival`, or a path.
 
     Text may also spell a number, or name a function.
     """
@@ -52,7 +52,7 @@ def _spelt(text: str) -> Any:
 
 
 def identity_of_surcharge(surcharge: Surcharge) -> str | None:
-    """What settles it, or ``None`` if it is the user's code."""
+    """A string that identifies the surcharge, or ``None`` if it is the user's code."""
     if type(surcharge) is LogLinear:
         return str(surcharge.weights.tolist())
     return str(surcharge.amounts) if type(surcharge) is _Fixed else None
@@ -70,7 +70,7 @@ def posted(surcharge: Surcharge, arrival: Arrival) -> Floats:
 
 
 def followed(surcharge: Surcharge, arrival: Arrival) -> Floats | None:
-    """What the plan is the cheapest for, if that is not the whole surcharge."""
+    """The part of the surcharge that the station's plan minimises, or ``None`` if it minimises all of it."""
     return posted(surcharge.for_the_plan, arrival) if type(surcharge) is LogLinear else None
 
 

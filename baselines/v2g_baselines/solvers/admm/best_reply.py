@@ -16,7 +16,7 @@ _CORNERS = 12  # a step's polyline has at most so many points
 
 
 class Terms(NamedTuple):
-    """What a round charges for the bus."""
+    """The price and penalty terms that an ADMM round puts on the bus."""
 
     price: Floats  # (T,)
     room: Floats  # (T,): the load from which the penalty applies

@@ -51,7 +51,7 @@ def cutoff_for(cost: float, gap: float, small_cost: float) -> float:
 
 @formula
 def bound_after_step(bound: float, step_cost: float) -> float:
-    """Nothing after a step costs less than the optimum before it, less the step."""
+    """A lower bound on the cost-to-go after a step: the bound before it, less the step's cost."""
     return bound - step_cost - ROUNDING * abs(step_cost)
 
 
@@ -62,7 +62,7 @@ def stays_optimal(cost: float, bound: float, small_cost: float) -> bool:
 
 
 class Best:
-    """Until it is offered a plan, its cost is infinite and its flow is the one to start from."""
+    """The incumbent. Until it is offered a plan, its cost is infinite and its flow is the warm start."""
 
     def __init__(self, start: Flow, gap: float, small_cost: float) -> None:
         self.gap = max(_MARGIN * gap, LEAST_GAP)
@@ -85,7 +85,7 @@ class Best:
         self.cutoff = cutoff_for(candidate.cost, self.gap, self.small_cost)
 
     def loosen(self, gap: float) -> None:
-        """Be content with this gap, if it is the larger."""
+        """Raise the gap at which the search stops to this one, if it is larger."""
         self.gap = max(self.gap, gap)
         self.take(self.plan)
 

@@ -39,7 +39,7 @@ ROUNDINGS_A_STEP = 16
 
 
 class Priced(NamedTuple):
-    """What some prices prove: a plan costs at least `offset` plus each car's entry for its departure.
+    """A Lagrangian bound: a plan costs at least `offset` plus each car's entry for its departure.
 
     Both leave room for the rounding of that sum, in any order.
     """
@@ -49,7 +49,7 @@ class Priced(NamedTuple):
 
     @property
     def bound(self) -> float:
-        """On every plan within the windows."""
+        """A lower bound on the cost of every plan within the windows."""
         return self.offset + float(self.table.min(axis=1).sum())
 
 
@@ -73,7 +73,7 @@ def best_responses(problem: Problem, departures: Ints) -> Floats:
 
 
 def curve_space(n_steps: int) -> tuple[Array, Array]:
-    """Room for one curve and its segments."""
+    """Working arrays for one curve and its segments."""
     return np.empty(1, _CURVE), np.empty(4 * n_steps + 2, _SEGMENT)
 
 

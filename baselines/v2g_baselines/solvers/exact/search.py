@@ -20,7 +20,7 @@ from v2g_baselines.solvers.exact.mixes.relaxation import Relaxation, best_flow
 from v2g_baselines.solvers.exact.mixes.sample import first_mix
 from v2g_baselines.solvers.exact.mixes.tree import MixTree
 from v2g_baselines.solvers.exact.pricing import Priced, best_responses, price_cars, with_free_bus
-from v2g_baselines.solvers.exact.ties import THRIFT, release_early, without_waste
+from v2g_baselines.solvers.exact.ties import TIE_WEAR, release_early, without_waste
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.proofs import checked_bound, contradicts
@@ -123,7 +123,7 @@ class Search:
         return self
 
     def _begin(self, problem: Problem, near: Candidate | None, prices: Floats | None = None) -> None:
-        """Take a plan to start from, if there is one, and plant the flows' tree."""
+        """Take a plan to start from, if there is one, and set up the flows' search tree."""
         flow = near.flow if near else idle_flow(len(problem.cars), len(problem.price))
         self._best = Best(flow, self._gap, self.scales.small_cost)
         self._offer(near)
@@ -194,8 +194,8 @@ class Search:
         if not self.plan.polished:
             self._try(self.departures)
         if self._flows:
-            self._best.take(without_waste(self.problem, self._best, self.plan, self._fix_with_thrift))
-        elif not self.plan.polished:  # Thrift has cost more than rounding.
+            self._best.take(without_waste(self.problem, self._best, self.plan, self._fix_with_tie_wear))
+        elif not self.plan.polished:  # The tie-breaking wear has cost more than rounding.
             self._offer(self._fix(self.departures))
 
     def _try_neighbours(self, priced: Priced) -> None:
@@ -213,7 +213,7 @@ class Search:
 
     def _try(self, departures: Ints) -> None:
         # The interior-point method ends in the middle of a tie, and is too slow to be run again for the choice.
-        self._offer(self._fix(departures) if self._flows else self._fix_with_thrift(departures))
+        self._offer(self._fix(departures) if self._flows else self._fix_with_tie_wear(departures))
 
     def _offer(self, candidate: Candidate | None) -> None:
         if candidate is not None:
@@ -221,19 +221,19 @@ class Search:
 
     def _fix_without_waste(self, departures: Ints) -> Candidate | None:
         plan = self._fix(departures)
-        return plan and without_waste(self.problem, self._best, plan, self._fix_with_thrift)
+        return plan and without_waste(self.problem, self._best, plan, self._fix_with_tie_wear)
 
-    def _fix_with_thrift(self, departures: Ints) -> Candidate | None:
-        return self._fix(departures, THRIFT * self.scales.price)
+    def _fix_with_tie_wear(self, departures: Ints) -> Candidate | None:
+        return self._fix(departures, TIE_WEAR * self.scales.price)
 
-    def _fix(self, departures: Ints, thrift: float = 0.0) -> Candidate | None:
-        """The best powers for these departures if a kWh wore `thrift` more, or ``None`` if there is no time."""
+    def _fix(self, departures: Ints, tie_wear: float = 0.0) -> Candidate | None:
+        """The best powers for these departures, with `tie_wear` added to the wear cost. ``None`` if out of time."""
         if self._limit.is_up():
             return None
         if self._flows:
-            return self._flows.fix(departures, self._limit, thrift)
+            return self._flows.fix(departures, self._limit, tie_wear)
         cars = self.problem.cars.copy()
-        cars["wear"] += thrift
+        cars["wear"] += tie_wear
         worn = dataclasses.replace(self.problem, cars=cars)
         flow = best_flow(worn, self.scales, departures, self._best.plan, self._limit)
         if flow is None:

@@ -9,8 +9,8 @@ from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 
-THRIFT = 2e-7
-"""The share of a kWh's price that is added to its wear. It decides ties, and is too small to outweigh a real saving."""
+TIE_WEAR = 2e-7
+"""A tie-breaking wear cost, as a share of a kWh's price. It is too small to outweigh a real saving."""
 
 _SAME_THROUGHPUT = 1e-6
 
@@ -18,17 +18,17 @@ Fix = Callable[[Ints], Candidate | None]
 """Gives some departures their best powers, or ``None`` if there is no time."""
 
 
-def without_waste(problem: Problem, best: Best, plan: Candidate, fix_with_thrift: Fix) -> Candidate:
+def without_waste(problem: Problem, best: Best, plan: Candidate, fix_with_tie_wear: Fix) -> Candidate:
     """Of the powers that are as cheap as the plan's, those that move the least energy.
 
-    Thrift also moves each shortfall by a trace, so a plan that wastes nothing is kept as it is.
+    The tie-breaking wear also moves each shortfall by a trace, so a plan that wastes nothing is kept as it is.
     """
     if not _discharges_or_charges_free(problem.cars, problem.price, plan.flow.energy):
         return plan
-    thrifty = fix_with_thrift(plan.departures)
-    if thrifty is None or cutoff_for(thrifty.cost, ROUNDING, best.small_cost) > plan.cost:
+    leaner = fix_with_tie_wear(plan.departures)
+    if leaner is None or cutoff_for(leaner.cost, ROUNDING, best.small_cost) > plan.cost:
         return plan
-    return thrifty if _throughput(thrifty) < (1 - _SAME_THROUGHPUT) * _throughput(plan) else plan
+    return leaner if _throughput(leaner) < (1 - _SAME_THROUGHPUT) * _throughput(plan) else plan
 
 
 def release_early(problem: Problem, best: Best, fix: Fix | None, limit: Limit) -> None:

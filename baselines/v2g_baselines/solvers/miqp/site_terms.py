@@ -18,7 +18,7 @@ class SiteTerms(NamedTuple):
     bill: Any  # what the cars add to it
     bought_kw: Any
     sold_kw: Any
-    may_charge: Any  # binaries, or None where going both ways at once cannot pay
+    may_charge: Any  # binaries, or None where simultaneous charging and discharging cannot pay
 
 
 def site_terms(day: Scenario, into: Any, out: Any, soc_kwh: Any, unit_kw: float) -> SiteTerms:

@@ -9,7 +9,7 @@ from v2g_baselines.solvers.cars import fixed_windows
 from v2g_baselines.solvers.exact.best import cutoff_for
 from v2g_baselines.solvers.exact.narrowing import narrow
 from v2g_baselines.solvers.exact.pricing import Priced
-from v2g_baselines.solvers.exact.ties import THRIFT
+from v2g_baselines.solvers.exact.ties import TIE_WEAR
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.site import splits
@@ -22,11 +22,11 @@ from v2g_env._support.arrays import Array, Ints
 LEAST_GAP = 1e-8  # that the interior-point method can close
 _SHARE_OF_GAP = 0.02  # that one relaxation may leave
 _TABLES = 8
-_ROUNDS_OF_WAYS = 6
+_ROUNDS_OF_FIXING = 6
 
 
 class SiteBest:
-    """It starts from the idle plan.
+    """The incumbent and the lower bound of a site's search. The first incumbent is the idle plan.
 
     Attributes:
         prices: The multipliers of the relaxation that gave the `plan`.
@@ -42,11 +42,11 @@ class SiteBest:
         self.small_cost = small_cost
         self.prices = self.proving_prices = idle_prices(problem)
         self.relaxation = Relaxation(problem, self.prices, limit)
-        self.free_ways = np.zeros((len(problem.cars), len(problem.steps)), np.int8)
+        self.free_directions = np.zeros((len(problem.cars), len(problem.steps)), np.int8)
         self.windows = problem.windows.copy()
         patient = problem.cars["delay"] == 0  # Such a car loses nothing by staying, and is released afterwards.
         self.windows[patient, 0] = self.windows[patient, 1]
-        self.plan = feasible_site_plan(problem, np.zeros(self.free_ways.shape), problem.windows)
+        self.plan = feasible_site_plan(problem, np.zeros(self.free_directions.shape), problem.windows)
         self.least_cut = math.inf
         self.tables: deque[Priced] = deque(maxlen=_TABLES)
         self.bound = -math.inf
@@ -60,7 +60,7 @@ class SiteBest:
 
     @property
     def size(self) -> float:
-        """What a gap is a share of."""
+        """The denominator of the relative gap."""
         return max(self.small_cost, abs(self.plan.cost))
 
     @property
@@ -68,7 +68,7 @@ class SiteBest:
         return cutoff_for(self.plan.cost, self.gap, self.small_cost)
 
     def learn(self, prices: Prices) -> Priced:
-        """Make the table of some prices, and narrow the windows by it."""
+        """Compute the Lagrangian bound at these prices, and narrow the windows by its table."""
         priced = price_cars(self.problem, prices, self.windows)
         self.tables.append(priced)
         bound, least_cut = narrow(self.windows, *priced, self.cutoff)
@@ -89,42 +89,44 @@ class SiteBest:
             self._is_polished = is_polished
             self._limit.report(self.cost)
 
-    def relax(self, windows: Ints, ways: Array, cutoff: float, thrift: float = 0.0) -> Relaxed | None:
+    def relax(self, windows: Ints, directions: Array, cutoff: float, tie_wear: float = 0.0) -> Relaxed | None:
         """Solve a relaxation, and offer it as a plan. ``None`` if that cannot be afforded."""
-        gap = _SHARE_OF_GAP * (LEAST_GAP / 100 if thrift else min(self.gap, 1e-5))
-        relaxed = self.relaxation.solve(windows, ways, Goal(cutoff, gap, self.small_cost), thrift)
+        gap = _SHARE_OF_GAP * (LEAST_GAP / 100 if tie_wear else min(self.gap, 1e-5))
+        relaxed = self.relaxation.solve(windows, directions, Goal(cutoff, gap, self.small_cost), tie_wear)
         if relaxed is not None and relaxed.estimate < cutoff:
-            is_there = (np.arange(ways.shape[1]) < windows[:, :1]) | (relaxed.presence > splits.WHOLE)
+            is_there = (np.arange(directions.shape[1]) < windows[:, :1]) | (relaxed.presence > splits.WHOLE)
             plan = feasible_site_plan(self.problem, (relaxed.charge - relaxed.discharge) * is_there, windows)
             is_fixed = bool((windows[:, 0] == windows[:, 1]).all())
             self.offer(plan, relaxed.prices, is_polished=is_fixed)
         return relaxed
 
-    def try_departures(self, departures: Ints, ways: Array | None = None) -> bool:
-        """Give some departures their best powers, with a way for each step that burns. False if there is no time."""
-        ways = self.free_ways if ways is None else ways
-        key = departures.tobytes() + np.flatnonzero(ways).tobytes() + ways[ways != 0].tobytes()
+    def try_departures(self, departures: Ints, directions: Array | None = None) -> bool:
+        """Optimise the powers for these departures, fixing directions where energy is wasted. False if out of time."""
+        directions = self.free_directions if directions is None else directions
+        key = departures.tobytes() + np.flatnonzero(directions).tobytes() + directions[directions != 0].tobytes()
         if key in self._tried:
             return True
         self._tried.add(key)
-        for turn in range(_ROUNDS_OF_WAYS):
-            relaxed = self.relax(fixed_windows(departures), ways, self.cost)
+        for turn in range(_ROUNDS_OF_FIXING):
+            relaxed = self.relax(fixed_windows(departures), directions, self.cost)
             if relaxed is None:
                 return turn > 0
             if turn == 0:
                 self.learn(relaxed.prices)
-            if relaxed.estimate >= self.cutoff or not splits.burnt(self.problem.cars, relaxed).any():
+            if relaxed.estimate >= self.cutoff or not splits.wasted_energy(self.problem.cars, relaxed).any():
                 break
-            ways = splits.rounded_ways(self.problem.cars, relaxed, ways)
+            directions = splits.rounded_directions(self.problem.cars, relaxed, directions)
         return not self._limit.is_up()
 
-    def polish(self, keeps_ways: bool) -> None:
-        """Give the best departures their own prices and the thriftiest powers, and release the patient cars."""
+    def polish(self, keeps_directions: bool) -> None:
+        """Re-solve at the best departures for their multipliers and least throughput. Release the patient cars."""
         problem = self.problem
-        may_waste = bool((problem.cars["wear"] < 1e-3).any())
-        if (may_waste or not self._is_polished) and not self._limit.is_up():
+        needs_tie_wear = bool((problem.cars["wear"] < 1e-3).any())
+        if (needs_tie_wear or not self._is_polished) and not self._limit.is_up():
             is_lossy = problem.cars["drain"][:, None] > 1
-            ways = np.where(self.plan.energy < 0, DISCHARGING, CHARGING) * is_lossy * keeps_ways
-            self.relax(fixed_windows(self.plan.departures), ways.astype(np.int8), math.inf, THRIFT * may_waste)
+            directions = np.where(self.plan.energy < 0, DISCHARGING, CHARGING) * is_lossy * keeps_directions
+            self.relax(
+                fixed_windows(self.plan.departures), directions.astype(np.int8), math.inf, TIE_WEAR * needs_tie_wear
+            )
         windows = np.column_stack([problem.windows[:, 0], self.plan.departures])
         self.plan = feasible_site_plan(problem, self.plan.energy, windows)

@@ -66,9 +66,9 @@ class _Mixing:
     def solve(self, limit: Limit, small_cost: float) -> bool:
         """Move the prices towards those of the present shares. False if that cannot be afforded."""
         parts = self._as_problem()
-        ways = np.zeros((len(parts.cars), len(parts.steps)), np.int8)
+        directions = np.zeros((len(parts.cars), len(parts.steps)), np.int8)
         relaxed = Relaxation(parts, idle_prices(parts), limit).solve(
-            parts.windows, ways, Goal(math.inf, 1e-4, small_cost)
+            parts.windows, directions, Goal(math.inf, 1e-4, small_cost)
         )
         if relaxed is None:
             return False

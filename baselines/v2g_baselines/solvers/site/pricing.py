@@ -1,8 +1,8 @@
 """Each car alone, with every shared limit priced instead of enforced, as in `exact.pricing`.
 
 Every bound on a site comes from here. Any prices give a valid one that allows for its own rounding, so a proof never
-rests on the method that found the prices. A car's curve may charge and discharge in one step, unless that step's way is
-fixed. That can only lower the bound.
+rests on the method that found the prices. A car's curve may charge and discharge in one step, unless that step's
+direction is fixed. That can only lower the bound.
 """
 
 from pathlib import Path
@@ -29,11 +29,11 @@ from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_ke
 from v2g_env.model.site.table import BUS
 
 EITHER, CHARGING, DISCHARGING = 0, 1, -1
-"""The ways that a car's step may be fixed to."""
+"""The directions that a car's power may be fixed to in a step."""
 _ROUNDINGS_A_SEGMENT = 6  # in a step of charging, which may walk past it, shorten it or drop it
 OFFER = np.dtype(
     [
-        # What a car is offered in one step: the most that it may move each way, and the cost of a kWh with its wear.
+        # A car's terms in one step: the most that it may charge and discharge, and the cost of a kWh with its wear.
         *((name, np.float64) for name in ("charge", "discharge", "charge_cost", "discharge_cost")),
         ("refund", np.float64),  # for being there
         # What `sweep` writes, for `walk_back`. Each is a y.
@@ -52,9 +52,9 @@ class Prices(NamedTuple):
 
 
 class Directions(NamedTuple):
-    """What keeps cars from going both ways in one step. Each array is (N, T), or else empty."""
+    """What rules out simultaneous charging and discharging. Each array is (N, T), or else empty."""
 
-    ways: Array
+    fixed: Array  # EITHER, CHARGING or DISCHARGING
     prices: Floats  # of the limit c / charge + d / discharge <= 1
 
 
@@ -107,9 +107,9 @@ def _fill_table(
         for t in range(car.first, windows[n, 1]):
             offer = offers[t]
             make_offer(offer, car, prices.at_nodes[car.node, t])
-            if len(directions.ways):
-                offer.charge *= directions.ways[n, t] != DISCHARGING
-                offer.discharge *= directions.ways[n, t] != CHARGING
+            if len(directions.fixed):
+                offer.charge *= directions.fixed[n, t] != DISCHARGING
+                offer.discharge *= directions.fixed[n, t] != CHARGING
             if len(directions.prices) and directions.prices[n, t] > 0 and min(car.charge, car.discharge) > 0:
                 offer.refund = directions.prices[n, t]
                 offer.charge_cost += offer.refund / car.charge
@@ -120,7 +120,7 @@ def _fill_table(
 
 @borrowing
 def make_offer(offer: Any, car: Any, price: float) -> None:
-    """All of the car's power, at this price."""
+    """Fill in an `OFFER` of the car's full power at this price."""
     offer.charge = car.charge
     offer.discharge = car.discharge
     offer.charge_cost = car.wear + price

@@ -166,7 +166,7 @@ def _add_to_loads(problem: SiteProblem, nodes: Array, car: Any, energy: Floats, 
 def _add_the_grid(
     offer: Any, problem: SiteProblem, nodes: Array, node: int, t: int, peak: float, keeps_limits: bool
 ) -> None:
-    """Price each way at half of the car's power, which is its mean price. With `keeps_limits`, offer only what fits."""
+    """Price each direction at half the car's power, which gives its mean. With `keeps_limits`, offer only what fits."""
     step = problem.steps[t]
     while True:
         here = nodes[node, t]

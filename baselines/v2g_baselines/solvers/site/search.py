@@ -88,7 +88,7 @@ class SiteSearch:
         if (tree.is_exhausted or self._is_contradicted()) and self.status == "feasible":
             tree = self._search_in_other_units(most_relaxations)
         if polish:
-            self._best.polish(keeps_ways=tree.way_branches > 0)
+            self._best.polish(keeps_directions=tree.direction_branches > 0)
         return self
 
     def _begin(self, price_unit: float) -> None:

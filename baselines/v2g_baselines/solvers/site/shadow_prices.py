@@ -13,7 +13,7 @@ _FULL = 1 - 1e-6
 def site_shadow_prices(
     problem: SiteProblem, prices: Prices, energy: Floats, kwh: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Of the bus, of the meter, and (feeders, T). They are negative where a limit on export binds.
+    """The shadow prices of the bus, the meter and the feeders. They are negative where an export limit binds.
 
     The interior-point method leaves a trace of a price on every limit. Beside `kwh`, those with room are told apart.
     """
@@ -26,11 +26,11 @@ def site_shadow_prices(
     drawn = loads[BUS]
     bus = problem.limits[BUS]
     saving = {}
-    for way, meter_limit in ((1, steps["meter_high"]), (-1, -steps["meter_low"])):
-        beyond = drawn + way * 1e-6 * kwh
+    for direction, meter_limit in ((1, steps["meter_high"]), (-1, -steps["meter_low"])):
+        beyond = drawn + direction * 1e-6 * kwh
         is_sold = (steps["sold_from"] <= beyond) & (beyond < steps["sold_until"])
         slope = np.where(beyond >= steps["bought_from"], steps["price"] + prices.of_peak, steps["sell"] * is_sold)
-        binds = way * drawn >= _FULL * np.minimum(bus, meter_limit) - 1e-6 * kwh
-        worth = way * np.maximum(way * (prices.at_nodes[BUS] - slope), 0.0) * binds
-        saving[way] = (worth * (bus < meter_limit), worth * (bus >= meter_limit))
+        binds = direction * drawn >= _FULL * np.minimum(bus, meter_limit) - 1e-6 * kwh
+        worth = direction * np.maximum(direction * (prices.at_nodes[BUS] - slope), 0.0) * binds
+        saving[direction] = (worth * (bus < meter_limit), worth * (bus >= meter_limit))
     return saving[1][0] + saving[-1][0], saving[1][1] + saving[-1][1], of_feeders

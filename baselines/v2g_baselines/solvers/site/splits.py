@@ -1,4 +1,4 @@
-"""What keeps a relaxed solution from being a plan: cars that are partly present, and steps that go both ways.
+"""What keeps a relaxed solution from being a plan: partly present cars, and simultaneous charging and discharging.
 
 Equal cars would let a search make the same split again and again, so they are kept in order.
 """
@@ -22,7 +22,7 @@ class Step(NamedTuple):
     step: int
 
 
-def find_twins(cars: Array) -> list[Ints]:
+def find_equal_cars(cars: Array) -> list[Ints]:
     """The groups of equal cars."""
     groups: dict[tuple[float, ...], list[int]] = {}
     for index, car in enumerate(cars.tolist()):
@@ -30,9 +30,9 @@ def find_twins(cars: Array) -> list[Ints]:
     return [np.array(group) for group in groups.values() if len(group) > 1]
 
 
-def order_twins(windows: Ints, twins: list[Ints]) -> None:
-    """Let no car leave before an earlier twin. They can swap plans, so some optimum is in this order."""
-    for group in twins:
+def break_symmetry(windows: Ints, groups: list[Ints]) -> None:
+    """Let no car leave before an earlier one of its group. They can swap plans, so some optimum is in this order."""
+    for group in groups:
         windows[group, 0] = np.maximum.accumulate(windows[group, 0])
         windows[group[::-1], 1] = np.minimum.accumulate(windows[group[::-1], 1])
 
@@ -65,23 +65,23 @@ def rounded_departures(windows: Ints, relaxed: Relaxed) -> Ints:
     return departures
 
 
-def burnt(cars: Array, relaxed: Relaxed) -> Floats:
-    """(N, T): the energy that is wasted by going both ways in a step."""
+def wasted_energy(cars: Array, relaxed: Relaxed) -> Floats:
+    """(N, T): the energy that is wasted by charging and discharging in the same step."""
     both = np.minimum(relaxed.charge, relaxed.discharge)
     wasted: Floats = np.where(both > WHOLE, both, 0.0) * (cars["drain"][:, None] - 1)
     return wasted
 
 
-def rounded_ways(cars: Array, relaxed: Relaxed, ways: Array) -> Array:
-    """The ways, with one for each step that burns. They take turns, so that the battery stays near its relaxed path."""
-    ways = ways.copy()
+def rounded_directions(cars: Array, relaxed: Relaxed, directions: Array) -> Array:
+    """Fix a direction in each step that wastes energy: the one that keeps the battery nearer its relaxed path."""
+    directions = directions.copy()
     ahead = np.zeros(len(cars))  # of each battery
-    for n, t in np.argwhere((burnt(cars, relaxed) > 0) & (ways == EITHER)).tolist():
+    for n, t in np.argwhere((wasted_energy(cars, relaxed) > 0) & (directions == EITHER)).tolist():
         car = cars[n]
         ahead[n] -= relaxed.charge[n, t] - car["drain"] * relaxed.discharge[n, t]
         after_charging = ahead[n] + car["charge"]
         after_discharging = ahead[n] - car["drain"] * car["discharge"]
         charges = abs(after_charging) <= abs(after_discharging)
-        ways[n, t] = CHARGING if charges else DISCHARGING
+        directions[n, t] = CHARGING if charges else DISCHARGING
         ahead[n] = after_charging if charges else after_discharging
-    return ways
+    return directions

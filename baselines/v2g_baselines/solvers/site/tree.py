@@ -1,4 +1,4 @@
-"""Best-first branch and bound over the windows of departures, and then over the ways of steps.
+"""Best-first branch and bound over the windows of departures, and then over the directions of power.
 
 Each relaxation gives a plan, and prices whose table holds for every subproblem. The last few tables narrow the windows
 before a relaxation is solved.
@@ -21,7 +21,7 @@ from v2g_baselines.solvers.site.mixing import improve_by_mixing
 from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Directions, price_cars
 from v2g_env._support.arrays import Array, Ints
 
-MOST_WAY_BRANCHES = 200  # Their number can double with each step at a negative price.
+MOST_DIRECTION_BRANCHES = 200  # Their number can double with each step at a negative price.
 _CARS_AT_STAKE = 10
 _UNDECIDED_FOR_A_MIX = 12  # cars, from which branching alone is hopeless
 
@@ -32,7 +32,7 @@ class _Subproblem(NamedTuple):
     bound: float
     serial: int  # It falls, so that the newest of equals comes first.
     windows: Ints
-    ways: tuple[tuple[int, int, int], ...] = ()  # car, step and way
+    directions: tuple[tuple[int, int, int], ...] = ()  # car, step and direction
     is_whole: bool = False  # whether its relaxation must cover all of its windows
 
 
@@ -40,12 +40,12 @@ class WindowTree:
     """Over the windows of `best`, which must have a table. With `may_mix`, a crowded site gets one run of `mixing`."""
 
     def __init__(self, best: SiteBest, limit: Limit, may_mix: bool) -> None:
-        self.way_branches = 0
+        self.direction_branches = 0
         self._best = best
         self._problem = best.problem
         self._limit = limit
         self._may_mix = may_mix
-        self._twins = splits.find_twins(best.problem.cars)
+        self._equal_cars = splits.find_equal_cars(best.problem.cars)
         self._serials = itertools.count(0, -1)
         self._queue = [_Subproblem(best.bound, next(self._serials), best.windows.copy())]
         self._least_closed = math.inf  # the least bound among all that was set aside
@@ -65,7 +65,7 @@ class WindowTree:
     @property
     def is_exhausted(self) -> bool:
         """Whether it has made every branch that it would, so that only rounding can have left a gap."""
-        return self.is_affordable and not self.is_open and self.way_branches < MOST_WAY_BRANCHES
+        return self.is_affordable and not self.is_open and self.direction_branches < MOST_DIRECTION_BRANCHES
 
     def grow(self) -> float:
         """Solve the subproblem of least bound. Returns the work, in seconds."""
@@ -79,23 +79,23 @@ class WindowTree:
         bound = self._narrow(windows, subproblem.bound, *self._best.tables)
         if bound >= self._best.cutoff:
             return True
-        ways = self._best.free_ways.copy()
-        for car, step, way in subproblem.ways:
-            ways[car, step] = way
+        directions = self._best.free_directions.copy()
+        for car, step, direction in subproblem.directions:
+            directions[car, step] = direction
         covered = windows.copy() if subproblem.is_whole else self._hopeful_part(windows, bound)
         is_whole = bool((covered == windows).all())
-        relaxed = self._best.relax(covered, ways, self._best.cutoff if is_whole else math.inf)
+        relaxed = self._best.relax(covered, directions, self._best.cutoff if is_whole else math.inf)
         if relaxed is None:
             self._enqueue(subproblem._replace(bound=bound))
             return False
         tables = [self._best.learn(relaxed.prices)]
-        if subproblem.ways or relaxed.direction_prices.any():
+        if subproblem.directions or relaxed.direction_prices.any():
             tables.append(
-                price_cars(self._problem, relaxed.prices, windows, Directions(ways, relaxed.direction_prices))
+                price_cars(self._problem, relaxed.prices, windows, Directions(directions, relaxed.direction_prices))
             )
         bound = self._narrow(windows, bound, *tables)
         if bound < self._best.cutoff:
-            self._round(covered, ways, relaxed)
+            self._round(covered, directions, relaxed)
             if self._may_mix and splits.count_undecided(relaxed) >= _UNDECIDED_FOR_A_MIX:
                 self._may_mix = False
                 improve_by_mixing(self._best, self._limit)
@@ -116,11 +116,13 @@ class WindowTree:
             self._enqueue(solved)  # Its relaxation was broken off, or has been narrowed since.
         elif (windows[:, 1] > covered[:, 1]).any():
             self._enqueue(solved._replace(is_whole=True))
-        elif (burnt := splits.burnt(cars, relaxed)).any() and self.way_branches < MOST_WAY_BRANCHES:
-            self.way_branches += 1
-            car, step = map(int, np.unravel_index(burnt.argmax(), burnt.shape))
-            for way in (CHARGING, DISCHARGING):
-                self._enqueue(solved._replace(ways=(*solved.ways, (car, step, way))))
+        elif (
+            wasted := splits.wasted_energy(cars, relaxed)
+        ).any() and self.direction_branches < MOST_DIRECTION_BRANCHES:
+            self.direction_branches += 1
+            car, step = map(int, np.unravel_index(wasted.argmax(), wasted.shape))
+            for direction in (CHARGING, DISCHARGING):
+                self._enqueue(solved._replace(directions=(*solved.directions, (car, step, direction))))
         else:
             self._least_closed = min(self._least_closed, solved.bound)
 
@@ -133,7 +135,7 @@ class WindowTree:
             windows[:, 0], self._best.windows[:, 0], out=windows[:, 0]
         )  # The tables cover no more than the root.
         np.minimum(windows[:, 1], self._best.windows[:, 1], out=windows[:, 1])
-        splits.order_twins(windows, self._twins)
+        splits.break_symmetry(windows, self._equal_cars)
         if (windows[:, 0] > windows[:, 1]).any():
             return math.inf
         cutoff = self._best.cutoff
@@ -156,8 +158,8 @@ class WindowTree:
         last_hopeful = table.shape[1] - 1 - is_hopeful[:, ::-1].argmax(axis=1)
         return np.column_stack([windows[:, 0], np.clip(last_hopeful + 1, windows[:, 0], windows[:, 1])])
 
-    def _round(self, windows: Ints, ways: Array, relaxed: Relaxed) -> None:
-        """Try whole departures near a relaxation's, at first often and then now and again."""
+    def _round(self, windows: Ints, directions: Array, relaxed: Relaxed) -> None:
+        """Round the relaxation's departures and try them as a plan. This is done less often as the tree grows."""
         solved = self._best.relaxation.solved
         if self._roundings > math.log2(solved) + solved / 10:
             return
@@ -165,4 +167,4 @@ class WindowTree:
         offset, table = self._best.tables[-1]
         for departures in (splits.rounded_departures(windows, relaxed), table.argmin(axis=1)):
             if offset + table[np.arange(len(table)), departures].sum() < self._best.cutoff:
-                self._best.try_departures(departures, ways)
+                self._best.try_departures(departures, directions)

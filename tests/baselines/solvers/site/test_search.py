@@ -134,19 +134,19 @@ def test_no_energy_moves_for_nothing_at_zero_wear():
     assert solve(day).schedule.power_kw[0].min() >= 0
 
 
-def test_a_car_may_not_burn_energy_to_earn_a_negative_price():
+def test_a_car_may_not_waste_energy_to_earn_a_negative_price():
     # Full, it can only discharge 2 kWh at a loss of 0.4, which makes room for 5 kWh that earn 1.
     car = {"initial_soc_kwh": 40, "discharge_efficiency": 0.5, "wear_cost": 0}
     solution = solve(small_day(car, price_per_kwh=[-0.2, -0.2]))
     assert solution.status == "optimal" and solution.cost == pytest.approx(-0.6)
 
 
-def test_too_many_ways_end_with_a_true_gap(monkeypatch):
+def test_too_many_branches_on_directions_end_with_a_true_gap(monkeypatch):
     car = {"initial_soc_kwh": 33, "discharge_efficiency": 0.6, "wear_cost": 0, "desired_departure_step": 8}
     day = small_day(car, price_per_kwh=[-0.2] * 8)
     best = solve(day, "miqp").cost
     assert solve(day).cost == close(best, 2e-6)
-    monkeypatch.setattr(tree, "MOST_WAY_BRANCHES", 0)
+    monkeypatch.setattr(tree, "MOST_DIRECTION_BRANCHES", 0)
     solution = solve(day)
     assert (
         solution.status == "feasible" and solution.lower_bound < best <= plain_site_cost(day, solution.schedule) + 1e-9

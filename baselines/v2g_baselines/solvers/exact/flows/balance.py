@@ -21,8 +21,8 @@ ARC = np.dtype(
 )
 NODE = np.dtype([(name, np.float64) for name in ("potential", "excess", "give")])
 
-# An arc as one of its ends sees it; `way` is +1 if it points here. Unsigned indices spare a check for negative ones.
-_LINK = np.dtype([("arc", np.uint32), ("other", np.uint32), ("way", np.float64)])
+# An arc as one end sees it; `direction` is +1 if it points here. Unsigned indices spare a check for negative ones.
+_LINK = np.dtype([("arc", np.uint32), ("other", np.uint32), ("direction", np.float64)])
 # A node's place in the tree. It is stamped with the round's number, so that no round has to clear the tree.
 _BRANCH = np.dtype(
     [
@@ -30,7 +30,7 @@ _BRANCH = np.dtype(
         ("settled", np.uint32),  # the last round in which its distance became final
         ("parent", np.uint32),
         ("arc", np.uint32),  # leads to the parent
-        ("way", np.float64),  # +1 if the round raises that arc's flow, and -1 if it lowers it
+        ("direction", np.float64),  # +1 if the round raises that arc's flow, and -1 if it lowers it
         ("distance", np.float64),
         ("rate", np.float64),  # what the node and its descendants give for each unit of radius
     ]
@@ -49,9 +49,9 @@ _PROGRESS = np.dtype(
         ("waiting", np.uint32),  # how many entries the heap has
         ("sign", np.float64),  # +1 draws flow in and raises potentials, and -1 does the opposite
         ("radius", np.float64),
-        ("new_giver", np.bool_),  # whether a node that gives has been scanned since the rates were summed
-        ("grown", np.float64),  # the growth of the radius whose gifts are not carried along the tree yet
-        ("most_growth", np.float64),  # the growth at which those would fill an arc or balance the source
+        ("new_supplier", np.bool_),  # whether a node that gives has been scanned since the rates were summed
+        ("grown", np.float64),  # the growth of the radius whose supply is not carried along the tree yet
+        ("most_growth", np.float64),  # the growth at which that would fill an arc or balance the source
         ("done", np.bool_),
     ],
     align=True,
@@ -121,7 +121,7 @@ def _round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> int:
         else:
             _settle_nearest(graph, tree, progress)
     if progress.grown > 0:
-        _carry_gifts(graph, tree, progress)
+        _carry_supply(graph, tree, progress)
     if progress.end != _NO_END:
         _push_flow(graph, tree, progress)
     if progress.radius > 0:
@@ -140,7 +140,7 @@ def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -
     progress.waiting = 0
     progress.sign = 1.0 if graph.nodes[source].excess < 0 else -1.0
     progress.radius = 0.0
-    progress.new_giver = False
+    progress.new_supplier = False
     progress.grown = 0.0
     progress.most_growth = np.inf
     progress.done = False
@@ -153,11 +153,11 @@ def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -
 
 @borrowing
 def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
-    """Follow the arcs of the next settled node, and note each neighbour to which they are a shorter way."""
+    """Follow the arcs of the next settled node, and note each neighbour to which they give a shorter path."""
     node = tree.order[progress.scanned]
     progress.scanned += 1
     progress.visits += graph.starts[node + 1] - graph.starts[node]
-    progress.new_giver |= graph.nodes[node].give > 0
+    progress.new_supplier |= graph.nodes[node].give > 0
     potential = graph.nodes[node].potential
     # These are read once, since the compiler cannot tell that writing to the tree leaves them alone.
     stamp = progress.stamp
@@ -167,10 +167,10 @@ def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         link = graph.links[np.uint32(at)]
         arc = graph.arcs[link.arc]
         branch = tree.branches[link.other]
-        way = sign * link.way
-        if branch.settled == stamp or _room(arc, way) <= 0.01 * graph.tiny:
+        direction = sign * link.direction
+        if branch.settled == stamp or _room(arc, direction) <= 0.01 * graph.tiny:
             continue
-        length = way * arc.cost + sign * (graph.nodes[link.other].potential - potential)
+        length = direction * arc.cost + sign * (graph.nodes[link.other].potential - potential)
         level = length <= _EQUAL * (abs(arc.cost) + abs(potential) + radius)
         distance = radius if level else radius + length
         if not level and branch.seen == stamp and branch.distance <= distance:
@@ -178,7 +178,7 @@ def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         branch.seen = stamp
         branch.parent = node
         branch.arc = link.arc
-        branch.way = way
+        branch.direction = direction
         branch.distance = distance
         if level:
             # Equally distant nodes are taken breadth first, which keeps paths short and rounds finite.
@@ -191,14 +191,14 @@ def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 @borrowing
 def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
-    """Grow the radius to the nearest node outside the tree, unless the round ends on the way."""
-    # A node is pushed anew when a shorter way is found, so its older entries are dropped here.
+    """Grow the radius to the nearest node outside the tree, unless the round ends first."""
+    # A node is pushed anew when a shorter path is found, so its older entries are dropped here.
     while progress.waiting and tree.branches[tree.heap[0].node].settled == progress.stamp:
         progress.waiting = _heap_pop(tree.heap, progress.waiting)
     reach = tree.heap[0].distance if progress.waiting else np.inf
-    if progress.new_giver and reach > progress.radius:
+    if progress.new_supplier and reach > progress.radius:
         if progress.grown > 0:
-            _carry_gifts(graph, tree, progress)
+            _carry_supply(graph, tree, progress)
         _sum_rates(graph, tree, progress)
     if progress.most_growth < np.inf and reach > progress.radius:
         room = progress.most_growth - progress.grown
@@ -212,7 +212,7 @@ def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         progress.radius = max(progress.radius, reach)
         _settle(graph, tree, progress, tree.heap[0].node)
     else:
-        graph.nodes[progress.source].excess = 0.0  # Only rounding can leave a node with no way out.
+        graph.nodes[progress.source].excess = 0.0  # Only rounding can leave a node with no usable arc.
         progress.done = True
 
 
@@ -239,21 +239,21 @@ def _sum_rates(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         branch = tree.branches[tree.order[rank]]
         if branch.rate > 0:
             tree.branches[branch.parent].rate += branch.rate
-            room = max(0.0, _room(graph.arcs[branch.arc], branch.way))
+            room = max(0.0, _room(graph.arcs[branch.arc], branch.direction))
             growth = min(growth, room / branch.rate)
     lack = max(0.0, -progress.sign * graph.nodes[progress.source].excess)
     progress.most_growth = min(growth, lack / tree.branches[progress.source].rate)
     progress.rated = progress.settled
-    progress.new_giver = False
+    progress.new_supplier = False
 
 
 @borrowing
-def _carry_gifts(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
-    """Carry to the source what the givers have released while the radius grew."""
+def _carry_supply(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+    """Carry to the source what the nodes with `give` have supplied while the radius grew."""
     for rank in range(1, progress.rated):
         branch = tree.branches[tree.order[rank]]
         if branch.rate > 0:
-            graph.arcs[branch.arc].flow += branch.way * branch.rate * progress.grown
+            graph.arcs[branch.arc].flow += branch.direction * branch.rate * progress.grown
     graph.nodes[progress.source].excess += progress.sign * tree.branches[progress.source].rate * progress.grown
     progress.grown = 0.0
 
@@ -269,13 +269,13 @@ def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     node = progress.end
     while node != progress.source:
         branch = tree.branches[node]
-        amount = min(amount, _room(graph.arcs[branch.arc], branch.way))
+        amount = min(amount, _room(graph.arcs[branch.arc], branch.direction))
         node = branch.parent
 
     node = progress.end
     while node != progress.source:
         branch = tree.branches[node]
-        graph.arcs[branch.arc].flow += branch.way * amount
+        graph.arcs[branch.arc].flow += branch.direction * amount
         node = branch.parent
     source.excess += progress.sign * amount
     end.excess -= progress.sign * amount
@@ -283,16 +283,16 @@ def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 @borrowing
 def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
-    """Move each node by what the radius grew after it joined. Once a round is cheaper than at every growth."""
+    """Move each node's potential by what the radius grew after it joined. Doing so once a round saves work."""
     for rank in range(progress.settled):
         node = tree.order[rank]
         graph.nodes[node].potential += progress.sign * (progress.radius - tree.branches[node].distance)
 
 
 @borrowing
-def _room(arc: Any, way: float) -> float:
-    """How far an arc's flow can rise, if `way` is positive, or else fall."""
-    room: float = arc.high - arc.flow if way > 0 else arc.flow - arc.low
+def _room(arc: Any, direction: float) -> float:
+    """How far an arc's flow can rise, if `direction` is positive, or else fall."""
+    room: float = arc.high - arc.flow if direction > 0 else arc.flow - arc.low
     return room
 
 
@@ -310,11 +310,11 @@ def _link(graph: _LinkedGraph) -> None:
         starts[node + 2] += starts[node + 1]
     for index in range(len(arcs)):
         arc = arcs[index]
-        for here, there, way in ((arc.head, arc.tail, 1), (arc.tail, arc.head, -1)):
+        for here, there, direction in ((arc.head, arc.tail, 1), (arc.tail, arc.head, -1)):
             link = links[starts[here + 1]]
             link.arc = index
             link.other = there
-            link.way = way
+            link.direction = direction
             starts[here + 1] += 1
 
 

@@ -37,25 +37,25 @@ def choose_split(cars: Array, windows: Ints, energy: Floats, departures: Ints) -
 
 
 @borrowing
-def find_twins(cars: Array, twins: Ints) -> None:
+def find_equal_cars(cars: Array, previous_equal: Ints) -> None:
     """For each car, write the nearest earlier one that equals it, or `NO_CAR`."""
     for n in range(len(cars)):
-        twins[n] = NO_CAR
+        previous_equal[n] = NO_CAR
         for other in range(n):
             if _are_equal(cars[n], cars[other]):
-                twins[n] = other
+                previous_equal[n] = other
 
 
 @borrowing
-def order_twins(windows: Ints, twins: Ints) -> bool:
-    """Let no car leave before its twin: they can swap plans, so some optimum is in order. False if none is left."""
-    for n in range(len(twins)):
-        if twins[n] != NO_CAR:
-            windows[n, 0] = max(windows[n, 0], windows[twins[n], 0])
+def break_symmetry(windows: Ints, previous_equal: Ints) -> bool:
+    """Let no car leave before an earlier equal one, since they can swap plans. False if that empties a window."""
+    for n in range(len(previous_equal)):
+        if previous_equal[n] != NO_CAR:
+            windows[n, 0] = max(windows[n, 0], windows[previous_equal[n], 0])
     possible = True
-    for n in range(len(twins) - 1, -1, -1):
-        if twins[n] != NO_CAR:
-            windows[twins[n], 1] = min(windows[twins[n], 1], windows[n, 1])
+    for n in range(len(previous_equal) - 1, -1, -1):
+        if previous_equal[n] != NO_CAR:
+            windows[previous_equal[n], 1] = min(windows[previous_equal[n], 1], windows[n, 1])
         possible &= windows[n, 0] <= windows[n, 1]
     return possible
 

@@ -30,11 +30,11 @@ class Station(NamedTuple):
     price: Floats
     bus: float
     price_scale: float
-    thrift: float  # is added to every car's wear, to choose among equal flows
+    tie_wear: float  # is added to every car's wear, to choose among equal flows
 
 
 class Graph(NamedTuple):
-    """Room for the graph of any windows.
+    """Preallocated arrays that can hold the graph of any windows.
 
     Node 0 is the grid. The bus's nodes follow, one a block, and then each car's chain with its end. The first arcs
     feed the bus, one a block. Each car then has two arcs a block, one that keeps the energy of each node of its
@@ -90,7 +90,7 @@ def build(station: Station, windows: Ints, warm: Flow, graph: Graph, blocks: int
 
     Returns the numbers of nodes and arcs, and an amount of energy too small to matter.
     """
-    cars, price, bus, price_scale, thrift = station
+    cars, price, bus, price_scale, tie_wear = station
     nodes, arcs, boundaries, unrolled = graph
     _start_node(nodes[_GRID], 0.0)
     for block in range(blocks):
@@ -117,7 +117,7 @@ def build(station: Station, windows: Ints, warm: Flow, graph: Graph, blocks: int
             for t in range(start, stop):
                 wish += warm.energy[n, t]
             delay = car.delay * (2 * (start - car.due) + 1) if start >= earliest else 0.0
-            charging, discharging = _routes_of_power(car, node, 1 + block, stop - start, delay, thrift)
+            charging, discharging = _routes_of_power(car, node, 1 + block, stop - start, delay, tie_wear)
             received += _connect(nodes, arcs[arc], charging, wish, price_scale)
             received -= _connect(nodes, arcs[arc + 1], discharging, -wish, price_scale)
             arc += 2
@@ -194,11 +194,11 @@ def read(station: Station, windows: Ints, graph: Graph, blocks: int, tiny: float
 
 @borrowing
 def _routes_of_power(
-    car: Any, node: int, bus_node: int, steps: int, delay: float, thrift: float
+    car: Any, node: int, bus_node: int, steps: int, delay: float, tie_wear: float
 ) -> tuple[_Route, _Route]:
     """A block's charging and discharging. Either pays the whole of `delay` at full power."""
-    cost_in = car.wear + thrift + (delay / car.charge if car.charge > 0 else 0.0)
-    cost_out = car.wear + thrift + (delay / car.discharge if car.discharge > 0 else 0.0)
+    cost_in = car.wear + tie_wear + (delay / car.charge if car.charge > 0 else 0.0)
+    cost_out = car.wear + tie_wear + (delay / car.discharge if car.discharge > 0 else 0.0)
     charging = _Route(tail=bus_node, head=node, cost=cost_in, low=0.0, high=steps * car.charge)
     discharging = _Route(tail=node, head=bus_node, cost=cost_out, low=0.0, high=steps * car.discharge)
     return charging, discharging

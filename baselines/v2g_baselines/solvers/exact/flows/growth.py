@@ -12,7 +12,7 @@ import numpy as np
 
 from v2g_baselines.solvers.exact.best import ROUNDING, Flow, cutoff_for
 from v2g_baselines.solvers.exact.flows.balance import balance
-from v2g_baselines.solvers.exact.flows.branching import NO_CAR, choose_split, find_twins, order_twins
+from v2g_baselines.solvers.exact.flows.branching import NO_CAR, break_symmetry, choose_split, find_equal_cars
 from v2g_baselines.solvers.exact.flows.graph import Graph, Station, build, cut_blocks, read
 from v2g_baselines.solvers.exact.narrowing import narrow
 from v2g_baselines.solvers.exact.pricing import fill_table
@@ -59,7 +59,7 @@ class Queue(NamedTuple):
 
     waiting: Array  # of WAITING
     windows: Ints  # (rows, N, 2): the root's, those being solved, and then those of `waiting`
-    twins: Ints  # (N,)
+    previous_equal: Ints  # (N,): see `find_equal_cars`
 
 
 @borrowing_kernel
@@ -84,7 +84,7 @@ def grow(
     visits, flows, patience, trial = task
     state.cost, state.cutoff, state.gap, state.small_cost = goal
     state.improved = 0
-    find_twins(cars, queue.twins)
+    find_equal_cars(cars, queue.previous_equal)
 
     while visits > 0 and flows > 0 and state.queued + 2 <= len(queue.waiting):
         if trial:
@@ -182,13 +182,13 @@ def _least_waiting(state: Any, queue: Queue) -> float:
 
 @borrowing
 def _tighten(state: Any, slots: Slots, queue: Queue, windows: Ints, bound: float) -> float:
-    """Narrow the windows by the root, the order of twins and every table, the newest first. Returns their bound."""
+    """Narrow the windows by the root, symmetry breaking and every table, the newest first. Returns their bound."""
     root = queue.windows[ROOT]  # The tables cover no more than it.
     for n in range(len(windows)):
         windows[n, 0] = max(windows[n, 0], root[n, 0])
         windows[n, 1] = min(windows[n, 1], root[n, 1])
     for age in range(min(state.stored, RING)):
-        if not order_twins(windows, queue.twins):
+        if not break_symmetry(windows, queue.previous_equal):
             return np.inf
         bound = max(bound, _narrow_by(state, slots, (state.stored - 1 - age) % RING, windows))
         if bound >= state.cutoff:
@@ -216,7 +216,7 @@ def _keep_as_best(state: Any, slots: Slots, slot: int, polished: bool) -> None:
 
 @borrowing
 def copy_flow(slots: Slots, source: int, target: int) -> None:
-    """From one slot to another, with its departures."""
+    """Copy a flow and its departures from one slot to another."""
     _, n_cars, n_steps = slots.energy.shape
     for t in range(n_steps):
         slots.mu[target, t] = slots.mu[source, t]

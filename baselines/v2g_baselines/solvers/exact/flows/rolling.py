@@ -39,7 +39,7 @@ _MOST_VISITS = 3_000_000
 
 
 class RollingTree:
-    """`problem` is the whole day's."""
+    """Finds a day's optimal cost-to-go after each step, warm-started from the last. `problem` is the whole day's."""
 
     def __init__(self, problem: Problem, step_hours: float) -> None:
         n_cars = len(problem.cars)

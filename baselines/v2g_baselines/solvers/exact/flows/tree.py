@@ -35,7 +35,7 @@ _FIRST_STATE[["least_closed", "bound", "queued", "last_balanced"]] = (math.inf, 
 
 
 class FlowTree:
-    """It starts from the flow of `best`. `prices` are (K, T): bus prices that may rule departures out."""
+    """Branch and bound from the flow of `best`. `prices` are (K, T): bus prices that may rule departures out."""
 
     def __init__(self, problem: Problem, scales: Scales, best: Best, prices: Floats | None = None) -> None:
         n_cars, n_steps = best.plan.flow.energy.shape
@@ -89,16 +89,16 @@ class FlowTree:
             limit.report(self._best.plan.cost, self.bound)
         return used
 
-    def fix(self, departures: Ints, limit: Limit, thrift: float = 0.0) -> Candidate:
-        """The best powers for these departures, if each kWh wore the batteries by `thrift` more."""
-        self._call(departures, thrift, 1, flows=1)
+    def fix(self, departures: Ints, limit: Limit, tie_wear: float = 0.0) -> Candidate:
+        """The best powers for these departures, with `tie_wear` added to each kWh's wear cost."""
+        self._call(departures, tie_wear, 1, flows=1)
         while not self._state["last_balanced"] and not limit.is_up():
-            self._call(departures, thrift, 1, flows=1)
+            self._call(departures, tie_wear, 1, flows=1)
         return self._candidate(
             (self._state["stored"] - 1) % RING, self._state["last_cost"], self._state["last_balanced"]
         )
 
-    def _call(self, trial: Ints | None, thrift: float, visits: int, flows: int) -> int:
+    def _call(self, trial: Ints | None, tie_wear: float, visits: int, flows: int) -> int:
         state = self._state
         if state["queued"] + 2 > len(self._queue.waiting):
             self._queue = _lengthened(self._queue)
@@ -108,7 +108,7 @@ class FlowTree:
             self._queue.windows[CURRENT] = trial[:, None]
         arrays = (tuple(self._slots), tuple(self._queue), self._unrolled, self._scratch)
         most = (visits, flows, self._patience)
-        used, solved = grow((*self._station, thrift), self._states, arrays, goal, (*most, trial is not None))
+        used, solved = grow((*self._station, tie_wear), self._states, arrays, goal, (*most, trial is not None))
         self.solved += solved
         if not state["last_balanced"]:  # A flow that is taken up again loses some progress, and must end some time.
             self._patience += self._patience // 4
@@ -150,11 +150,11 @@ def slot_space(n_cars: int, n_steps: int) -> Slots:
 
 def queue_space(n_cars: int, length: int) -> Queue:
     windows = np.empty((FIRST_WAITING + length, n_cars, 2), np.int64)
-    return Queue(np.empty(length, WAITING), windows, twins=np.empty(n_cars, np.int64))
+    return Queue(np.empty(length, WAITING), windows, previous_equal=np.empty(n_cars, np.int64))
 
 
 def _lengthened(queue: Queue) -> Queue:
-    longer = queue_space(len(queue.twins), 4 * len(queue.waiting))
+    longer = queue_space(len(queue.previous_equal), 4 * len(queue.waiting))
     for old, new in zip(queue, longer, strict=True):
         new[: len(old)] = old
     return longer

@@ -32,7 +32,7 @@ class Kinds(NamedTuple):
 
 
 def kinds_of(cars: Array, windows: Ints) -> Kinds:
-    """They are sorted by their fields. Equal cars must have equal windows."""
+    """Group the equal cars, sorted by their fields. Equal cars must have equal windows."""
     _, firsts, kind_of, copies = np.unique(cars, return_index=True, return_inverse=True, return_counts=True)
     return Kinds(cars[firsts], windows[firsts], copies, kind_of)
 
@@ -87,21 +87,21 @@ class Split(NamedTuple):
         return Count(self.kinds, self.step, -1, fewer), Count(self.kinds, self.step, fewer + 1, everyone + 1)
 
 
-class Lessons:
-    """What branches have raised the bound by. The same splits come up all over a tree, and stakes are a poor guide."""
+class Pseudocosts:
+    """The bound's gain from earlier branches, by split. Splits recur in a tree, and `stake` predicts poorly."""
 
     def __init__(self) -> None:
         self._gains: dict[tuple[bytes, int, int], list[float]] = {}  # by kinds, step and half; for each car moved
         self._all_gains = 0.0
         self._all_stakes = 0.0
 
-    def learn(self, split: Split, half: int, gain: float) -> None:
+    def update(self, split: Split, half: int, gain: float) -> None:
         """Note what one half of a split gained."""
         self._gains.setdefault((split.kinds.tobytes(), split.step, half), []).append(gain / split.move(half))
         self._all_gains += gain
         self._all_stakes += split.stake
 
-    def promise(self, split: Split) -> float:
+    def score(self, split: Split) -> float:
         """The product of the gains to expect in the two halves."""
         by_stake = split.stake * (self._all_gains / self._all_stakes if self._all_gains else 1.0)
         product = 1.0
@@ -112,7 +112,7 @@ class Lessons:
 
 
 def splits_of(cars: Array, staying: Floats, whole: float) -> Iterator[Split]:
-    """The splits worth a thought, among numbers that are further than `whole` from a whole one.
+    """The candidates for branching, among counts that are further than `whole` from an integer.
 
     `staying` is (kinds, T + 1): how many cars leave after each step.
     """

@@ -49,7 +49,7 @@ class Mix(NamedTuple):
 
 
 class Relaxation:
-    """For these kinds of cars, at the prices and on the bus of a problem."""
+    """Finds the best mix of these kinds of cars, at the prices and on the bus of a problem."""
 
     def __init__(self, problem: Problem, kinds: Kinds, scales: Scales, best: Best, limit: Limit) -> None:
         self.kinds = kinds
@@ -61,7 +61,7 @@ class Relaxation:
         self._limit = limit
 
     def best_plan_as_mix(self) -> Mix:
-        """A start for `solve`."""
+        """The incumbent as a mix, to warm-start `solve`."""
         plan = self._best.plan
         kind_of = self.kinds.kind_of
         keys = kind_of * (len(plan.flow.mu) + 1) + plan.departures

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.mixes.counts import NEARLY_WHOLE, WHOLE, Count, Kinds, Lessons, Split, splits_of
+from v2g_baselines.solvers.exact.mixes.counts import NEARLY_WHOLE, WHOLE, Count, Kinds, Pseudocosts, Split, splits_of
 from v2g_baselines.solvers.exact.mixes.rounding import rounded
 from v2g_baselines.solvers.exact.narrowing import narrow
 from v2g_baselines.solvers.exact.pricing import Priced
@@ -37,7 +37,7 @@ class AnyRelaxation(Protocol):
     hear_bound: Callable[[float], None]  # gets each bound on the way
 
     def price(self, mix: Any, windows: Ints, counts: tuple[Count, ...]) -> Priced:
-        """What a mix's prices prove."""
+        """The Lagrangian bound at a mix's prices."""
 
     def solve(
         self, windows: Ints, counts: tuple[Count, ...], mix: Any, priced: Priced, round_early: Callable[[Any], None]
@@ -88,7 +88,7 @@ class MixTree:
         self._try_departures = try_departures
         self._tried: set[bytes] = set()
         self._least_closed = math.inf  # the least bound among all that was set aside
-        self._lessons = Lessons()
+        self._pseudocosts = Pseudocosts()
         self._serials = itertools.count()
         self._root = root
         self._queue = [_Subproblem(-math.inf, next(self._serials), self._kinds.windows.copy(), (), root)]
@@ -114,7 +114,7 @@ class MixTree:
             self.solved += 1
         bound = max(inherited, priced.offset)
         if origin is not None:
-            self._lessons.learn(*origin, gain=min(bound, self._best.cost) - inherited)
+            self._pseudocosts.update(*origin, gain=min(bound, self._best.cost) - inherited)
         if is_alive:
             self._settle(_Subproblem(bound, serial, windows, counts, mix), priced)
         return self._relaxation.seconds - seconds_before
@@ -141,7 +141,7 @@ class MixTree:
         copies = self._kinds.copies
         gone = np.cumsum(solved.warm.by_departure(), axis=1)
         staying = gone[:, -1:] - gone
-        splits = sorted(splits_of(self._kinds.cars, staying, whole), key=self._lessons.promise, reverse=True)
+        splits = sorted(splits_of(self._kinds.cars, staying, whole), key=self._pseudocosts.score, reverse=True)
         for split in splits:
             # A mix can miss a count by a trace, and asking again would not end.
             if not any(half.repeats(count) for half in split.halves(copies) for count in solved.counts):

@@ -23,18 +23,18 @@ _PIVOTS_A_ROW = 10  # in one call
 
 
 class Stays(NamedTuple):
-    """Ways in which one car of a kind can spend its day."""
+    """The master's columns: each is a departure and the energies until then, for one car of a kind."""
 
     facts: Array  # (K,) of STAY; the cost is the driver's
     energy: Floats  # (K, T)
 
     def take(self, chosen: Bools | Ints) -> "Stays":
-        """Some of them."""
+        """The stays at these indices."""
         return Stays(self.facts[chosen], self.energy[chosen])
 
 
 def best_stays(kinds: Kinds, offers: Array, departure: Ints) -> Stays:
-    """One for each kind, at the prices for which `price_cars` has just written the offers."""
+    """The cheapest stay of each kind, at the prices for which `price_cars` has just written the offers."""
     facts = np.empty(len(departure), STAY)
     facts["kind"] = np.arange(len(departure))
     facts["departure"] = departure
@@ -44,7 +44,7 @@ def best_stays(kinds: Kinds, offers: Array, departure: Ints) -> Stays:
 
 
 def count_grid_rows(problem: SiteProblem, windows: Ints) -> int:
-    """Without the work of making a `Grid`."""
+    """The number of rows that a `Grid` would have, without building it."""
     return int(_rows_of_a_master(build_grid(problem, windows)).sum())
 
 
@@ -85,13 +85,13 @@ class Grid:
         self._idle_prices = idle_prices(problem).at_nodes
 
     def prices(self, duals: Floats) -> Prices:
-        """From the duals of its rows."""
+        """The multipliers of the shared limits, from the duals of its rows."""
         at_nodes = np.where(self.node_rows == NONE, self._idle_prices, -duals[self.node_rows])
         return Prices(at_nodes, np.where(self.peak_rows == NONE, 0.0, -duals[self.peak_rows]))
 
 
 class Penalties(NamedTuple):
-    """For missing a row by one unit. They are the largest duals."""
+    """The costs of violating a row by one unit, which also bound its dual."""
 
     of_energy: float
     of_count: float
@@ -99,7 +99,7 @@ class Penalties(NamedTuple):
 
 
 class Master:
-    """It starts from some stays with their weights, and from these values of the grid's columns."""
+    """The restricted master problem, warm-started from weighted stays and these values of the grid's columns."""
 
     def __init__(
         self,
@@ -136,11 +136,11 @@ class Master:
 
     @property
     def room(self) -> int:
-        """The stays that it can still take."""
+        """How many more stays it can take."""
         return len(self._lp.columns) - self.n_columns
 
     def add(self, stays: Stays, tolerance: float) -> int:
-        """Take those whose reduced cost is below minus the tolerance, and return their number."""
+        """Add the stays whose reduced cost is below minus the tolerance, and return their number."""
         rows = (self._grid.node_rows, self._nodes, self._count_steps, len(self._grid.sides))
         before = self.n_columns
         kept = (tuple(self._stays), self._first_stay)
@@ -153,7 +153,7 @@ class Master:
         return cost + self._grid.constant, pivots
 
     def prices(self) -> tuple[Prices, Floats]:
-        """Of the limits, and of the counts."""
+        """The multipliers of the shared limits, and those of the counts."""
         first = len(self._grid.sides)
         return self._grid.prices(self._lp.duals), -self._lp.duals[first : first + self._count_steps.shape[1]]
 

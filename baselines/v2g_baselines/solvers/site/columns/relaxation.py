@@ -51,7 +51,7 @@ def fits_a_master(best: SiteBest) -> bool:
 
 
 class ColumnRelaxation:
-    """Within the windows that can still beat the best plan."""
+    """Finds a site's best mix by column generation, within the windows that can still beat the incumbent."""
 
     def __init__(self, best: SiteBest, limit: Limit) -> None:
         self.kinds = kinds_of(best.problem.cars, best.windows)
@@ -64,7 +64,7 @@ class ColumnRelaxation:
         self._offers = np.empty((len(self.kinds.cars), len(best.problem.steps) + 1), OFFER)
 
     def first_mix(self) -> SiteMix:
-        """No stay yet, and the prices that have proved the most."""
+        """A mix without stays, at the prices that have given the best bound."""
         no_stays = Stays(np.empty(0, STAY), np.empty((0, len(self._problem.steps))))
         idle = np.zeros(len(self._grid.costs))
         return SiteMix(no_stays, np.zeros(0), idle, self._best.proving_prices, np.zeros(0), len(self.kinds.cars))
@@ -122,7 +122,7 @@ class ColumnRelaxation:
         return mix._replace(stays=stays, weight=weight, count_prices=count_prices)
 
     def _cheapest_stays(self, table: Floats) -> Stays:
-        """One for each kind, at the prices of the last table."""
+        """The cheapest stay of each kind, at the prices of the last table."""
         return best_stays(self.kinds, self._offers, table.argmin(axis=1))
 
     def _penalties(self, distance: float, n_counts: int) -> Penalties:

@@ -26,7 +26,7 @@ _LARGEST_DEVEX = 1e8
 
 
 class Simplex(NamedTuple):
-    """Its first 2 m columns are the artificial ones, and there is room for more."""
+    """A linear program and its basis. The first 2 m columns are artificial, and more columns can be added."""
 
     columns: Array  # of COLUMN
     rows_of: Array  # (columns, width): the rows of each column's `count` entries
@@ -40,7 +40,7 @@ class Simplex(NamedTuple):
 
 
 def simplex_space(sides: Floats, penalties: Floats, most_columns: int, width: int) -> Simplex:
-    """With its artificial columns, and room for so many more, each of at most `width` entries."""
+    """A `Simplex` with its artificial columns, and space for so many more, each of at most `width` entries."""
     m = len(sides)
     columns = np.zeros(2 * m + most_columns, COLUMN)
     columns["high"] = np.inf
@@ -162,7 +162,7 @@ def _find_direction(lp: Simplex, k: int) -> None:
 
 @borrowing
 def _move(lp: Simplex, entering: int) -> int:
-    """As far as the bounds allow, by Harris's test. Returns the place of the basic column that ends it, or `NONE`."""
+    """Move the entering column by Harris's ratio test. Returns the leaving column's place in the basis, or `NONE`."""
     column = lp.columns[entering]
     sign = 1.0 if column.reduced_cost < 0 else -1.0
     own_room = column.high - column.value if sign > 0 else column.value - column.low
@@ -194,7 +194,7 @@ def _move(lp: Simplex, entering: int) -> int:
 
 @borrowing
 def _room(lp: Simplex, place: int, sign: float) -> float:
-    """Between a basic column and the bound that it moves towards."""
+    """The distance from a basic column's value to the bound that it moves towards."""
     column = lp.columns[lp.basis[place]]
     room: float = column.value - column.low if sign * lp.direction[place] > 0 else column.high - column.value
     return max(room, 0.0)

@@ -58,7 +58,7 @@ class Iterate(NamedTuple):
 
 
 def iterate_space(program: Program, regularisation: float) -> Iterate:
-    """Room for `advance`."""
+    """Working arrays for `advance`."""
     by_variable = np.zeros((10, len(program.variables)))
     by_row = np.zeros((4, len(program.rows)))
     progress = np.zeros(1, PROGRESS)

@@ -23,7 +23,7 @@ class Effort(NamedTuple):
 
 
 def least_effort(problem: SiteProblem, windows: Ints) -> Effort:
-    """In the cheaper of the two orders."""
+    """The effort in the cheaper elimination order: by step or by car."""
     arrivals = np.zeros(len(problem.steps) + 1)
     return Effort(*_estimate(problem.cars, windows, len(problem.parents) + 2, arrivals))
 
@@ -60,7 +60,7 @@ def _estimate(cars: Array, windows: Ints, shared: int, arrivals: Floats) -> tupl
 
 
 def in_order(program: Program, by_step: bool) -> Program:
-    """With its rows in the order of elimination. Local rows come first, since they fill in next to nothing.
+    """The program with its rows in elimination order. Local rows come first, since they cause almost no fill-in.
 
     By car, each car's steps are in the order of nested dissection: every other step, then every other of the rest, and
     so on. The work for a stay then grows with the square of its length, where in order of time it grows with the cube.

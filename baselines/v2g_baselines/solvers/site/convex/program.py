@@ -3,7 +3,7 @@
     minimise  sum (cost v + square v^2)    subject to  A v = sides,  low <= v <= high
 
 Within its window, a car is present by a share that never rises, pays that share of each step's delay, and has that
-share of its power. It may charge and discharge at once. With fixed departures and ways, this is the problem itself.
+share of its power. It may charge and discharge at once. With fixed departures and directions, it is exact.
 
 Each row has terms of one step or of two neighbours, so the normal equations are sparse. For that, the peak has a copy
 in each step, and a car on a feeder appears only in the row of the nearest feeder that can be overloaded.
@@ -36,7 +36,7 @@ _NARROWEST = 1e-11  # in the units of the problem, in which a car's power is abo
 
 
 class Program(NamedTuple):
-    """While it is built, its arrays have room to spare."""
+    """The convex program in sparse form. While it is built, its arrays have spare capacity."""
 
     variables: Array  # of VARIABLE
     counts: Array  # (variables,): of its entries in A
@@ -48,20 +48,20 @@ class Program(NamedTuple):
     sizes: Array  # (1,) of _SIZE
 
 
-def build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> Program:
-    """With `may_burn`, it has rows that limit the energy that a car can waste on purpose."""
-    return _build(problem, windows, ways, may_burn)
+def build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: bool) -> Program:
+    """Build the program. With `may_waste`, extra rows limit simultaneous charging and discharging."""
+    return _build(problem, windows, directions, may_waste)
 
 
 def build_grid(problem: SiteProblem, windows: Ints) -> Program:
     """The shared rows and their variables, without the cars'."""
-    return _build(problem, windows, np.zeros((0, 0), np.int8), may_burn=False)
+    return _build(problem, windows, np.zeros((0, 0), np.int8), may_waste=False)
 
 
-def _build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> Program:
-    """It holds the cars that have a row in `ways`."""
+def _build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: bool) -> Program:
+    """The program of the grid, and of the cars that have a row in `directions`."""
     n_nodes, n_steps = shape = (len(problem.parents), len(problem.steps))
-    car_steps = int((windows[:, 1] - problem.cars["first"])[: len(ways)].sum())
+    car_steps = int((windows[:, 1] - problem.cars["first"])[: len(directions)].sum())
     most_variables = 7 * car_steps + len(windows) + (n_nodes + 5) * n_steps
     program = Program(
         variables=np.empty(most_variables, VARIABLE),
@@ -73,7 +73,7 @@ def _build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> 
         peak_rows=np.full(n_steps, NONE),
         sizes=np.zeros(1, _SIZE),
     )
-    _fill(tuple(problem), windows, ways, may_burn, tuple(program), np.zeros(shape))
+    _fill(tuple(problem), windows, directions, may_waste, tuple(program), np.zeros(shape))
     n_variables, n_rows, _ = program.sizes.item(0)
     used = {name: getattr(program, name)[:n_variables] for name in ("variables", "counts", "rows_of", "entries")}
     return program._replace(**used, rows=program.rows[:n_rows])
@@ -81,7 +81,9 @@ def _build(problem: SiteProblem, windows: Ints, ways: Array, may_burn: bool) -> 
 
 @borrowing_kernel
 @linked(Path(__file__).parents[1])
-def _fill(given: tuple[Any, ...], windows: Ints, ways: Array, may_burn: bool, arrays: Any, powers: Floats) -> None:
+def _fill(
+    given: tuple[Any, ...], windows: Ints, directions: Array, may_waste: bool, arrays: Any, powers: Floats
+) -> None:
     problem = SiteProblem(*given)
     program = Program(*arrays)
     cars = problem.cars
@@ -93,8 +95,8 @@ def _fill(given: tuple[Any, ...], windows: Ints, ways: Array, may_burn: bool, ar
         for t in range(powers.shape[1]):
             powers[problem.parents[node], t] += powers[node, t]
     _add_grid(program, problem, powers)
-    for n in range(len(ways)):
-        _add_car(program, cars[n], n, windows[n], ways[n], may_burn)
+    for n in range(len(directions)):
+        _add_car(program, cars[n], n, windows[n], directions[n], may_waste)
 
 
 @borrowing
@@ -146,7 +148,7 @@ def _add_grid(program: Program, problem: SiteProblem, powers: Floats) -> None:
 
 
 @borrowing
-def _add_car(program: Program, car: Any, n: int, window: Ints, ways: Array, may_burn: bool) -> None:
+def _add_car(program: Program, car: Any, n: int, window: Ints, directions: Array, may_waste: bool) -> None:
     earliest = window[0]
     latest = window[1]
     size = program.sizes[0]
@@ -154,31 +156,31 @@ def _add_car(program: Program, car: Any, n: int, window: Ints, ways: Array, may_
     if car.first >= latest or max(car.charge, car.discharge) <= _NARROWEST:
         size.constant += car.shortfall * max(car.need, 0.0) ** 2
         return
-    burns = may_burn and car.drain > 1 and min(car.charge, car.discharge) > 0
+    can_waste = may_waste and car.drain > 1 and min(car.charge, car.discharge) > 0
     gained = presence = NONE
     for t in range(car.first, latest):
         taken = t - car.first
-        charge = _variable(program, 0.0, car.charge * (ways[t] != DISCHARGING), car.wear)
-        discharge = _variable(program, 0.0, car.discharge * (ways[t] != CHARGING), car.wear)
+        charge = _variable(program, 0.0, car.charge * (directions[t] != DISCHARGING), car.wear)
+        discharge = _variable(program, 0.0, car.discharge * (directions[t] != CHARGING), car.wear)
         _name(program, charge, CHARGE, n, t)
         _name(program, discharge, DISCHARGE, n, t)
         _enter(program, charge, program.node_rows[car.node, t], 1.0)
         _enter(program, discharge, program.node_rows[car.node, t], -1.0)
 
         may_taper = car.taper * (car.ceiling - taken * car.charge) < car.charge
-        if charge != NONE and may_taper and (car.taper < 1 or burns):
+        if charge != NONE and may_taper and (car.taper < 1 or can_waste):
             lowest = max(car.floor, -taken * car.drain * car.discharge)
             taper = _row(program, LOCAL, n, t, car.taper * car.ceiling)
             _enter(program, charge, taper, 1.0)
             _enter(program, gained, taper, car.taper)
             _enter(program, _variable(program, 0.0, car.taper * (car.ceiling - lowest) + car.charge, 0.0), taper, 1.0)
-        if t >= earliest or burns:
+        if t >= earliest or can_waste:
             power = _row(program, LOCAL, n, t, 0.0 if t >= earliest else 1.0)
             _enter(program, charge, power, 1 / car.charge)
             _enter(program, discharge, power, 1 / car.discharge)
             spare = _variable(program, 0.0, 2.0, 0.0)
             _enter(program, spare, power, 1.0)
-            if burns:
+            if can_waste:
                 _name(program, spare, SPARE_POWER, n, t)
             if t >= earliest:
                 presence = _add_presence(program, car, n, t, power, presence)
@@ -229,7 +231,7 @@ def _row(program: Program, reach: int, car: int, step: int, side: float) -> int:
 
 @borrowing
 def _variable(program: Program, low: float, high: float, cost: float) -> int:
-    """One that cannot move is zero, and is left out."""
+    """Add a variable and return its index. One whose bounds coincide is zero, and is left out."""
     if high - low <= _NARROWEST:
         return NONE
     index: int = program.sizes[0].variables

@@ -42,7 +42,7 @@ class Goal(NamedTuple):
 
 
 class Relaxation:
-    """For one problem, with the prices that hold in steps without cars."""
+    """Solves a problem's convex relaxations. `idle_prices` are the multipliers in steps without cars."""
 
     def __init__(self, problem: SiteProblem, idle_prices: Prices, limit: Limit) -> None:
         self.problem = problem
@@ -50,18 +50,18 @@ class Relaxation:
         self.seconds = 0.0  # that its work is estimated to have taken. Unlike a clock's, they repeat.
         self._idle_prices = idle_prices
         self._limit = limit
-        self._may_burn = bool(problem.steps["sell"].min(initial=0.0) < 0)
+        self._may_waste = bool(problem.steps["sell"].min(initial=0.0) < 0)
 
-    def solve(self, windows: Ints, ways: Array, goal: Goal, thrift: float = 0.0) -> Relaxed | None:
-        """As if each kWh wore the batteries by `thrift` more. ``None`` if it would not fit the time or the memory."""
+    def solve(self, windows: Ints, directions: Array, goal: Goal, tie_wear: float = 0.0) -> Relaxed | None:
+        """Solve with `tie_wear` added to each kWh's wear cost. ``None`` if it would not fit the time or the memory."""
         problem = self.problem
         seconds, memory, by_step = least_effort(problem, windows)
         if memory > _MOST_BYTES or _FEWEST_ITERATIONS * seconds > self._limit.seconds_left():
             return None
-        if thrift:
+        if tie_wear:
             problem = problem._replace(cars=problem.cars.copy())
-            problem.cars["wear"] += thrift
-        program = in_order(build(problem, windows, ways, self._may_burn), by_step)
+            problem.cars["wear"] += tie_wear
+        program = in_order(build(problem, windows, directions, self._may_waste), by_step)
         factor = analyse(program.rows_of, program.counts, len(program.rows))
         iterate = self._iterate(program, factor, goal, 0.0, seconds)
         if not (_is_trusted(iterate, goal) or self._limit.is_up()):
@@ -74,7 +74,7 @@ class Relaxation:
         return Relaxed(by_kind[0], by_kind[1], by_kind[2], by_kind[3], prices, float(progress["bound"]))
 
     def _iterate(self, program: Program, factor: Factor, goal: Goal, regularisation: float, seconds: float) -> Iterate:
-        """Until the method ends, or the time. An iteration takes about so many seconds."""
+        """Iterate until the method ends or the time is up. `seconds` is the estimated time of an iteration."""
         iterate = iterate_space(program, regularisation)
         arrays = (tuple(program), tuple(factor), tuple(iterate))
         while True:
