@@ -22,7 +22,7 @@ _FIRST_OF_THE_STATION = len(STATION_ENTRIES)
 def usable_buses_kw(days: Array, site: Sites) -> Floats:
     """(copies,): the mean of what the bus and the meter let the cars draw, now and in the next hours."""
     buses_kw = np.empty(len(days))
-    _write_usable_buses(days, site.shelves, site.truth, site.forecast, buses_kw)
+    _write_usable_buses(days, site.shared_rows, site.truth, site.forecast, buses_kw)
     return buses_kw
 
 
@@ -32,14 +32,14 @@ def observe(days: Array, places: Array, site: Sites, ranks: Array, out: Array) -
 
 
 @borrowing_kernel
-def _write_usable_buses(days: Array, shelves: Ints, truth: Array, forecast: Array, buses_kw: Floats) -> None:
+def _write_usable_buses(days: Array, shared_rows: Ints, truth: Array, forecast: Array, buses_kw: Floats) -> None:
     for b in range(len(days)):
         day = days[b]
-        shelf = shelves[b]
+        row = shared_rows[b]
         lacking_kw = 0.0
         end = _end_of_outlook(day)
         for t in range(day.now, end):
-            room_kw = _import_room(day, truth[shelf, t]) if t == day.now else _import_room(day, forecast[shelf, t])
+            room_kw = _import_room(day, truth[row, t]) if t == day.now else _import_room(day, forecast[row, t])
             lacking_kw += day.bus_kw - room_kw
         buses_kw[b] = day.bus_kw - lacking_kw / max(end - day.now, 1)
 

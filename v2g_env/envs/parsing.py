@@ -176,7 +176,7 @@ def known_at_site(days: Array, places: Array, site: Sites, row: int, day: Scenar
     one = slice(row, row + 1)
     layout = site_observation.Layout(places.shape[1], max(len(day.feeders), 1), window=1)
     flat = np.empty((1, layout.size()))
-    own = site._replace(**{name: getattr(site, name)[one] for name in ("shelves", "meters", "chargers", "cars")})
+    own = site._replace(**{name: getattr(site, name)[one] for name in ("shared_rows", "meters", "chargers", "cars")})
     site_observation.observe(days[one], places[one], own, layout, flat)
     known = _parse_site(flat[0], layout)
     assert known.site is not None

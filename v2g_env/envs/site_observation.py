@@ -154,7 +154,7 @@ def _observe_all(
             _write_charger(site.chargers[n], places[b, n], day, most_kw, row, n * ROW + _STATION_ROW)
         _write_station(day, site.meter, row, count * ROW)
         _write_feeders(site.nodes[1 : site.meter.n_nodes], row[first_feeder:first_step])
-        _write_window(day, site.truth, forecasts[sites.shelves[b]], factors, row[first_step:-_MARKERS])
+        _write_window(day, site.truth, forecasts[sites.shared_rows[b]], factors, row[first_step:-_MARKERS])
         row[-3] = 1 / feeders
         row[-2] = STEP / len(factors)
         row[-1] = -1 / count

@@ -97,7 +97,7 @@ def _advance_all(
             if sites is None:
                 prefetch(prices[ahead, TRUE], days[ahead].now)
             else:
-                prefetch(sites.truth[sites.shelves[ahead]], days[ahead].now)
+                prefetch(sites.truth[sites.shared_rows[ahead]], days[ahead].now)
         day = days[b]
         if day.now == day.n_steps:
             for k in range(out.shape[0]):
@@ -171,7 +171,7 @@ def _change_cars(site: Any, day: Any, cars: Array) -> float:
         if steps.reveal(site.chargers[n], cars[n], day.now):
             if cars[n].departure_step == NOT_LEFT:
                 shortfall += _leave(cars[n], day.now)
-            steps.seat_next_car(site, cars, n)
+            steps.connect_next_car(site, cars, n)
         next_event = min(next_event, site.chargers[n].event_step)
     site.meter.event_step = next_event
     return shortfall

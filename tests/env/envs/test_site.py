@@ -214,6 +214,16 @@ def test_a_copy_and_a_pickle_go_on_as_the_original():
         assert all(data_equivalence(other.step(action), expected, exact=True) for other in copies)
 
 
+def test_a_pickle_with_the_attribute_names_of_version_0_2_loads_new_days():
+    env = SiteEnv(scenarios=[random_site(seed, every_field=True) for seed in range(4)])
+    env.reset(seed=0)
+    old = copy.deepcopy(env)
+    state = vars(old._batch.site)
+    state["_shelf_of"], state["_free_shelves"] = state.pop("_row_of"), state.pop("_free_rows")
+    loaded = pickle.loads(pickle.dumps(old))
+    assert all(data_equivalence(loaded.reset(seed=seed), env.reset(seed=seed), exact=True) for seed in range(4))
+
+
 def test_the_checkers_pass_without_warning():
     from pettingzoo.test import parallel_api_test
 

@@ -17,19 +17,19 @@ from v2g_env.model.site.table import BUS, Series, Site, count_places, node_loads
 MAX_BYTES = 4e9
 """Limit on a batch's series."""
 _OF_A_COPY = slice(1, 4)  # of the fields of `Sites`
-_OF_A_SHELF = slice(4, None)
+_SHARED = slice(4, None)
 _DAYS_AT_ONCE = 16  # Their words are joined, and should stay in the processor's cache.
 
 
 class _Packed(NamedTuple):
     of_a_copy: bytes
-    of_a_shelf: bytes
+    shared: bytes
     n_cars: int
     n_nodes: int
 
 
 class SiteHolder:
-    """Its room for cars and feeders grows with the days that it gets."""
+    """Owns a batch's `Sites`, and widens their arrays when a day has more cars or feeders."""
 
     def __init__(self, copies: int, places: int, horizon: int) -> None:
         if copies * horizon * (STEP.itemsize + ROUGH_STEP.itemsize) > MAX_BYTES:
@@ -38,8 +38,12 @@ class SiteHolder:
         dtypes = (METER, CHARGER, PLACE, STEP, ROUGH_STEP, NODE, CHARGER)
         rows = (np.zeros((copies, size), dtype) for size, dtype in zip(sizes, dtypes, strict=True))
         self.arrays: tuple[Array, ...] = (np.zeros(copies, np.int64), *rows)
-        self._shelf_of: dict[bytes, int] = {}
-        self._free_shelves = list(range(copies - 1, -1, -1))
+        self._row_of: dict[bytes, int] = {}
+        self._free_rows = list(range(copies - 1, -1, -1))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        renamed = {"_shelf_of": "_row_of", "_free_shelves": "_free_rows"}  # since version 0.2.0
+        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
 
     @property
     def sites(self) -> Sites:
@@ -50,7 +54,7 @@ class SiteHolder:
         """Put each day into its row. They must fit the places and the horizon."""
         if not days:
             return
-        of_copies, of_shelves, cars, nodes = zip(*map(_packed, days), strict=True)
+        of_copies, shared, cars, nodes = zip(*map(_packed, days), strict=True)
         sites = self.sites
         sites = sites._replace(
             nodes=_widened(sites.nodes, max(nodes)),
@@ -59,19 +63,19 @@ class SiteHolder:
         )
         self.arrays = tuple(sites)
         _write(of_copies, rows, self.arrays[_OF_A_COPY])
-        wanted = dict.fromkeys(of_shelves)
-        if sum(words not in self._shelf_of for words in wanted) > len(self._free_shelves):
-            self._clear_shelves(keep=np.delete(sites.shelves, rows), wanted=wanted)
-        new = {words: self._free_shelves.pop() for words in wanted if words not in self._shelf_of}
-        _write(tuple(new), np.array(list(new.values()), np.int64), self.arrays[_OF_A_SHELF])
-        self._shelf_of |= new
-        sites.shelves[rows] = [self._shelf_of[words] for words in of_shelves]
+        wanted = dict.fromkeys(shared)
+        if sum(words not in self._row_of for words in wanted) > len(self._free_rows):
+            self._free_unused_rows(keep=np.delete(sites.shared_rows, rows), wanted=wanted)
+        new = {words: self._free_rows.pop() for words in wanted if words not in self._row_of}
+        _write(tuple(new), np.array(list(new.values()), np.int64), self.arrays[_SHARED])
+        self._row_of |= new
+        sites.shared_rows[rows] = [self._row_of[words] for words in shared]
 
-    def _clear_shelves(self, keep: Ints, wanted: dict[bytes, None]) -> None:
-        """There are as many shelves as copies, so this makes room for all that are wanted."""
+    def _free_unused_rows(self, keep: Ints, wanted: dict[bytes, None]) -> None:
+        """Free the shared rows that are neither kept nor wanted. There is one for each copy, so enough come free."""
         in_use = set(keep.tolist())
-        self._shelf_of = {words: shelf for words, shelf in self._shelf_of.items() if shelf in in_use or words in wanted}
-        self._free_shelves = list(set(range(len(self.arrays[0]))) - set(self._shelf_of.values()))
+        self._row_of = {words: row for words, row in self._row_of.items() if row in in_use or words in wanted}
+        self._free_rows = list(set(range(len(self.arrays[0]))) - set(self._row_of.values()))
 
 
 def first_cars(day: Scenario) -> Array:
@@ -106,8 +110,8 @@ def _packed(day: Scenario) -> _Packed:
     if "_packed_site_rows" not in vars(day):  # `Scenario` leaves such names out of its pickles.
         words = [np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in _rows_of(day)]
         of_a_copy = b"".join(words[_OF_A_COPY])
-        of_a_shelf = b"".join(words[_OF_A_SHELF])
-        vars(day)["_packed_site_rows"] = _Packed(of_a_copy, of_a_shelf, day.n_evs, len(day.feeders) + 1)
+        shared = b"".join(words[_SHARED])
+        vars(day)["_packed_site_rows"] = _Packed(of_a_copy, shared, day.n_evs, len(day.feeders) + 1)
     packed: _Packed = vars(day)["_packed_site_rows"]
     return packed
 
@@ -118,7 +122,7 @@ def _rows_of(day: Scenario) -> Sites:
     nodes, positions = _walk_the_tree(site, site.cars["node"][firsts])
     chargers = _chargers(day, site, positions)
     return Sites(
-        shelves=np.zeros(0, np.int64),
+        shared_rows=np.zeros(0, np.int64),
         meters=np.array([(len(nodes), 0, day.demand_charge_per_kw, day.peak_kw, day.peak_kw)], METER),
         truth=np.column_stack(observed_series(site.truth, day.bus_kw)),
         forecast=np.column_stack(observed_series(site.forecast, day.bus_kw)).astype(np.float32),

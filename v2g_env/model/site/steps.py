@@ -56,16 +56,16 @@ LOAD = np.dtype([("kw", np.float64), ("may_overdraw", np.bool_), ("may_overgive"
 
 
 class Sites(NamedTuple):
-    """The sites of a batch. What never changes in a day lies on a shelf, which the copies that play it share."""
+    """The sites of a batch. Copies that play the same day share one row of the arrays that never change."""
 
-    shelves: Ints  # (B,): each copy's
+    shared_rows: Ints  # (B,): each copy's row in the last four arrays
     meters: Array  # (B, 1) of METER
     chargers: Array  # (B, places) of CHARGER
     cars: Array  # (B, cars) of PLACE: each as it arrives or, once it has given up its charger, as it left
-    truth: Array  # (shelves, T) of STEP
-    forecast: Array  # (shelves, T) of ROUGH_STEP
-    nodes: Array  # (shelves, nodes) of NODE
-    cars_chargers: Array  # (shelves, cars) of CHARGER
+    truth: Array  # (shared rows, T) of STEP
+    forecast: Array  # (shared rows, T) of ROUGH_STEP
+    nodes: Array  # (shared rows, nodes) of NODE
+    cars_chargers: Array  # (shared rows, cars) of CHARGER
 
 
 class OneSite(NamedTuple):
@@ -84,15 +84,15 @@ class OneSite(NamedTuple):
 def site_of_copy(sites: Sites, b: int) -> OneSite:
     """Views, through which it is changed."""
     row = np.uint64(b)
-    shelf = np.uint64(sites.shelves[row])
+    shared_row = np.uint64(sites.shared_rows[row])
     return OneSite(
         meter=sites.meters[row, 0],
         chargers=sites.chargers[row],
         cars=sites.cars[row],
-        truth=sites.truth[shelf],
-        forecast=sites.forecast[shelf],
-        nodes=sites.nodes[shelf],
-        cars_chargers=sites.cars_chargers[shelf],
+        truth=sites.truth[shared_row],
+        forecast=sites.forecast[shared_row],
+        nodes=sites.nodes[shared_row],
+        cars_chargers=sites.cars_chargers[shared_row],
     )
 
 
@@ -213,7 +213,7 @@ def reveal(charger: Any, car: Any, now: int) -> bool:
 
 
 @borrowing
-def seat_next_car(site: OneSite, cars: Array, place: int) -> None:
+def connect_next_car(site: OneSite, cars: Array, place: int) -> None:
     """The place keeps the costs of the step that has just ended."""
     leaving = site.chargers[place].car
     arriving = site.chargers[place].next_car
