@@ -34,7 +34,7 @@ def draw_text(day: Scenario, state: State) -> str:
     lines = [heading.strip(), f"{bus}   price {last_price:.4f} per kWh"]
     if site_fields(day):
         lines += _meter_lines(day, state.power_kw.sum(axis=0))
-    for car in _seated_cars(day, now)[:_MOST_CARS]:
+    for car in _cars_by_place(day, now)[:_MOST_CARS]:
         ev = day.evs[car]
         if ev.arrival_step > now:
             lines.append(f"car {car:<2} not here yet")
@@ -50,15 +50,15 @@ def draw_text(day: Scenario, state: State) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _seated_cars(day: Scenario, now: int) -> list[int]:
+def _cars_by_place(day: Scenario, now: int) -> list[int]:
     """For each place, the last car that has come to it, or else its first."""
-    seated: dict[int, int] = {}
+    car_of: dict[int, int] = {}
     arrivals = day.table["arrival_step"]
     places = site_of(day).cars["place"].tolist()
     for car in np.argsort(arrivals, kind="stable").tolist():
-        if arrivals[car] <= now or places[car] not in seated:
-            seated[places[car]] = car
-    return [seated[place] for place in sorted(seated)]
+        if arrivals[car] <= now or places[car] not in car_of:
+            car_of[places[car]] = car
+    return [car_of[place] for place in sorted(car_of)]
 
 
 def _meter_lines(day: Scenario, cars_kw: Floats) -> list[str]:

@@ -57,9 +57,9 @@ class CampusPreset(FittedPreset):
         stays = np.hstack([draw_stays("workplace", self.n_evs - visitors, rng), draw_stays("public", visitors, rng)])
         wished = self._visits(*stays)
         chargers = _choose_chargers(wished, rng)
-        is_seated = chargers != _TURNED_AWAY
-        cars = self._private_cars(Visits(*(column[is_seated] for column in wished)), _CHARGER_KW, rng)
-        cars["charger"] = chargers[is_seated]
+        has_charger = chargers != _TURNED_AWAY
+        cars = self._private_cars(Visits(*(column[has_charger] for column in wished)), _CHARGER_KW, rng)
+        cars["charger"] = chargers[has_charger]
         pods = cars["charger"] // _CHARGERS_A_POD
         cars["feeder"] = np.array([pod if pod < _PODS else None for pod in pods.tolist()], object)
         price_by_half_hour, monthly_charge = tariff_of("sce-tou-ev-4", weather.month)
