@@ -119,28 +119,28 @@ def parse_observation(observation: ArrayLike) -> Observation:
 
 
 def site_part(known: Observation) -> SiteObservation:
-    """One observation's ``site``. For a station it has neutral values: no feeders, sun, load, taper or meter limit."""
+    """The observation's ``site``. For a station it has neutral values: no feeders, sun, load, taper or meter limit."""
     if known.site is not None:
         return known.site
-    places = len(known.present)
     return SiteObservation(
         drain=known.efficiency,
-        limit_kw=np.zeros(places) + known.bus_kw,
+        limit_kw=np.zeros(known.present.shape) + np.asarray(known.bus_kw)[..., None],
         sell_price_per_kwh=known.price_per_kwh,
-        **_neutral_fields(places, len(known.price_per_kwh)),
+        **_neutral_fields(known.present.shape, known.price_per_kwh.shape),
     )
 
 
 @lru_cache(maxsize=16)
-def _neutral_fields(places: int, steps: int) -> dict[str, Any]:
+def _neutral_fields(places: tuple[int, ...], steps: tuple[int, ...]) -> dict[str, Any]:
     """Those that all stations of a size share. The arrays are read-only views, and rules ask for them at every step."""
+    copies = places[:-1]  # the leading axes of a batch
     return {
         "min_soc_kwh": np.broadcast_to(0.0, places),
         "taper_share": np.broadcast_to(np.inf, places),  # A share of 1 could bind by a rounding error.
         "feeder": np.broadcast_to(-1, places),
-        "feeder_limit_kw": np.zeros(0),
-        "feeder_parent": np.zeros(0, np.int64),
-        **dict.fromkeys(("peak_kw", "demand_charge_per_kw"), np.broadcast_to(0.0, ())),
+        "feeder_limit_kw": np.zeros((*copies, 0)),
+        "feeder_parent": np.zeros((*copies, 0), np.int64),
+        **dict.fromkeys(("peak_kw", "demand_charge_per_kw"), np.broadcast_to(0.0, copies)),
         **dict.fromkeys(("site_load_kw", "sun_kw"), np.broadcast_to(0.0, steps)),
         **dict.fromkeys(("import_limit_kw", "export_limit_kw"), np.broadcast_to(np.inf, steps)),
     }

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env import Observation
+from v2g_env import Observation, SiteObservation
 from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env.envs.parsing import site_part
 from v2g_env.model.site.table import BUS
 
 OUTLOOK_HOURS = 24
@@ -66,6 +67,7 @@ class Seen(NamedTuple):
 
 def records_of(seen: Observation) -> Seen:
     """The records of a batch of observations."""
+    site = site_part(seen)
     counts = seen.present.sum(axis=1)
     stations = np.zeros(len(counts), STATION)
     stations["end"] = counts.cumsum()
@@ -75,43 +77,37 @@ def records_of(seen: Observation) -> Seen:
     stations["step_hours"] = seen.step_hours
     stations["clock_hour"] = seen.clock_hour
     stations["bus"] = bus = seen.bus_kw * seen.step_hours
-    stations["least"] = -bus
-    stations["sold_from"] = -np.inf
-    ahead = _ahead(seen, stations["outlook_steps"].max())
+    ahead = _ahead(seen, site, stations["outlook_steps"].max())
     for name in AHEAD.names or ():
         stations[name] = ahead[name][:, 0]
-    node_limits = bus[:, None].copy()
+    may_give = (site.export_limit_kw[:, 0] + site.site_load_kw[:, 0]) * seen.step_hours
+    stations["least"] = -np.minimum(bus, may_give)
+    sun_to_sell_kw = site.sun_kw[:, 0] * (stations["sell_price"] >= 0)
+    stations["sold_until"] = (sun_to_sell_kw - site.site_load_kw[:, 0]) * seen.step_hours
+    stations["sold_from"] = stations["sold_until"] - site.export_limit_kw[:, 0] * seen.step_hours
+    stations["demand_charge"] = site.demand_charge_per_kw / seen.step_hours
+    stations["peak"] = site.peak_kw * seen.step_hours
+    node_limits = np.concatenate([bus[:, None], site.feeder_limit_kw * seen.step_hours[:, None]], axis=1)
     node_parents = np.full(node_limits.shape, BUS)
-    if site := seen.site:
-        may_give = (site.export_limit_kw[:, 0] + site.site_load_kw[:, 0]) * seen.step_hours
-        stations["least"] = -np.minimum(bus, may_give)
-        sun_to_sell_kw = site.sun_kw[:, 0] * (stations["sell_price"] >= 0)
-        stations["sold_until"] = (sun_to_sell_kw - site.site_load_kw[:, 0]) * seen.step_hours
-        stations["sold_from"] = stations["sold_until"] - site.export_limit_kw[:, 0] * seen.step_hours
-        stations["demand_charge"] = site.demand_charge_per_kw / seen.step_hours
-        stations["peak"] = site.peak_kw * seen.step_hours
-        node_limits = np.hstack([node_limits, site.feeder_limit_kw * seen.step_hours[:, None]])
-        node_parents = np.hstack([node_parents, site.feeder_parent + 1])
-    return Seen(_cars(seen, stations.repeat(counts)), stations, ahead, node_limits, node_parents)
+    node_parents[:, BUS + 1 :] = site.feeder_parent + 1
+    return Seen(_cars(seen, site, stations.repeat(counts)), stations, ahead, node_limits, node_parents)
 
 
-def _ahead(seen: Observation, steps: int) -> Array:
+def _ahead(seen: Observation, site: SiteObservation, steps: int) -> Array:
     """Beyond the observation's window, each series keeps its last value."""
     shown = np.minimum(np.arange(steps), seen.price_per_kwh.shape[1] - 1)
     step_hours = seen.step_hours[:, None]
     ahead = np.zeros((len(step_hours), steps), AHEAD)
-    ahead["price"] = ahead["sell_price"] = seen.price_per_kwh[:, shown]
-    most_kw = seen.bus_kw[:, None]
-    if site := seen.site:
-        surplus_kw = (site.sun_kw - site.site_load_kw)[:, shown]
-        ahead["sell_price"] = site.sell_price_per_kwh[:, shown]
-        ahead["surplus"] = surplus_kw * step_hours
-        most_kw = np.clip(site.import_limit_kw[:, shown] + surplus_kw, 0.0, most_kw)
-    ahead["most"] = most_kw * step_hours
+    ahead["price"] = seen.price_per_kwh[:, shown]
+    ahead["sell_price"] = site.sell_price_per_kwh[:, shown]
+    surplus_kw = (site.sun_kw - site.site_load_kw)[:, shown]
+    ahead["surplus"] = surplus_kw * step_hours
+    may_take_kw = np.maximum(site.import_limit_kw[:, shown] + surplus_kw, 0.0)
+    ahead["most"] = np.minimum(may_take_kw, seen.bus_kw[:, None]) * step_hours
     return ahead
 
 
-def _cars(seen: Observation, stations: Array) -> Array:
+def _cars(seen: Observation, site: SiteObservation, stations: Array) -> Array:
     """`stations` has each car's own."""
     here = seen.present
     step_hours = stations["step_hours"]
@@ -121,18 +117,15 @@ def _cars(seen: Observation, stations: Array) -> Array:
     cars["max_charge"] = seen.max_charge_kw[here] * step_hours
     cars["max_discharge"] = seen.max_discharge_kw[here] * step_hours
     cars["need"] = seen.needed_kwh[here] / efficiency
-    cars["stored"] = soc_kwh / efficiency
+    cars["stored"] = np.maximum(soc_kwh - site.min_soc_kwh[here], 0.0) / site.drain[here]
     cars["room"] = np.maximum(seen.capacity_kwh[here] - soc_kwh, 0.0) / efficiency
-    cars["taper_share"] = cars["drain"] = 1.0
+    cars["taper_share"] = np.minimum(site.taper_share[here], 1.0)
+    cars["drain"] = site.drain[here] / efficiency
     cars["steps_to_departure"] = seen.steps_to_departure[here]
     cars["wear_cost"] = seen.wear_cost[here]
     cars["shortfall_weight"] = seen.shortfall_weight[here] * efficiency**2
     cars["delay_weight"] = seen.delay_weight[here] * step_hours**2
-    if site := seen.site:
-        cars["stored"] = np.maximum(soc_kwh - site.min_soc_kwh[here], 0.0) / site.drain[here]
-        cars["taper_share"] = site.taper_share[here]
-        cars["drain"] = site.drain[here] / efficiency
-        cars["node"] = site.feeder[here] + 1
+    cars["node"] = site.feeder[here] + 1
 
     price = np.where(stations["surplus"] > 0, stations["sell_price"], stations["price"])
     cost_of_a_kwh = np.maximum(price + cars["wear_cost"], 0.0)
