@@ -223,8 +223,11 @@ class Batch:
 
     def cars_of_places(self, row: int) -> Ints:
         """The index in the day of the car that has each place, had it last, or is the first to come to it."""
-        used = self.days["n_evs"][row]
-        return np.arange(used) if self.site is None else self.site.sites.chargers["car"][row, :used].astype(np.int64)
+        return self.cars_at(row, np.arange(self.days["n_evs"][row]))
+
+    def cars_at(self, rows: int | Ints, places: Ints) -> Ints:
+        """As `cars_of_places`, for pairs of a copy and a place."""
+        return places if self.site is None else self.site.sites.chargers["car"][rows, places].astype(np.int64)
 
     def known(self, row: int) -> Observation:
         """A copy's observation, parsed from float64."""

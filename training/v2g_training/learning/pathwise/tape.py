@@ -83,16 +83,12 @@ def play(group: DayGroup, explorer: Explorer, watcher: Watcher | None = None) ->
         decisions = decisions._replace(stays=stays)
 
         rows, places = np.nonzero(inputs.present)
-        car_numbers = _car_numbers(batch, running[rows], places)
+        car_numbers = batch.cars_at(running[rows], places)
         actions = np.zeros((len(n_steps), 2, inputs.present.shape[1]), np.float32)
         actions[running[rows], 0, places] = power_shares(allocation.energy, inputs)
         actions[running[rows], 1, places] = decisions.stays
         observations, rewards, *_ = envs.step(actions.reshape(len(n_steps), -1))
         yield Tape(inputs, decisions, allocation, running, car_numbers, -rewards[running])
-
-
-def _car_numbers(batch: Batch, copies: Ints, places: Ints) -> Ints:
-    return places if batch.site is None else batch.site.sites.chargers["car"][copies, places].astype(np.int64)
 
 
 def _joined(steps: list[Tape]) -> Tape:
