@@ -77,11 +77,10 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
     if _takes_any_size(policy):
         return build(setting._replace(room=needed))
     if not setting.room.holds(needed):
-        places = "chargers" if site_fields(day) else "cars"
         raise ValueError(
-            f"the policy was built for {setting.room.places} {places} and {setting.room.horizon} steps, and the day "
-            f"has {needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, whose "
-            "networks take any size"
+            f"the policy was built for {setting.room.places} cars or chargers and {setting.room.horizon} steps, and "
+            f"the day has {needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, "
+            "whose networks take any size"
         )
     return build(setting)
 
@@ -153,16 +152,17 @@ def _behind_wrappers(
 
 def _cut_to(day: Scenario, room: Room) -> Scenario:
     """As much of a day as fits."""
-    if site_fields(day):  # Its horizon always fits.
-        places = site_of(day).cars["place"]
-        return day.replace(evs=[ev for ev, place in zip(day.evs, places, strict=True) if place < room.places])
+    places = site_of(day).cars["place"]
+    evs = [ev for ev, place in zip(day.evs, places, strict=True) if place < room.places]
+    if day.n_steps <= room.horizon:  # Only the spaces of V2GStation-v0 fix a horizon that may be shorter.
+        return day.replace(evs=evs)
     cars = [
         ev.replace(
             arrival_step=min(ev.arrival_step, room.horizon),
             desired_departure_step=min(ev.desired_departure_step, room.horizon),
             announced_departure_step=None,
         )
-        for ev in day.evs[: room.places]
+        for ev in evs
     ]
     prices = day.price_per_kwh[: room.horizon]
     return Scenario(step_minutes=day.step_minutes, bus_kw=day.bus_kw, price_per_kwh=prices, evs=cars, start=day.start)

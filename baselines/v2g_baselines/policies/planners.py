@@ -10,7 +10,7 @@ from v2g_baselines.solvers.search import Effort, search
 from v2g_env import Observation, Planner, Scenario, Schedule
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
-from v2g_env.model.site.table import refuse_site, site_fields, site_of
+from v2g_env.model.site.table import refuse_site, site_of
 
 
 class Mpc(Planner):
@@ -91,7 +91,8 @@ def _facts(known: Observation, here: Bools, added_kwh: Floats, later: int) -> Fl
 class Oracle(Planner):
     """Replay the optimum with hindsight. `rollout` shows it the day; elsewhere call `foresee` after a reset."""
 
-    _turns: tuple[Ints, Array] | None = None  # at a site: each car's arrival, and its `SITE_CAR` record
+    # Each car's arrival, and its `SITE_CAR` record. A schedule that was set or unpickled may come without them.
+    _turns: tuple[Ints, Array] | None = None
 
     def __init__(self, time_limit: float = 60) -> None:
         self.time_limit = time_limit
@@ -100,7 +101,7 @@ class Oracle(Planner):
     def foresee(self, day: Scenario) -> None:
         """Solve the day that is about to be played."""
         self.schedule = solve(day, time_limit=self.time_limit, gap=1e-9).schedule
-        self._turns = (day.table["arrival_step"], site_of(day).cars) if site_fields(day) else None
+        self._turns = (day.table["arrival_step"], site_of(day).cars)
 
     def plan(self, known: Observation) -> Floats:
         if self.schedule is None:

@@ -53,10 +53,7 @@ class OraclePotential:
 def _admm_cost(batch: Batch, rows: Ints) -> Floats:
     values = np.zeros(len(rows))
     for k, row in enumerate(rows.tolist()):
-        if not batch.holds_a_station(row):
-            refuse_site(
-                batch.scenario(row), "ADMM is the paper's algorithm, and cannot shape", "use the shaping oracle"
-            )
+        refuse_site(batch.scenario(row), "ADMM is the paper's algorithm, and cannot shape", "use the shaping oracle")
         problem, cars = problem_of_batch(batch, row)
         if len(cars):
             iterates = admm.iterate(problem, float(batch.days["step_hours"][row]), admm.AdmmOptions())
