@@ -36,8 +36,8 @@ def solve_all(days, **options):
     return sum(solve(day, **options).cost for day in days)
 
 
-def play_mpc(days):
-    return sum(rollout(make_policy("mpc-haste"), day).power_kw.sum() for day in days)
+def play(policy, days):
+    return sum(rollout(make_policy(policy), day).power_kw.sum() for day in days)
 
 
 def shape(episodes, **options):
@@ -65,7 +65,8 @@ def jobs(files):
         "a week of 500 sessions, to 0.1%": partial(solve_all, [week], gap=1e-3),
         "ADMM": partial(solve_all, sample_days(20, bus_kw=10), method="admm"),
         "the MIQP": partial(solve_all, sample_days(2), method="miqp"),
-        "MPC on office": partial(play_mpc, sample_days(3, "office")),
+        "MPC on office": partial(play, "mpc-haste", sample_days(3, "office")),
+        "LLF": partial(play, "llf", sample_days(50)),
         "oracle shaping": partial(shape, 50, bus_kw=10),
     }
 

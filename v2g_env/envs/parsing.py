@@ -232,4 +232,7 @@ def _rows(values: Floats, size: int) -> Floats:
 
 
 def _unscaled(entries: dict[str, Entry], values: Floats) -> dict[str, Any]:
-    return {name: values[..., k] * entry.scale for k, (name, entry) in enumerate(entries.items())}
+    """The first values of the last axis, by name. One product for all is much quicker than one for each."""
+    unscaled = values[..., : len(entries)] * [entry.scale for entry in entries.values()]
+    by_entry = unscaled.transpose(-1, *range(values.ndim - 1)).copy()
+    return dict(zip(entries, by_entry, strict=True))
