@@ -22,7 +22,7 @@ EXEMPT = {
 }
 # How often each other module asks. Give a station neutral values, as `site_of` and `site_part` do, before adding one.
 TO_REFUSE = {
-    "v2g_env.playing.stage": 1,  # a policy of V2GStation-v0
+    "v2g_env.playing.harness": 1,  # a policy of V2GStation-v0
     "v2g_baselines.solvers.methods": 1,  # ADMM
     "v2g_baselines.policies.planners": 2,  # ADMM, in a rollout and in a user's own loop
     "v2g_baselines.shaping.potentials": 1,  # ADMM
@@ -36,7 +36,7 @@ TO_CHOOSE = {
     # The environment, since V2GStation-v0 and V2GSite-v0 have different observations.
     "v2g_env.envs.parallel": 1,
     "v2g_env.playing.interfaces": 1,
-    "v2g_env.playing.stage": 1,
+    "v2g_env.playing.harness": 1,
     "v2g_training.evaluation.datasets": 1,
     "v2g_training.learning.planning": 1,
     # The environment, and how training days are varied.

@@ -38,7 +38,7 @@ def _with_a_preset(context: Context, day: Scenario) -> Context:
 
 
 def make_actor(policy: Any, station: Any, wrapped: Any) -> Actor:
-    """From one seat's observation to its action, for one day. `wrapped` is ``None`` without wrappers."""
+    """From one agent's observation to its action, for one day. `wrapped` is ``None`` without wrappers."""
     if hasattr(policy, "plan") and (wrapped is None or not callable(policy)):
         return lambda _: policy.plan(station.known())
     if hasattr(policy, "predict"):

@@ -14,7 +14,7 @@ import gymnasium
 import numpy as np
 
 from v2g_env.days.random_numbers import pcg64
-from v2g_env.playing.ports import layers_of, port_to
+from v2g_env.playing.adapters import adapter_for, layers_of
 from v2g_env.playing.recorder import Recorder
 from v2g_env.playing.training_traces import WRAP_IT, held_env
 
@@ -39,8 +39,8 @@ def _is_harmless(layer: Any, make_station: Callable[[], Any]) -> bool:
     bare = make_station()
     rng = pcg64(0)
     try:
-        port = port_to(_copy_around(layer, recorder))
-        seen = port.reset(0)[0]
+        adapter = adapter_for(_copy_around(layer, recorder))
+        seen = adapter.reset(0)[0]
         expected = bare.reset()[0]
         sent = []
         while recorder.played is None:
@@ -48,7 +48,7 @@ def _is_harmless(layer: Any, make_station: Callable[[], Any]) -> bool:
                 return False
             sent.append(rng.uniform(-1, 1, bare.action_space.shape).astype(np.float32))
             expected = bare.step(sent[-1])[0]
-            seen = port.step([sent[-1].copy()])[0][0]
+            seen = adapter.step([sent[-1].copy()])[0][0]
     except Exception:  # What cannot be tried cannot be trusted.
         return False
     return np.array_equal(sent, recorder.actions)

@@ -10,8 +10,8 @@ from v2g_env._support.exports import exported
 from v2g_env.model.costs import Schedule
 from v2g_env.model.scenario import Scenario, require_scenario
 from v2g_env.playing.actors import begin_day, make_actor
+from v2g_env.playing.harness import Harness, make_harness
 from v2g_env.playing.seeding import seeded
-from v2g_env.playing.stage import Stage, set_stage
 from v2g_env.playing.training_traces import normaliser, refuse_other_inputs
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_env.policy import Context, require_context
@@ -52,28 +52,28 @@ def timed_rollout(
 ) -> tuple[Schedule, float]:
     """`rollout`, and the seconds that the policy itself took."""
     with seeded(unwrap(policy)[0], seed):
-        return _timed_play(set_stage(policy, day, early_departure), day, seed, context)
+        return _timed_play(make_harness(policy, day, early_departure), day, seed, context)
 
 
-def play(stage: Stage, day: Scenario, seed: int | None, context: Context | None = None) -> Schedule:
-    """Play the stage's day to its end."""
-    schedule, _ = _timed_play(stage, day, seed, context)
+def play(harness: Harness, day: Scenario, seed: int | None, context: Context | None = None) -> Schedule:
+    """Play the harness's day to its end."""
+    schedule, _ = _timed_play(harness, day, seed, context)
     return schedule
 
 
-def _timed_play(stage: Stage, day: Scenario, seed: int | None, context: Context | None) -> tuple[Schedule, float]:
-    recorder = stage.recorder
-    observations, normalise = _first_observations(stage, seed)
+def _timed_play(harness: Harness, day: Scenario, seed: int | None, context: Context | None) -> tuple[Schedule, float]:
+    recorder = harness.recorder
+    observations, normalise = _first_observations(harness, seed)
     began = time.perf_counter()
-    begin_day(stage.policy, day, seed, context)
+    begin_day(harness.policy, day, seed, context)
     seconds = time.perf_counter() - began
-    wrapped = None if stage.port.env is recorder else stage.port.env
-    actors = [make_actor(stage.policy, recorder.station, wrapped) for _ in observations]
+    wrapped = None if harness.adapter.env is recorder else harness.adapter.env
+    actors = [make_actor(harness.policy, recorder.station, wrapped) for _ in observations]
     while recorder.played is None:
         began = time.perf_counter()
         actions = [actor(normalise(observation)) for actor, observation in zip(actors, observations, strict=True)]
         seconds += time.perf_counter() - began
-        observations, is_over = stage.port.step(actions)
+        observations, is_over = harness.adapter.step(actions)
         if is_over and recorder.played is None:
             raise ValueError(
                 f"a wrapper ended the episode after {len(recorder.actions)} of the day's {day.n_steps} steps; "
@@ -85,19 +85,19 @@ def _timed_play(stage: Stage, day: Scenario, seed: int | None, context: Context 
     return schedule, seconds
 
 
-def _first_observations(stage: Stage, seed: int | None) -> tuple[list[Any], Callable[[Any], Any]]:
-    """Reset the stage, and refuse a policy that it would mislead. Also returns the observations' normalisation."""
-    normalise = normaliser(stage.policy, stage.port) or (lambda observation: observation)
-    observations = stage.port.reset(seed or 0)
-    if not stage.recorder.was_reset:
+def _first_observations(harness: Harness, seed: int | None) -> tuple[list[Any], Callable[[Any], Any]]:
+    """Reset the environment, and refuse a policy that it would mislead. Also returns the observations' normaliser."""
+    normalise = normaliser(harness.policy, harness.adapter) or (lambda observation: observation)
+    observations = harness.adapter.reset(seed or 0)
+    if not harness.recorder.was_reset:
         raise ValueError(
             "wrap returned a copy of the environment, or another one; it must wrap the very one that it is given, "
             "so leave out what makes copies, such as SuperSuit's concat_vec_envs"
         )
-    refuse_other_inputs(stage.policy, stage.port, normalise(observations[0]))
+    refuse_other_inputs(harness.policy, harness.adapter, normalise(observations[0]))
     return observations, normalise
 
 
 def check_fit(policy: Any, day: Scenario) -> None:
     """Raise now what playing this day would raise before the policy's first action."""
-    _first_observations(set_stage(policy, day), None)
+    _first_observations(make_harness(policy, day), None)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from v2g_env.envs.site_observation import Layout
+from v2g_env.playing.adapters import Adapter, layers_of
 from v2g_env.playing.interfaces import is_raw
-from v2g_env.playing.ports import Port, layers_of
 
 WRAP_IT = "pass v2g_env.WrappedPolicy(model, wrap), where wrap(env) puts the wrappers of its training around env"
 
@@ -51,11 +51,11 @@ def _of_held_env(policy: Any, attribute: str) -> Any:
         return None
 
 
-def normaliser(policy: Any, port: Port) -> Callable[[Any], Any] | None:
-    """What to apply to the port's observations. Statistics among its wrappers are frozen, as for any evaluation."""
+def normaliser(policy: Any, adapter: Adapter) -> Callable[[Any], Any] | None:
+    """What to apply to the adapter's observations. Statistics among its wrappers are frozen, as for any evaluation."""
     own = policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
     own = own if own is not None and own.norm_obs else None
-    for layer in _normalising_layers(port):
+    for layer in _normalising_layers(adapter):
         is_vec_normalize = hasattr(layer, "norm_obs")
         if _is_fresh(layer) and is_vec_normalize and own is not None:
             layer.obs_rms = own.obs_rms
@@ -69,7 +69,7 @@ def normaliser(policy: Any, port: Port) -> Callable[[Any], Any] | None:
             return None
     if own is None:
         return None
-    if own.observation_space != port.spaces[0]:
+    if own.observation_space != adapter.spaces[0]:
         raise ValueError(
             "the VecNormalize statistics are for other observations than the model gets; if they are its own, "
             "put VecNormalize into the wrap of a WrappedPolicy, at its place among the other wrappers"
@@ -80,7 +80,7 @@ def normaliser(policy: Any, port: Port) -> Callable[[Any], Any] | None:
     return normalise
 
 
-def refuse_other_inputs(policy: Any, port: Port, first: Any) -> None:
+def refuse_other_inputs(policy: Any, adapter: Adapter, first: Any) -> None:
     """Refuse a model that was last fed another kind of observation than `first`, which it is about to get."""
     last = getattr(policy, "_last_obs", None)
     if isinstance(last, np.ndarray) and (is_raw(first) or is_raw(last)):
@@ -90,7 +90,7 @@ def refuse_other_inputs(policy: Any, port: Port, first: Any) -> None:
     else:
         # An on-policy model keeps an original observation only if it was trained under VecNormalize.
         was_normalised = hasattr(policy, "gae_lambda") and getattr(policy, "_last_original_obs", None) is not None
-        is_given = any(hasattr(layer, "norm_obs") for layer in layers_of(port.env))
+        is_given = any(hasattr(layer, "norm_obs") for layer in layers_of(adapter.env))
         lacks_statistics = was_normalised and not is_given and policy.get_vec_normalize_env() is None
     if lacks_statistics:
         raise ValueError(
@@ -100,9 +100,9 @@ def refuse_other_inputs(policy: Any, port: Port, first: Any) -> None:
         )
 
 
-def _normalising_layers(port: Port) -> list[Any]:
+def _normalising_layers(adapter: Adapter) -> list[Any]:
     """Gymnasium's ``NormalizeObservation`` and any ``VecNormalize`` of observations, from the inside out."""
-    layers = [layer for layer in layers_of(port.env) if "obs_rms" in vars(layer)]
+    layers = [layer for layer in layers_of(adapter.env) if "obs_rms" in vars(layer)]
     return [layer for layer in reversed(layers) if vars(layer).get("norm_obs", True)]
 
 

@@ -4,9 +4,9 @@ import pytest
 from days import close, plain_cost, random_day, small_day
 from v2g_baselines import make_policy, solve
 from v2g_env import StationEnv, evaluate, rollout, sample_days
+from v2g_env.playing.harness import make_harness
 from v2g_env.playing.interfaces import Room
 from v2g_env.playing.rollout import play
-from v2g_env.playing.stage import set_stage
 
 URGENT = {"desired_soc_kwh": 30, "desired_departure_step": 3}
 DUE_SOONER = {"desired_soc_kwh": 14}
@@ -57,9 +57,9 @@ def test_the_future_changes_nothing_before_it_comes(name):
     seen = []
     for version in (day, other):
         env = StationEnv(scenarios=[day])
-        stage = set_stage(make_policy(name), version, least=Room(day.n_evs, day.n_steps))
-        play(stage, version, None)
-        actions = stage.recorder.actions
+        harness = make_harness(make_policy(name), version, least=Room(day.n_evs, day.n_steps))
+        play(harness, version, None)
+        actions = harness.recorder.actions
         observations = [
             env.reset(options={"scenario": version})[0],
             *(env.step(action)[0] for action in actions),

@@ -20,9 +20,9 @@ from v2g_env._support.files import PathLike
 from v2g_env.days.periods import period_of
 from v2g_env.days.scenario_files import given_days
 from v2g_env.model.site.table import site_fields
+from v2g_env.playing.harness import for_all_of
 from v2g_env.playing.interfaces import room_for, usual_env_id
 from v2g_env.playing.rollout import check_fit
-from v2g_env.playing.stage import for_all_of
 from v2g_env.policy import in_context, require_context
 from v2g_training.evaluation.day_scores import DayScorer, Player, Record
 from v2g_training.evaluation.lookup import policy_identity, policy_named

@@ -25,10 +25,10 @@ from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import MAX_DAYS, Source
 from v2g_env.envs.station import batch_of
 from v2g_env.model.site.table import site_fields
+from v2g_env.playing.harness import for_all_of, make_harness
 from v2g_env.playing.interfaces import DISPATCH, Room, Setting, known_env_id
 from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
-from v2g_env.playing.stage import for_all_of, set_stage
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_env.policy import in_context
 from v2g_training.evaluation.day_scores import day_seed, early_departure_for
@@ -131,22 +131,22 @@ class _Actor:
             self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
         early_departure = early_departure_for(self.policy, recording.early_departure or None)
         with blaming(f"policy {self.name}"):
-            stage = set_stage(self.policy, hardest_day, early_departure, least)
-        self.setting = stage.setting
+            harness = make_harness(self.policy, hardest_day, early_departure, least)
+        self.setting = harness.setting
         if recording.env_id is not None and known_env_id(recording.env_id) != self.setting.env_id:
             self.setting = Setting(known_env_id(recording.env_id), self.setting.room)
             self.setting.make(scenarios=[hardest_day])  # It refuses a day that it cannot describe.
-        self.early_departure = stage.recorder.station.early_departure
+        self.early_departure = harness.recorder.station.early_departure
 
     def __call__(self, task: tuple[int, Scenario]) -> list[list[float]]:
         index, day = task
         seed = day_seed(self.seed, index)
         inner, _ = unwrap(self.policy)
         with blaming(f"policy {self.name}", inner), seeded(inner, seed):
-            stage = set_stage(self.policy, day, self.early_departure, self.setting.room)
-            schedule = play(stage, day, seed, self.context)
-        is_own = stage.setting.env_id == self.setting.env_id
-        actions = stage.recorder.actions if is_own else self._translated(day, schedule)
+            harness = make_harness(self.policy, day, self.early_departure, self.setting.room)
+            schedule = play(harness, day, seed, self.context)
+        is_own = harness.setting.env_id == self.setting.env_id
+        actions = harness.recorder.actions if is_own else self._translated(day, schedule)
         return [np.clip(action, -1, 1).astype(np.float32).tolist() for action in actions]
 
     def _translated(self, day: Scenario, schedule: Schedule) -> list[Any]:

@@ -11,6 +11,7 @@ from v2g_env.envs.actions import action_space
 from v2g_env.envs.site_observation import Layout, hinted_layout
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.table import refuse_site, site_fields, site_of
+from v2g_env.playing.adapters import Adapter, adapter_for
 from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
 from v2g_env.playing.interfaces import (
     DISPATCH,
@@ -23,7 +24,6 @@ from v2g_env.playing.interfaces import (
     settings_of_shapes,
     usual_env_id,
 )
-from v2g_env.playing.ports import Port, port_to
 from v2g_env.playing.recorder import Recorder
 from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_layout, trained_with_early_departure
 from v2g_env.playing.wrapped_policy import WrappedPolicy, require_policy, stated_env_id, unwrap
@@ -31,17 +31,17 @@ from v2g_env.policy import Planner
 
 
 @dataclass(frozen=True)
-class Stage:
+class Harness:
     """A policy, and the station that it plays in through its wrappers."""
 
     policy: Any
     recorder: Recorder
-    port: Port
+    adapter: Adapter
     setting: Setting
 
 
-def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, least: Room | None = None) -> Stage:
-    """The stage for a day, with at least the given room. A policy with fixed spaces gets the room that they need."""
+def make_harness(given: Any, day: Scenario, early_departure: bool | None = None, least: Room | None = None) -> Harness:
+    """Build the environment for a day, at least of size `least`. A policy with fixed spaces gets their size."""
     require_policy(given)
     policy, wraps = unwrap(given)
     if isinstance(policy, Planner):
@@ -50,13 +50,13 @@ def set_stage(given: Any, day: Scenario, early_departure: bool | None = None, le
     env_id = stated_env_id(given)
     early = trained_with_early_departure(policy) if early_departure is None else early_departure
 
-    def build(setting: Setting) -> Stage:
+    def build(setting: Setting) -> Harness:
         _refuse_unseen(setting, day)
         recorder = Recorder(setting.make(scenarios=[day], early_departure=early))
         env: Any = recorder
         for wrap in wraps:
             env = wrap(env)
-        return Stage(policy, recorder, port_to(env), setting)
+        return Harness(policy, recorder, adapter_for(env), setting)
 
     spaces = _spaces_of(policy)
     if spaces is None:
@@ -110,8 +110,8 @@ def _behind_wrappers(
     needed: Room,
     env_id: str | None,
     usual_id: str,
-    build: Callable[[Setting], Stage],
-) -> Stage:
+    build: Callable[[Setting], Harness],
+) -> Harness:
     """Wrappers hide the environment and its size, so try the likely ones for those that give the model's spaces."""
     exact = setting_of_space(spaces[0], needed.horizon)
     if exact and not env_id:
@@ -124,19 +124,19 @@ def _behind_wrappers(
         likely += settings_of_shapes(spaces[0].shape[-1], int(np.prod(spaces[1].shape)) // 2, needed.horizon)
     if layout := hinted_layout(spaces[0]) or trained_layout(policy):
         likely.insert(0, Setting(SITE, Room(layout.places, needed.horizon), layout))
-    stages = []
+    harnesses = []
     errors = []
     for setting in dict.fromkeys(likely):
         if setting.env_id in env_ids and setting.room.holds(needed):
             try:
-                stages.append(build(setting))
+                harnesses.append(build(setting))
             except Exception as error:  # Wrappers that were written for one environment may not fit the other.
                 errors.append(error)
-    if not stages:
+    if not harnesses:
         raise errors[0]
-    fitting = [stage for stage in stages if stage.port.spaces == spaces or _takes_any_size(policy)]
-    of_the_days_size = [stage for stage in fitting if stage.setting.room == needed]
-    if len({stage.setting.env_id for stage in of_the_days_size or fitting}) > 1:
+    fitting = [harness for harness in harnesses if harness.adapter.spaces == spaces or _takes_any_size(policy)]
+    of_the_days_size = [harness for harness in fitting if harness.setting.room == needed]
+    if len({harness.setting.env_id for harness in of_the_days_size or fitting}) > 1:
         raise ValueError(
             "behind these wrappers, the model's spaces fit more than one environment; name its own, as in "
             f'WrappedPolicy(model, wrap, env_id="{usual_id}")'
@@ -144,8 +144,8 @@ def _behind_wrappers(
     if not fitting:
         raise ValueError(
             f"the model has {_describe(spaces)}, but for {needed.places} cars and {needed.horizon} steps wrap gives "
-            f"{_describe(stages[0].port.spaces)}; use exactly the wrappers of its training, and days of that size. "
-            "A model of a site with its own window= or feeders= may need to be loaded with its environment"
+            f"{_describe(harnesses[0].adapter.spaces)}; use exactly the wrappers of its training, and days of that "
+            "size. A model of a site with its own window= or feeders= may need to be loaded with its environment"
         )
     return (of_the_days_size or fitting)[0]
 

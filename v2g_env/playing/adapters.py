@@ -13,21 +13,21 @@ import numpy as np
 from v2g_env._support.checks import show
 
 
-class Port(Protocol):
-    """An environment with one seat for each agent or copy."""
+class Adapter(Protocol):
+    """An environment seen as a list of agents. Each copy of a vector environment counts as one."""
 
     env: Any
-    spaces: tuple[Any, Any]  # of one seat's observations and actions
+    spaces: tuple[Any, Any]  # of one agent's observations and actions
 
     def reset(self, seed: int) -> list[Any]:
-        """Each seat's first observation."""
+        """Each agent's first observation."""
 
     def step(self, actions: list[Any]) -> tuple[list[Any], bool]:
-        """Each seat's next observation, and whether the episode is over."""
+        """Each agent's next observation, and whether the episode is over."""
 
 
-def port_to(env: Any) -> Port:
-    """The port that fits an environment."""
+def adapter_for(env: Any) -> Adapter:
+    """The adapter for this kind of environment."""
     if isinstance(env, gymnasium.Env):
         return _Single(env)
     if hasattr(env, "possible_agents") and not hasattr(env, "agent_iter"):
