@@ -255,9 +255,9 @@ class Batch:
         cars = self.places[row, : day.n_evs]
         past = self.powers[:now, row, : day.n_evs].T
         if self.site is not None:
-            seated = self.cars_of_places(row)
+            in_place = self.cars_of_places(row)
             cars = self.site.sites.cars[row, : day.n_evs].copy()
-            cars[seated] = self.places[row, : len(seated)]
+            cars[in_place] = self.places[row, : len(in_place)]
             turns = site_of(day).cars[:, None]
             steps = np.arange(now)
             is_its_turn = (cars["arrival_step"][:, None] <= steps) & (steps < turns["latest_step"])

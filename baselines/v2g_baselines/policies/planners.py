@@ -114,11 +114,11 @@ class Oracle(Planner):
         hold = np.zeros(len(known.present))
         now = steps - known.steps_left
         if now < steps:
-            seated = places = np.arange(cars)
+            in_place = places = np.arange(cars)
             if self._turns is not None:
                 arrivals, turns = self._turns
-                seated = np.flatnonzero((arrivals <= now) & (now < turns["latest_step"]))
-                places = turns["place"][seated]
-            power[places] = self.schedule.power_kw[seated, now]
-            hold[places] = self.schedule.departure_step[seated] > now
+                in_place = np.flatnonzero((arrivals <= now) & (now < turns["latest_step"]))
+                places = turns["place"][in_place]
+            power[places] = self.schedule.power_kw[in_place, now]
+            hold[places] = self.schedule.departure_step[in_place] > now
         return to_action(power * known.present, hold * known.present, known.max_charge_kw, known.max_discharge_kw)
