@@ -1,3 +1,7 @@
+import pickle
+import subprocess
+import sys
+
 import cvxpy
 import pytest
 
@@ -49,3 +53,15 @@ def test_a_failing_solver_is_an_error_and_not_the_idle_schedule(solver, error, t
     monkeypatch.setattr(cvxpy, "installed_solvers", lambda: ["HIGHS", "SCIP", "GUROBI"])
     with pytest.raises(ValueError, match=r"found no schedule.*too large for the licence"):
         solve(small_day(), "miqp", time_limit, solver=solver)
+
+
+def test_a_pickled_program_is_solved_in_another_process(tmp_path):
+    """Both processes are fresh, so that cvxpy gives out the same numbers in each."""
+    day = small_day({}, {}, demand_charge_per_kw=1)
+    (tmp_path / "day.pickle").write_bytes(pickle.dumps(day))
+    write = "pickle.dump(v2g_baselines.Miqp(pickle.load(open('day.pickle', 'rb'))), open('program.pickle', 'wb'))"
+    read = "print(pickle.load(open('program.pickle', 'rb')).solve().cost)"
+    for line in (write, read):
+        command = [sys.executable, "-c", f"import pickle, v2g_baselines; {line}"]
+        printed = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert float(printed) == close(solve(day).cost, 2e-6)

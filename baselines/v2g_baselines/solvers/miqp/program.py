@@ -115,10 +115,13 @@ class Miqp:
         self._own_constraints = len(self.constraints)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.2.0 holds a site's problem beside the station's."""
         vars(self).update(state)
-        if (site := vars(self).pop("_site", None)) is not None:
+        if (site := vars(self).pop("_site", None)) is not None:  # Version 0.2.0 held it beside the problem.
             self._problem = dataclasses.replace(self._problem, site=site)
+        # cvxpy numbers its objects anew in each process, and would mix up new ones with these.
+        highest = max(each.id for each in (*self.constraints, *self.linear_cost.variables()))
+        while cp.Variable().id <= highest:
+            pass
 
     def solve(self, solver: str = "HIGHS", time_limit: float | None = None, gap: float = 1e-6) -> Solution:
         """Solve with HiGHS, SCIP, or another installed solver of mixed-integer quadratic programs.
