@@ -10,7 +10,7 @@ import sys
 
 from v2g_baselines import make_policy, solve
 from v2g_baselines.solvers.methods import proof_beside
-from v2g_baselines.solvers.proofs import Proof
+from v2g_baselines.solvers.solution import proof_of
 from v2g_env import evaluate, rollout, sample_days
 from v2g_env._support.files import write_json
 from v2g_env.days.frozen.tasks import FOLDER
@@ -37,7 +37,7 @@ def line_for(day):
     record = {
         "scenario": day.to_dict(),
         "optimum": optimum,
-        **proof_beside(day, Proof(solution.lower_bound, solution.status == "optimal"), optimum)._asdict(),
+        **proof_beside(day, proof_of(solution), optimum)._asdict(),
         "llf_cost": evaluate(day, rollout(make_policy("llf"), day)).total,
     }
     return json.dumps(record) + "\n"

@@ -12,7 +12,7 @@ from v2g_baselines.incentives.mechanisms import Mechanism, settle
 from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
 from v2g_baselines.incentives.rules import unproved_solves
 from v2g_baselines.solvers.methods import proof_beside, solve
-from v2g_baselines.solvers.proofs import Proof
+from v2g_baselines.solvers.solution import proof_of
 from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
@@ -65,7 +65,7 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
     worst = max(lies.values(), key=lambda lie: lie.gain)
     under_the_lie = settle(mechanism, day, reported_day(day, worst.reports), []).schedule
     optimum = min(solution.cost, truthful.social_cost, strategic_cost)
-    proof = proof_beside(day, Proof(solution.lower_bound, solution.status == "optimal"), optimum)
+    proof = proof_beside(day, proof_of(solution), optimum)
     return {
         "day": index,
         "name": day.name,

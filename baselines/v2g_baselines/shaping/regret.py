@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from v2g_baselines.incentives.payments import TIGHT_GAP
 from v2g_baselines.solvers.methods import proof_beside, solve
-from v2g_baselines.solvers.proofs import Proof
+from v2g_baselines.solvers.solution import proof_of
 from v2g_env import Scenario, evaluate
 from v2g_env._support.checks import number
 from v2g_env._support.exports import exported
@@ -81,5 +81,5 @@ def _has_ended(batch: Batch) -> bool:
 def _regret(day: Scenario, cost: float, time_limit: float) -> dict[str, float]:
     solution = solve(day, time_limit=time_limit, gap=TIGHT_GAP)
     optimum = min(solution.cost, cost)
-    lower_bound, _ = proof_beside(day, Proof(solution.lower_bound, solution.status == "optimal"), optimum)
+    lower_bound, _ = proof_beside(day, proof_of(solution), optimum)
     return {"episode_cost": cost, "optimum": optimum, "lower_bound": lower_bound, "regret": cost - optimum}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.proofs import relative_gap
+from v2g_baselines.solvers.proofs import Proof, relative_gap
 from v2g_env import Schedule
 from v2g_env._support.arrays import Floats
 from v2g_env._support.exports import exported
@@ -78,6 +78,11 @@ class AdmmSolution(Solution):
     def raw_overload_kw(self) -> float:
         """The overload of the last iterate."""
         return float(self.round_overloads_kw[-1])
+
+
+def proof_of(solution: Solution) -> Proof:
+    """Its bound, and whether that proves it optimal."""
+    return Proof(solution.lower_bound, solution.status == "optimal")
 
 
 def status_of(cost: float, lower_bound: float, small_cost: float, gap: float, limit: Limit) -> str:

@@ -109,7 +109,6 @@ class SiteSearch:
             self._respond(_FIRST_PASSES, _FIRST_GAP)
             trial = best.plan.departures
         tree = WindowTree(best, self._limit, may_mix=is_unlimited)
-        self._raise_bound(tree.bound)
         is_tried = best.try_departures(wished if trial is None else np.clip(trial, *best.windows.T))
         if not is_tried:
             best.offer(self._at_once(wished), best.prices)

@@ -48,18 +48,16 @@ class Program(NamedTuple):
     sizes: Array  # (1,) of _SIZE
 
 
-def build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: bool) -> Program:
-    """Build the program. With `may_waste`, extra rows limit simultaneous charging and discharging."""
-    return _build(problem, windows, directions, may_waste)
-
-
 def build_grid(problem: SiteProblem, windows: Ints) -> Program:
     """The shared rows and their variables, without the cars'."""
-    return _build(problem, windows, np.zeros((0, 0), np.int8), may_waste=False)
+    return build(problem, windows, np.zeros((0, 0), np.int8), may_waste=False)
 
 
-def _build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: bool) -> Program:
-    """The program of the grid, and of the cars that have a row in `directions`."""
+def build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: bool) -> Program:
+    """The program of the cars that have a row in `directions`.
+
+    With `may_waste`, it has rows that limit the energy that a car can waste by charging and discharging at once.
+    """
     n_nodes, n_steps = shape = (len(problem.parents), len(problem.steps))
     car_steps = int((windows[:, 1] - problem.cars["first"])[: len(directions)].sum())
     most_variables = 7 * car_steps + len(windows) + (n_nodes + 5) * n_steps
