@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Annotated, Any, ClassVar, NoReturn, TypeVar, cast, get_args, get_type_hints
 
 import numba
 import numpy as np
@@ -19,6 +19,11 @@ Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+# A record's field is 64 bits wide, unless its type says otherwise.
+Float32 = Annotated[float, np.float32]
+Int32 = Annotated[int, np.int32]
+Uint32 = Annotated[int, np.uint32]
+Uint64 = Annotated[int, np.uint64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -28,6 +33,18 @@ _NOTICE = CompileNotice()
 _PAUSE = CollectorPause()
 event.register("numba:compile", _NOTICE)
 event.register("numba:compile", _PAUSE)
+
+
+class Record:
+    """A row of a structured array, as a kernel sees it. A subclass names the fields, in the order of its `dtype`."""
+
+    dtype: ClassVar[np.dtype[np.void]]
+
+    def __init_subclass__(cls, align: bool = False) -> None:
+        fields = get_type_hints(cls, include_extras=True)
+        del fields["dtype"]
+        widths = {int: np.int64, float: np.float64, bool: np.bool_}
+        cls.dtype = np.dtype([(name, widths.get(kind) or get_args(kind)[1]) for name, kind in fields.items()], align)
 
 
 def kernel(function: _Function) -> _Function:
