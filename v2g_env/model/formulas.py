@@ -1,6 +1,6 @@
-"""The terms of the model's cost, for numbers or arrays. Whatever prices a decision outside a solver calls these.
+"""A car's battery in grid-side kWh, and the terms of the model's cost, for numbers or arrays.
 
-The stepping kernel and each solver state the model once more on purpose: the tests hold them against `evaluate`.
+The stepping kernel and each solver state the costs once more on purpose: the tests hold them against `evaluate`.
 """
 
 from typing import Any
@@ -8,6 +8,36 @@ from typing import Any
 import numpy as np
 
 from v2g_env._support.arrays import formula
+
+
+@formula
+def grid_need(needed_kwh: Any, efficiency: Any) -> Any:
+    """What a car must draw for its battery to gain `needed_kwh`. It is negative above the desired charge."""
+    return needed_kwh / efficiency
+
+
+@formula
+def grid_room(capacity_kwh: Any, soc_kwh: Any, efficiency: Any) -> Any:
+    """The most that a car can draw before its battery is full."""
+    return (capacity_kwh - soc_kwh) / efficiency
+
+
+@formula
+def grid_stored(soc_kwh: Any, min_soc_kwh: Any, drain: Any) -> Any:
+    """The most that a car can give before it is at its minimum charge. At a station, `drain` is its efficiency."""
+    return (soc_kwh - min_soc_kwh) / drain
+
+
+@formula
+def grid_drain(drain: Any, efficiency: Any) -> Any:
+    """What a car must draw to make up for a kWh that it gave. It is 1 at a station."""
+    return drain / efficiency
+
+
+@formula
+def grid_shortfall_weight(shortfall_weight: Any, efficiency: Any) -> Any:
+    """The shortfall's cost for each squared kWh of `grid_need`."""
+    return shortfall_weight * efficiency**2
 
 
 @formula
@@ -48,7 +78,7 @@ def shortfall_cost(shortfall_weight: Any, needed_kwh: Any) -> Any:
 
 @formula
 def taper_share(step_kwh: Any, tapered_kwh: Any) -> Any:
-    """The most of its empty room that a battery fills in a step, by a full step's gain and the room above the knee."""
+    """The largest share of its room that a battery fills in a step. `tapered_kwh` is its size above the knee."""
     return -np.expm1(-step_kwh / tapered_kwh)
 
 
