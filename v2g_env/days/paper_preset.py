@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -175,7 +175,7 @@ def _correlated_normals(for_radius: float, for_angle: float, correlation: float)
 
 
 @inline
-def _uniform(key: Any, index: int) -> float:
+def _uniform(key: np.uint64, index: int) -> float:
     """Number `index` of the SplitMix64 stream that starts at `key`, in [0, 1)."""
     z = key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -6,36 +6,46 @@ and Tsang. All integers are unsigned, because numba turns a mix of signed and un
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, Record, Uint64, borrowing, kernel
 from v2g_env.days import study_data
 
-# PCG64's 128-bit state and increment, and the half of a 64-bit number that a 32-bit draw has left over.
-_GENERATOR = np.dtype(
-    [(name, np.uint64) for name in ("high", "low", "increment_high", "increment_low", "spare_half", "has_spare")]
-)
-_LAYER = np.dtype([("inner_bound", np.uint64), ("width", np.float64), ("density", np.float64)])
-
-_ONE = np.uint64(1)
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
+_unsigned = cast(Callable[[float], Uint64], np.uint64)
+_ONE = _unsigned(1)
+_HALF = _unsigned(32)
+_LOW_HALF = _unsigned(2**32 - 1)
 _POOL = 4  # 32-bit words that a seed is mixed in
 _SEED_WORDS = 8  # 32-bit words that are drawn from the pool
-_POOL_HASH_START = np.uint64(0x43B0D7E5)
-_POOL_HASH_FACTOR = np.uint64(0x931E8875)
-_SEED_HASH_START = np.uint64(0x8B51F9DD)
-_SEED_HASH_FACTOR = np.uint64(0x58F38DED)
-_MIX_OWN = np.uint64(0xCA01F9DD)
-_MIX_OTHER = np.uint64(0x4973F715)
-_MULTIPLIER_HIGH = np.uint64(0x2360ED051FC65DA4)
-_MULTIPLIER_LOW = np.uint64(0x4385DF649FCCF645)
+_POOL_HASH_START = _unsigned(0x43B0D7E5)
+_POOL_HASH_FACTOR = _unsigned(0x931E8875)
+_SEED_HASH_START = _unsigned(0x8B51F9DD)
+_SEED_HASH_FACTOR = _unsigned(0x58F38DED)
+_MIX_OWN = _unsigned(0xCA01F9DD)
+_MIX_OTHER = _unsigned(0x4973F715)
+_MULTIPLIER_HIGH = _unsigned(0x2360ED051FC65DA4)
+_MULTIPLIER_LOW = _unsigned(0x4385DF649FCCF645)
 _TAIL_START = 3.6541528853610088
 _TAIL_SCALE = 0.27366123732975828  # its reciprocal
+
+
+class _State(Record):
+    """PCG64's 128-bit state and increment, and the half of a 64-bit number that a 32-bit draw has left over."""
+
+    high: Uint64
+    low: Uint64
+    increment_high: Uint64
+    increment_low: Uint64
+    spare_half: Uint64
+    has_spare: Uint64
+
+
+_GENERATOR = _State.dtype
+_LAYER = np.dtype([("inner_bound", np.uint64), ("width", np.float64), ("density", np.float64)])
 
 
 def pcg64(seed: int | Sequence[int]) -> np.random.Generator:
@@ -91,7 +101,7 @@ def _seeded(keys: Array) -> Array:
         sequence_high = words[4] | (words[5] << _HALF)
         sequence_low = words[6] | (words[7] << _HALF)
         state = states[i]
-        state.increment_high = (sequence_high << _ONE) | (sequence_low >> np.uint64(63))
+        state.increment_high = (sequence_high << _ONE) | (sequence_low >> _unsigned(63))
         state.increment_low = (sequence_low << _ONE) | _ONE
         _set_incremented(state, start_high, start_low)
         _next_64(state)
@@ -100,7 +110,7 @@ def _seeded(keys: Array) -> Array:
 
 
 @borrowing
-def _mix_pool(key: Any, pool: Array) -> None:
+def _mix_pool(key: Uint64, pool: Array) -> None:
     """What ``SeedSequence(key)`` holds: the key's two halves and zeros, each word then mixed with every other."""
     pool[0] = key & _LOW_HALF
     pool[1] = key >> _HALF
@@ -116,27 +126,27 @@ def _mix_pool(key: Any, pool: Array) -> None:
 
 
 @borrowing
-def _hashed(word: Any, salt: Any, factor: Any) -> tuple[Any, Any]:
+def _hashed(word: Uint64, salt: Uint64, factor: Uint64) -> tuple[Uint64, Uint64]:
     """A word's hash, and the salt for the next."""
     next_salt = (salt * factor) & _LOW_HALF
     return _folded((word ^ salt) * next_salt), next_salt
 
 
 @borrowing
-def _folded(value: Any) -> Any:
+def _folded(value: Uint64) -> Uint64:
     word = value & _LOW_HALF
-    return word ^ (word >> np.uint64(16))
+    return word ^ (word >> _unsigned(16))
 
 
 @borrowing
-def _set_incremented(state: Any, high: Any, low: Any) -> None:
+def _set_incremented(state: _State, high: Uint64, low: Uint64) -> None:
     state.low = low + state.increment_low
-    carry = np.uint64(state.low < low)
+    carry = _unsigned(state.low < low)
     state.high = high + state.increment_high + carry
 
 
 @borrowing
-def _high_product(first: Any, second: Any) -> Any:
+def _high_product(first: Uint64, second: Uint64) -> Uint64:
     """The upper 64 bits of a product, by long multiplication of the halves."""
     lowest = (first & _LOW_HALF) * (second & _LOW_HALF)
     middle = (first >> _HALF) * (second & _LOW_HALF) + (lowest >> _HALF)
@@ -145,18 +155,18 @@ def _high_product(first: Any, second: Any) -> Any:
 
 
 @borrowing
-def _next_64(state: Any) -> Any:
+def _next_64(state: _State) -> Uint64:
     """Multiply and increment the state. Its halves together, rotated by its top six bits, are the number."""
     high = _high_product(state.low, _MULTIPLIER_LOW) + state.low * _MULTIPLIER_HIGH + state.high * _MULTIPLIER_LOW
     _set_incremented(state, high, state.low * _MULTIPLIER_LOW)
     both = state.high ^ state.low
-    right = state.high >> np.uint64(58)
-    left = (np.uint64(64) - right) & np.uint64(63)
+    right = state.high >> _unsigned(58)
+    left = (_unsigned(64) - right) & _unsigned(63)
     return (both >> right) | (both << left)
 
 
 @borrowing
-def _next_32(state: Any) -> Any:
+def _next_32(state: _State) -> Uint64:
     if state.has_spare:
         state.has_spare = 0
         return state.spare_half
@@ -167,15 +177,15 @@ def _next_32(state: Any) -> Any:
 
 
 @borrowing
-def _uniform(state: Any) -> Any:
-    return (_next_64(state) >> np.uint64(11)) / 2.0**53
+def _uniform(state: _State) -> float:
+    return (_next_64(state) >> _unsigned(11)) / 2.0**53
 
 
 @borrowing
-def _below(state: Any, bound: Any) -> Any:
+def _below(state: _State, bound: Uint64) -> Uint64:
     """The upper half of a product with the bound, unless the lower half is one of the few that would bias it."""
     if bound == _ONE:
-        return np.uint64(0)  # NumPy draws nothing where there is no choice.
+        return _unsigned(0)  # NumPy draws nothing where there is no choice.
     while True:
         product = _next_32(state) * bound
         rest = product & _LOW_HALF
@@ -184,27 +194,27 @@ def _below(state: Any, bound: Any) -> Any:
 
 
 @borrowing
-def _normal(state: Any, layers: Array) -> Any:
+def _normal(state: _State, layers: Array) -> float:
     """One number chooses a layer, a sign and a point in the layer. Nearly all points lie plainly under the curve."""
     while True:
         number = _next_64(state)
-        index = np.int64(number & np.uint64(255))
-        sign = 1.0 - 2.0 * ((number >> np.uint64(8)) & _ONE)
-        position = (number >> np.uint64(9)) & np.uint64(2**52 - 1)
+        index = np.int64(number & _unsigned(255))
+        sign = 1.0 - 2.0 * ((number >> _unsigned(8)) & _ONE)
+        position = (number >> _unsigned(9)) & _unsigned(2**52 - 1)
         layer = layers[index]
-        value = sign * (position * layer.width)
+        value: float = sign * (position * layer.width)
         if position < layer.inner_bound:
             return value
         if index == 0:
             distance = _tail(state)
-            return -distance if (position >> np.uint64(8)) & _ONE else distance
+            return -distance if (position >> _unsigned(8)) & _ONE else distance
         height = (layers[index - 1].density - layer.density) * _uniform(state) + layer.density
         if height < math.exp(-0.5 * value * value):
             return value
 
 
 @borrowing
-def _tail(state: Any) -> float:
+def _tail(state: _State) -> float:
     while True:
         beyond = -_TAIL_SCALE * math.log1p(-_uniform(state))
         allowance = -math.log1p(-_uniform(state))
@@ -217,7 +227,7 @@ def _integers(states: Array, bound: int, count: int) -> Ints:
     out = np.empty((len(states), count), np.int64)
     for i in range(len(states)):
         for k in range(count):
-            out[i, k] = _below(states[i], np.uint64(bound))
+            out[i, k] = _below(states[i], _unsigned(bound))
     return out
 
 
@@ -227,7 +237,7 @@ def _integers_and_uniforms(states: Array, bounds: Ints) -> tuple[Ints, Floats]:
     uniforms = np.empty(bounds.shape)
     for i in range(len(states)):
         for k in range(bounds.shape[1]):
-            integers[i, k] = _below(states[i], np.uint64(bounds[i, k]))
+            integers[i, k] = _below(states[i], _unsigned(bounds[i, k]))
             uniforms[i, k] = _uniform(states[i])
     return integers, uniforms
 

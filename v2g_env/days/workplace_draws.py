@@ -17,6 +17,14 @@ _ARRIVAL_HOUR, _STAY_HOURS, _GRID_KWH = range(3)
 """The quantities of a session, in the order of the fit."""
 
 
+class CarModel(NamedTuple):
+    """A kind of car. One that cannot feed the grid has no discharge power."""
+
+    capacity_kwh: float
+    max_charge_kw: float
+    max_discharge_kw: float
+
+
 class Workplace(NamedTuple):
     """What the days are drawn from. The entries of a list are equally likely."""
 
@@ -128,7 +136,7 @@ def _write_stays(
             car.arrival_step = min(round(hours_after_opening * source.steps_per_hour), n_steps - 1)
             car.desired_departure_step = min(car.arrival_step + stay_steps, n_steps)
             grid_kwh[i, n] = sessions[i, _GRID_KWH, drawn]
-            parked_hours = _parked_hours(car, source.steps_per_hour)
+            parked_hours = (car.desired_departure_step - car.arrival_step) / source.steps_per_hour
             able = 0
             for k in range(len(models)):
                 able += _is_able(models[k], grid_kwh[i, n], parked_hours)
@@ -150,7 +158,7 @@ def _write_cars(
     for i in range(len(rows)):
         for n in range(source.n_evs):
             car = cars[rows[i], n]
-            parked_hours = _parked_hours(car, source.steps_per_hour)
+            parked_hours = (car.desired_departure_step - car.arrival_step) / source.steps_per_hour
             model = models[_chosen_model(models, model_choices[i, n], grid_kwh[i, n], parked_hours)]
             wanted_kwh = source.efficiency * min(grid_kwh[i, n], model.max_charge_kw * parked_hours)
             desired_share = source.least_desired_share + (1.0 - source.least_desired_share) * uniforms[i, n]
@@ -167,12 +175,7 @@ def _write_cars(
 
 
 @borrowing
-def _parked_hours(car: Any, steps_per_hour: float) -> Any:
-    return (car.desired_departure_step - car.arrival_step) / steps_per_hour
-
-
-@borrowing
-def _is_able(model: Any, grid_kwh: float, parked_hours: float) -> Any:
+def _is_able(model: CarModel, grid_kwh: float, parked_hours: float) -> bool:
     return grid_kwh <= min(model.capacity_kwh, model.max_charge_kw * parked_hours)
 
 

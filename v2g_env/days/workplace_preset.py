@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +11,9 @@ from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import number
 from v2g_env.days import study_data, workplace_draws
 from v2g_env.days.paper_preset import StationOptions, drawn_cars
+from v2g_env.days.workplace_draws import CarModel
 from v2g_env.model.records import FORECAST, PLACE, TRUE, day_record
 from v2g_env.model.scenario import EV, Scenario
-
-
-class CarModel(NamedTuple):
-    """A kind of car. One that cannot feed the grid has no discharge power."""
-
-    capacity_kwh: float
-    max_charge_kw: float
-    max_discharge_kw: float
-
 
 FIRST_HOUR = 6
 LAST_HOUR = 22
