@@ -62,35 +62,7 @@ __all__ = [
     "save_scenarios",
     "split_by_date",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "days.scenario_files": ["load_scenarios", "save_scenarios"],
-        "days.sources": ["make_preset", "sample_days"],
-        "days.splits": ["split_by_date"],
-        "envs.site": ["SiteEnv", "SiteVectorEnv"],
-        "envs.parsing": ["Observation", "SiteObservation", "parse_observation"],
-        "envs.parallel": ["StationParallelEnv"],
-        "playing.rollout": ["rollout"],
-        "envs.station": ["StationEnv"],
-        "envs.vector": ["StationVectorEnv"],
-        "io": ["io"],
-        "model.costs": ["Costs", "Schedule", "evaluate"],
-        "model.scenario": ["EV", "Scenario"],
-        "model.site.bill": ["Bill"],
-        "model.site.fields": ["Feeder"],
-        "model.state": ["State"],
-        "playing.wrapped_policy": ["WrappedPolicy"],
-        "policy": ["Context", "Planner"],
-        "render.pictures": ["plot_schedule", "save_animation"],
-    },
-)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
-
-
+__getattr__, __dir__ = lazy_exports(__name__)
 keep_importable(__name__, MOVES)
 gymnasium.register("V2GStation-v0", entry_point="v2g_env:StationEnv", vector_entry_point="v2g_env:StationVectorEnv")
 gymnasium.register("V2GSite-v0", entry_point="v2g_env:SiteEnv", vector_entry_point="v2g_env:SiteVectorEnv")

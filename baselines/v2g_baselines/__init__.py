@@ -47,30 +47,5 @@ __all__ = [
     "solve",
     "vcg",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "incentives.audit": ["Audit", "audit"],
-        "incentives.driver_env": ["ReportingEnv"],
-        "incentives.drivers_game": ["ReportingParallelEnv"],
-        "incentives.mechanisms": ["Mechanism", "make_mechanism"],
-        "incentives.menu.listing": ["Menu", "list_menu"],
-        "incentives.payments": ["VcgResult", "vcg"],
-        "policies.catalogue": ["make_policy"],
-        "shaping.dispatch_env": ["DispatchEnv", "DispatchVectorEnv"],
-        "shaping.regret": ["RecordRegret"],
-        "shaping.wrappers": ["ShapeReward", "ShapeVectorReward"],
-        "solvers.methods": ["solve"],
-        "solvers.miqp.program": ["Miqp"],
-        "solvers.solution": ["AdmmSolution", "Solution"],
-        "sweeps.estimates": ["Estimate"],
-        "sweeps.sweep": ["Sweep"],
-    },
-)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
-
-
+__getattr__, __dir__ = lazy_exports(__name__)
 keep_importable(__name__, MOVES)

@@ -24,21 +24,5 @@ __all__ = [
     "load_policy",
     "train",
 ]
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "agent.policy": ["AttentionPolicy"],
-        "agent.weights": ["load_policy"],
-        "evaluation.benchmarking": ["Benchmark", "benchmark"],
-        "evaluation.comparison": ["Comparison", "compare"],
-        "learning.loop": ["train"],
-        "learning.reinforcement.vec_env": ["StationVecEnv"],
-    },
-)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
-
-
+__getattr__, __dir__ = lazy_exports(__name__)
 keep_importable(__name__, MOVES)

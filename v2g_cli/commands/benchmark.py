@@ -48,14 +48,15 @@ def benchmark(
         _check(check, as_json)
         return
     from v2g_env.days.frozen.tasks import load_task, task_names
-    from v2g_env.model.site.table import site_fields
+    from v2g_env.playing.interfaces import SITE, usual_env_id
+    from v2g_training.agent.shipped import AGENT_OF
     from v2g_training.evaluation import benchmarking, checking, entrants
     from v2g_training.pages import benchmark_page as page
 
     chosen = task_names(tasks)
     if policies is None:
-        are_all_sites = all(site_fields(load_task(task).days[0].scenario) for task in chosen)
-        policies = "mpc-haste,pretrained-site" if are_all_sites else "mpc-haste,pretrained,pretrained-site"
+        env_ids = {SITE, *(usual_env_id(load_task(task).days[0].scenario) for task in chosen)}
+        policies = ",".join(["mpc-haste", *sorted(AGENT_OF[env_id] for env_id in env_ids)])
     names = entrants.names_in(entrants.entries_of(policies, chosen))
     note_unpickling(names)
     with results_folder(folder.claim("benchmark"), names) as results:

@@ -9,6 +9,7 @@ from v2g_cli.day_choice import DayFlags
 from v2g_cli.flags import POLICY_HELP, EarlyDeparture, FolderFlags, Json, Seed, SweepFlags, TimeLimit
 from v2g_cli.targets import Claim, results_folder
 from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_grids, show_json
+from v2g_training.agent.shipped import AGENT_OF
 
 if TYPE_CHECKING:
     from v2g_env import Scenario
@@ -55,9 +56,9 @@ def compare(
 
 
 def _usual_policies(days: "list[Scenario]") -> str:
-    from v2g_env.model.site.table import site_fields
+    from v2g_env.playing.interfaces import usual_env_id
 
-    return "naive,llf,pretrained-site" if any(map(site_fields, days)) else "naive,llf,pretrained"
+    return f"naive,llf,{AGENT_OF[usual_env_id(*days)]}"
 
 
 @dataclass(frozen=True)

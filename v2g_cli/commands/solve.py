@@ -106,15 +106,13 @@ def _solve_day(is_watched: bool, day: "Scenario", time_limit: float | None, **ar
     from v2g_baselines import AdmmSolution
     from v2g_baselines.solvers.limit import limit_of
     from v2g_baselines.solvers.methods import solve_within
-    from v2g_env.model.site.table import site_fields
     from v2g_training.evaluation.measures import measure, measure_bill
 
     limit = limit_of(time_limit)
     with watching(limit, day.name) if is_watched else nullcontext():
         solution = solve_within(limit, day, **arguments)
     record = dataclasses.asdict(solution) | measure(day, solution.schedule) | {"gap": solution.gap}
-    if site_fields(day):
-        record |= measure_bill(day, solution.schedule)
+    record |= measure_bill(day, solution.schedule)
     if isinstance(solution, AdmmSolution):
         record |= {"raw_cost": solution.raw_cost, "raw_overload_kw": solution.raw_overload_kw}
     if limit.interrupted:

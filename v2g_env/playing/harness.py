@@ -10,18 +10,19 @@ import numpy as np
 from v2g_env.envs.actions import action_space
 from v2g_env.envs.site_observation import Layout, hinted_layout
 from v2g_env.model.scenario import Scenario
-from v2g_env.model.site.table import refuse_site, site_fields, site_of
+from v2g_env.model.site.refusal import refusal_worded
+from v2g_env.model.site.table import site_of
 from v2g_env.playing.adapters import Adapter, adapter_for
 from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
 from v2g_env.playing.interfaces import (
     DISPATCH,
     SITE,
     STATION,
-    Room,
     Setting,
-    room_for,
+    Size,
     setting_of_space,
     settings_of_shapes,
+    size_of,
     usual_env_id,
 )
 from v2g_env.playing.recorder import Recorder
@@ -40,19 +41,23 @@ class Harness:
     setting: Setting
 
 
-def make_harness(given: Any, day: Scenario, early_departure: bool | None = None, least: Room | None = None) -> Harness:
+def make_harness(given: Any, day: Scenario, early_departure: bool | None = None, least: Size | None = None) -> Harness:
     """Build the environment for a day, at least of size `least`. A policy with fixed spaces gets their size."""
+    fix = f"train one on {DISPATCH} or {SITE}, or use pretrained-site"
+    with refusal_worded(f"a policy of {STATION} cannot see all of", fix):
+        return _make_harness(given, day, early_departure, least or size_of(day))
+
+
+def _make_harness(given: Any, day: Scenario, early_departure: bool | None, needed: Size) -> Harness:
     require_policy(given)
     policy, wraps = unwrap(given)
     if isinstance(policy, Planner):
         policy.check(day)
-    needed = least or room_for(day)
     env_id = stated_env_id(given)
     early = trained_with_early_departure(policy) if early_departure is None else early_departure
 
     def build(setting: Setting) -> Harness:
-        _refuse_unseen(setting, day)
-        recorder = Recorder(setting.make(scenarios=[day], early_departure=early))
+        recorder = Recorder(_environment(setting, day, early_departure=early))
         env: Any = recorder
         for wrap in wraps:
             env = wrap(env)
@@ -64,21 +69,21 @@ def make_harness(given: Any, day: Scenario, early_departure: bool | None = None,
     if wraps:
         return _behind_wrappers(policy, spaces, needed, env_id or trained_env_id(policy), usual_env_id(day), build)
     setting = setting_of_space(spaces[0], needed.horizon)
-    if setting is None or spaces[1] not in (action_space(setting.room.places), action_space(1)):
+    if setting is None or spaces[1] not in (action_space(setting.size.places), action_space(1)):
         raise ValueError(f"the model has {_describe(spaces)}, which are not exactly an environment's; {WRAP_IT}")
     if env_id not in (None, setting.env_id):
         raise ValueError(f"the model has the spaces of {setting.env_id}, not of {env_id}; leave out env_id")
     if setting.layout and _takes_any_size(policy):  # It sees all feeders, and as far ahead as it likes.
         setting = setting._replace(layout=Layout(setting.layout.places, max(len(day.feeders), 1), needed.horizon))
-    _refuse_unseen(setting, day)
-    refuse_unstated_wrappers(policy, lambda: setting.make(scenarios=[_cut_to(day, setting.room)]))
-    if spaces[1] != action_space(setting.room.places):
+    refuse_unstated_wrappers(policy, lambda: _environment(setting, _cut_to(day, setting.size)))
+    if spaces[1] != action_space(setting.size.places):
         wraps = [_one_agent_a_place]
     if _takes_any_size(policy):
-        return build(setting._replace(room=needed))
-    if not setting.room.holds(needed):
+        return build(setting._replace(size=needed))
+    if not setting.size.holds(needed):
+        _environment(Setting(setting.env_id, needed), day)  # If no size would do, that is the cause to name.
         raise ValueError(
-            f"the policy was built for {setting.room.places} cars or chargers and {setting.room.horizon} steps, and "
+            f"the policy was built for {setting.size.places} cars or chargers and {setting.size.horizon} steps, and "
             f"the day has {needed.places} and {needed.horizon}; train at that size, or with the recipe ppo or dagger, "
             "whose networks take any size"
         )
@@ -89,25 +94,22 @@ def for_all_of(given: Any, days: Sequence[Scenario]) -> Any:
     """The policy, so that it gets one kind of observation on all these days: a site's, if any is a site."""
     policy, _ = unwrap(given)
     is_plain_function = _spaces_of(policy) is None and not hasattr(policy, "plan") and not stated_env_id(given)
-    return WrappedPolicy(given, env_id=SITE) if is_plain_function and any(map(site_fields, days)) else given
+    return WrappedPolicy(given, env_id=usual_env_id(*days)) if is_plain_function else given
 
 
-def _refuse_unseen(setting: Setting, day: Scenario) -> None:
-    """Refuse a policy whose observations lack some of the day's features."""
-    if setting.env_id == STATION:
-        fix = f"train one on {DISPATCH} or {SITE}, or use pretrained-site"
-        refuse_site(day, f"a policy of {STATION} cannot see all of", fix)
+def _environment(setting: Setting, day: Scenario, **arguments: Any) -> Any:
     if setting.layout and len(day.feeders) > setting.layout.feeders:
         raise ValueError(
             f"the policy sees {setting.layout.feeders} feeders, and the day has {len(day.feeders)}; "
             f"train it with feeders={len(day.feeders)}"
         )
+    return setting.make(scenarios=[day], **arguments)
 
 
 def _behind_wrappers(
     policy: Any,
     spaces: tuple[Any, Any],
-    needed: Room,
+    needed: Size,
     env_id: str | None,
     usual_id: str,
     build: Callable[[Setting], Harness],
@@ -123,11 +125,11 @@ def _behind_wrappers(
     elif spaces[1].shape and spaces[0].shape:
         likely += settings_of_shapes(spaces[0].shape[-1], int(np.prod(spaces[1].shape)) // 2, needed.horizon)
     if layout := hinted_layout(spaces[0]) or trained_layout(policy):
-        likely.insert(0, Setting(SITE, Room(layout.places, needed.horizon), layout))
+        likely.insert(0, Setting(SITE, Size(layout.places, needed.horizon), layout))
     harnesses = []
     errors = []
     for setting in dict.fromkeys(likely):
-        if setting.env_id in env_ids and setting.room.holds(needed):
+        if setting.env_id in env_ids and setting.size.holds(needed):
             try:
                 harnesses.append(build(setting))
             except Exception as error:  # Wrappers that were written for one environment may not fit the other.
@@ -135,7 +137,7 @@ def _behind_wrappers(
     if not harnesses:
         raise errors[0]
     fitting = [harness for harness in harnesses if harness.adapter.spaces == spaces or _takes_any_size(policy)]
-    of_the_days_size = [harness for harness in fitting if harness.setting.room == needed]
+    of_the_days_size = [harness for harness in fitting if harness.setting.size == needed]
     if len({harness.setting.env_id for harness in of_the_days_size or fitting}) > 1:
         raise ValueError(
             "behind these wrappers, the model's spaces fit more than one environment; name its own, as in "
@@ -150,21 +152,21 @@ def _behind_wrappers(
     return (of_the_days_size or fitting)[0]
 
 
-def _cut_to(day: Scenario, room: Room) -> Scenario:
+def _cut_to(day: Scenario, size: Size) -> Scenario:
     """As much of a day as fits."""
     places = site_of(day).cars["place"]
-    evs = [ev for ev, place in zip(day.evs, places, strict=True) if place < room.places]
-    if day.n_steps <= room.horizon:  # Only the spaces of V2GStation-v0 fix a horizon that may be shorter.
+    evs = [ev for ev, place in zip(day.evs, places, strict=True) if place < size.places]
+    if day.n_steps <= size.horizon:  # Only the spaces of V2GStation-v0 fix a horizon that may be shorter.
         return day.replace(evs=evs)
     cars = [
         ev.replace(
-            arrival_step=min(ev.arrival_step, room.horizon),
-            desired_departure_step=min(ev.desired_departure_step, room.horizon),
+            arrival_step=min(ev.arrival_step, size.horizon),
+            desired_departure_step=min(ev.desired_departure_step, size.horizon),
             announced_departure_step=None,
         )
         for ev in evs
     ]
-    prices = day.price_per_kwh[: room.horizon]
+    prices = day.price_per_kwh[: size.horizon]
     return Scenario(step_minutes=day.step_minutes, bus_kw=day.bus_kw, price_per_kwh=prices, evs=cars, start=day.start)
 
 

@@ -103,9 +103,9 @@ def report_of(day: Scenario, car: int, departure_step: int, delay_weight: float)
     ev = day.evs[car]
     earliest, latest = _departure_range(day, car)
     later = departure_step - ev.desired_departure_step
-    room = latest - ev.desired_departure_step if later > 0 else ev.desired_departure_step - earliest
+    span = latest - ev.desired_departure_step if later > 0 else ev.desired_departure_step - earliest
     if delay_weight >= ev.delay_weight:
         weight = np.log10((delay_weight + 1) / (ev.delay_weight + 1))
     else:
         weight = np.sqrt(delay_weight / ev.delay_weight) - 1
-    return np.clip([later / max(room, 1), 0.0, weight, 0.0], -1, 1)
+    return np.clip([later / max(span, 1), 0.0, weight, 0.0], -1, 1)

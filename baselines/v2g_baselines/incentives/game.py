@@ -1,7 +1,6 @@
 """What both forms of the reporting game share: their days, what a driver sees, and what it gets."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -18,20 +17,21 @@ from v2g_env.days.sources import Source
 from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
 from v2g_env.envs.station import batch_of
 from v2g_env.model.limits import MAX_BUS_KW
-from v2g_env.model.site.table import SiteRefusedError, refuse_site
+from v2g_env.model.site.refusal import refusal_worded
 
 TIME_LIMIT = 60.0
 """Seconds for each solve, unless the user gives another."""
 
 _OWN = 11  # values about the driver and its car
 _PUBLIC = 6  # values about the day and the other cars
+_AT_A_SITE = ("a driver's observation in V2GReporting-v0 cannot describe", "use vcg or audit for it")
 
 
 class GameDays:
     """The days of a reporting game, drawn as the station draws them, and what each driver sees of one."""
 
     def __init__(self, **arguments: Any) -> None:
-        with _refusing_sites():
+        with refusal_worded(*_AT_A_SITE):
             self._station = StationEnv(**arguments)
         self.places = self.source.places
         self.horizon = self.source.horizon
@@ -49,7 +49,7 @@ class GameDays:
 
     def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
         """The next day, or ``options["scenario"]``."""
-        with _refusing_sites():
+        with refusal_worded(*_AT_A_SITE):
             self._station.reset(seed=seed, options=options)
         return self._station.scenario
 
@@ -80,15 +80,6 @@ class GameDays:
         )
         seen[_OWN + _PUBLIC :][: day.n_steps] = np.array(day.price_forecast_per_kwh or day.price_per_kwh) / MONEY
         return seen
-
-
-@contextmanager
-def _refusing_sites() -> Iterator[None]:
-    """The station refuses them too, but its advice is not for a driver."""
-    try:
-        yield
-    except SiteRefusedError as error:
-        refuse_site(error.day, "a driver's observation in V2GReporting-v0 cannot describe", "use vcg or audit for it")
 
 
 def report_space(late_arrival: bool) -> gymnasium.Space[Any]:

@@ -4,13 +4,13 @@ import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
 from v2g_baselines.solvers.exact.search import LARGE
-from v2g_baselines.solvers.methods import solve
+from v2g_baselines.solvers.methods import check_for_admm, solve
 from v2g_baselines.solvers.problem import problem_from_known
 from v2g_baselines.solvers.search import Effort, search
 from v2g_env import Observation, Planner, Scenario, Schedule
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 from v2g_env.envs.actions import to_action
-from v2g_env.model.site.table import refuse_site, site_of
+from v2g_env.model.site.table import site_of
 
 
 class Mpc(Planner):
@@ -47,7 +47,7 @@ class Admm(Planner):
         self._departures = np.zeros(0, np.int64)
 
     def check(self, day: Scenario) -> None:
-        refuse_site(day, "ADMM is the paper's algorithm, and cannot play", "use mpc")
+        check_for_admm(day, "use mpc")
 
     def plan(self, known: Observation) -> Floats:
         if known.site is not None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.admm import rounds as admm
+from v2g_baselines.solvers.methods import check_for_admm
 from v2g_baselines.solvers.problem import problem_of_batch
 from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_baselines.solvers.replanning import Replanner
@@ -15,7 +16,6 @@ from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
 from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE
-from v2g_env.model.site.table import refuse_site
 
 Potential = Callable[[Batch, Ints], Floats]
 
@@ -53,7 +53,7 @@ class OraclePotential:
 def _admm_cost(batch: Batch, rows: Ints) -> Floats:
     values = np.zeros(len(rows))
     for k, row in enumerate(rows.tolist()):
-        refuse_site(batch.scenario(row), "ADMM is the paper's algorithm, and cannot shape", "use the shaping oracle")
+        check_for_admm(batch.scenario(row), "use the shaping oracle")
         problem, cars = problem_of_batch(batch, row)
         if len(cars):
             iterates = admm.iterate(problem, float(batch.days["step_hours"][row]), admm.AdmmOptions())

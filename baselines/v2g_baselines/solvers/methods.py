@@ -84,7 +84,7 @@ def solve_within(
         limit.restart()
         return solve_program(program, limit, gap, **options)
     if method == "admm":
-        refuse_site(day, "ADMM is the paper's algorithm, and cannot solve", "use the method exact or miqp")
+        check_for_admm(day, "use the method exact or miqp")
     problem = problem_of_day(day, start, discharge, delays)
     if start is not None:
         _warn_of_another_day(day, start)
@@ -101,6 +101,11 @@ def solve_within(
         method=method,
         seconds=limit.seconds_used(),
     )
+
+
+def check_for_admm(day: Scenario, fix: str) -> None:
+    """Refuse a day that ADMM cannot solve, with this advice."""
+    refuse_site(day, "ADMM is the paper's algorithm, and cannot solve", fix)
 
 
 def proof_beside(day: Scenario, proof: Proof, cost: float) -> Proof:

@@ -5,7 +5,7 @@ from days import close, plain_cost, random_day, small_day
 from v2g_baselines import make_policy, solve
 from v2g_env import StationEnv, evaluate, rollout, sample_days
 from v2g_env.playing.harness import make_harness
-from v2g_env.playing.interfaces import Room
+from v2g_env.playing.interfaces import Size
 from v2g_env.playing.rollout import play
 
 URGENT = {"desired_soc_kwh": 30, "desired_departure_step": 3}
@@ -57,7 +57,7 @@ def test_the_future_changes_nothing_before_it_comes(name):
     seen = []
     for version in (day, other):
         env = StationEnv(scenarios=[day])
-        harness = make_harness(make_policy(name), version, least=Room(day.n_evs, day.n_steps))
+        harness = make_harness(make_policy(name), version, least=Size(day.n_evs, day.n_steps))
         play(harness, version, None)
         actions = harness.recorder.actions
         observations = [

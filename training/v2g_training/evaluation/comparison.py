@@ -19,9 +19,8 @@ from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
 from v2g_env.days.periods import period_of
 from v2g_env.days.scenario_files import given_days
-from v2g_env.model.site.table import site_fields
 from v2g_env.playing.harness import for_all_of
-from v2g_env.playing.interfaces import room_for, usual_env_id
+from v2g_env.playing.interfaces import hardest_day, size_of, usual_env_id
 from v2g_env.playing.rollout import check_fit
 from v2g_env.policy import in_context, require_context
 from v2g_training.evaluation.day_scores import DayScorer, Player, Record
@@ -90,7 +89,7 @@ def compare(
     players = {label: Player(for_all_of(one.policy, days), one.identity) for label, one in players.items()}
     time_limit = number("time_limit", time_limit, 0, 1e9)
     seed = None if seed is None else whole("seed", seed, 0)
-    days_of_each_size = {(room_for(day), usual_env_id(day), len(day.feeders)): day for day in days}.values()
+    days_of_each_size = {(size_of(day), usual_env_id(day), len(day.feeders)): day for day in days}.values()
     for label, player in players.items():
         with blaming(f"policy {label}"):
             for day in days_of_each_size:
@@ -103,13 +102,13 @@ def compare(
     results = run_job(sweep or Sweep(), job, list(enumerate(days)))
     require_results(results, "the comparison")
 
-    has_sites = any(map(site_fields, days))
+    hardest = hardest_day(days)
     rows = []
     schedules: dict[tuple[int, str], str] = {}
     for index, (day, record) in enumerate(zip(days, results, strict=True)):
         if not isinstance(record, Failure):
             entries = record["players"] | {OPTIMUM: _best_seen(record)}
-            rows += _rows(index, day, record, entries, has_sites)
+            rows += _rows(index, day, record, entries, hardest)
             schedules |= {(index, label): entry["schedule"] for label, entry in entries.items()}
     return Comparison(
         summary=[_summary(label, [row for row in rows if row["policy"] == label]) for label in (*players, OPTIMUM)],
@@ -166,7 +165,9 @@ def _best_seen(record: Record) -> Any:
     return best if is_better else record["solver"]
 
 
-def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any], has_sites: bool) -> list[dict[str, Any]]:
+def _rows(
+    index: int, day: Scenario, record: Record, entries: dict[str, Any], hardest: Scenario
+) -> list[dict[str, Any]]:
     optimum = entries[OPTIMUM]["measures"]["cost"]
     proof = proof_beside(day, Proof(record["lower_bound"], record["proved"]), optimum)
     return [
@@ -179,7 +180,7 @@ def _rows(index: int, day: Scenario, record: Record, entries: dict[str, Any], ha
             "regret": max(entry["measures"]["cost"] - optimum, 0.0),
             "proved": proof.proved,
             "lower_bound": proof.lower_bound,
-            **(measure_bill(day, unpack_schedule(entry["schedule"], day)) if has_sites else {}),
+            **measure_bill(day, unpack_schedule(entry["schedule"], day), beside=hardest),
         }
         for label, entry in entries.items()
     ]

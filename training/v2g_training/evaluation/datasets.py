@@ -24,9 +24,8 @@ from v2g_env._support.files import writing
 from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import MAX_DAYS, Source
 from v2g_env.envs.station import batch_of
-from v2g_env.model.site.table import site_fields
 from v2g_env.playing.harness import for_all_of, make_harness
-from v2g_env.playing.interfaces import DISPATCH, Room, Setting, known_env_id
+from v2g_env.playing.interfaces import DISPATCH, Setting, Size, hardest_day, known_env_id
 from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
 from v2g_env.playing.wrapped_policy import unwrap
@@ -74,7 +73,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     split = options.get("split", "train")
     source = Source(**{name: value for name, value in options.items() if name != "split"})
     days = source.days or [source.sample(1, reset["seed"], split)[0] for reset in resets]
-    actor = _Actor(recording, Room(source.places, source.horizon), days)
+    actor = _Actor(recording, Size(source.places, source.horizon), days)
     identity = in_context(policy_identity(recording.policy), recording.context)
     job = Job(
         "dataset", actor, (identity, actor.setting[:2], actor.early_departure, recording.seed, recording.time_limit)
@@ -83,7 +82,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     require_results(results, f"the policy {recording.policy}")
 
     # d3rlpy needs a limit in the spec. It lies past the day's end, so that no episode is truncated.
-    limit = actor.setting.room.horizon + 1
+    limit = actor.setting.size.horizon + 1
     options |= actor.setting.arguments() | {"early_departure": actor.early_departure}
     env = gymnasium.make(f"v2g_env:{actor.setting.env_id}", max_episode_steps=limit, **options)
     done = [index for index, actions in enumerate(results) if not isinstance(actions, Failure)]
@@ -119,23 +118,22 @@ def _episodes(recording: Recording) -> tuple[dict[str, Any], list[dict[str, Any]
 
 
 class _Actor:
-    """From a day and its index to the actions that the station gets, in one room that fits every day."""
+    """From a day and its index to the actions that the station gets, in one size that fits every day."""
 
-    def __init__(self, recording: Recording, least: Room, days: list[Scenario]) -> None:
+    def __init__(self, recording: Recording, least: Size, days: list[Scenario]) -> None:
         self.name = recording.policy
         self.seed = recording.seed
         self.context = recording.context
         self.policy = for_all_of(policy_named(recording.policy), days)
-        hardest_day = max(days, key=lambda day: (bool(site_fields(day)), len(day.feeders)))
         if isinstance(self.policy, Oracle) and recording.time_limit is not None:
             self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
         early_departure = early_departure_for(self.policy, recording.early_departure or None)
         with blaming(f"policy {self.name}"):
-            harness = make_harness(self.policy, hardest_day, early_departure, least)
+            harness = make_harness(self.policy, hardest_day(days), early_departure, least)
         self.setting = harness.setting
         if recording.env_id is not None and known_env_id(recording.env_id) != self.setting.env_id:
-            self.setting = Setting(known_env_id(recording.env_id), self.setting.room)
-            self.setting.make(scenarios=[hardest_day])  # It refuses a day that it cannot describe.
+            self.setting = Setting(known_env_id(recording.env_id), self.setting.size)
+            self.setting.make(scenarios=[hardest_day(days)])  # It refuses a day that it cannot describe.
         self.early_departure = harness.recorder.station.early_departure
 
     def __call__(self, task: tuple[int, Scenario]) -> list[list[float]]:
@@ -143,7 +141,7 @@ class _Actor:
         seed = day_seed(self.seed, index)
         inner, _ = unwrap(self.policy)
         with blaming(f"policy {self.name}", inner), seeded(inner, seed):
-            harness = make_harness(self.policy, day, self.early_departure, self.setting.room)
+            harness = make_harness(self.policy, day, self.early_departure, self.setting.size)
             schedule = play(harness, day, seed, self.context)
         is_own = harness.setting.env_id == self.setting.env_id
         actions = harness.recorder.actions if is_own else self._translated(day, schedule)

@@ -5,6 +5,7 @@ import numpy as np
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env.model.costs import soc_kwh
 from v2g_env.model.site.bill import bill_of
+from v2g_env.model.site.table import site_fields
 
 MEASURES = (
     "cost",
@@ -38,8 +39,13 @@ def measure(day: Scenario, schedule: Schedule) -> dict[str, float]:
     return {name: float(values[name]) for name in MEASURES}
 
 
-def measure_bill(day: Scenario, schedule: Schedule) -> dict[str, float]:
-    """The `BILL_MEASURES`, of the whole site. The energy cost is the bill less the idle one."""
+def measure_bill(day: Scenario, schedule: Schedule, beside: Scenario | None = None) -> dict[str, float]:
+    """The `BILL_MEASURES`, of the whole site. The energy cost is the bill less the idle one.
+
+    The paper's model has no bill but that cost, so its day gets these only in a table `beside` a site's day.
+    """
+    if not site_fields(beside or day):
+        return {}
     bill = bill_of(day, schedule.power_kw.sum(axis=0))
     values = {**vars(bill), "bill": bill.total, "idle_bill": bill_of(day, np.zeros(day.n_steps)).total}
     return {name: values[name] for name in BILL_MEASURES}

@@ -3,16 +3,18 @@
 import math
 from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 
-from v2g_env import Scenario, SiteVectorEnv, StationVectorEnv
+from v2g_env import Scenario
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import episode_keys
 from v2g_env.envs.site_batch import room_for_feeders
-from v2g_env.model.site.table import site_fields
+from v2g_env.envs.site_observation import Layout
+from v2g_env.playing.interfaces import Size, setting_for, usual_env_id
 from v2g_training.agent.features.records import OUTLOOK_HOURS
 from v2g_training.learning.recipe import Recipe
-from v2g_training.learning.variations import alike, varied
+from v2g_training.learning.variations import training_day
 
 _BUSY_SHARE = 0.85  # of a day's steps that have a car, roughly
 
@@ -32,16 +34,15 @@ class DayGroup(NamedTuple):
     days: list[Scenario]
     part: Part
 
-    def environment(self) -> StationVectorEnv:
+    def environment(self) -> Any:
         """With a copy for each day. A site's window covers the agent's outlook."""
         source = self.part.source
-        room: dict[str, Any] = {"scenarios": self.days, "places": source.places, "horizon": source.horizon}
         examples = source.examples()
-        if not any(map(site_fields, examples)):
-            return StationVectorEnv(len(self.days), **room)
         window = min(math.ceil(OUTLOOK_HOURS / min(day.step_hours for day in examples)), source.horizon)
         feeders = room_for_feeders(max(len(day.feeders) for day in examples))
-        return SiteVectorEnv(len(self.days), window=window, feeders=feeders, **room)
+        size = Size(source.places, source.horizon)
+        setting = setting_for(usual_env_id(*examples), size, Layout(size.places, feeders, window))
+        return gymnasium.make_vec(setting.env_id, len(self.days), scenarios=self.days, **setting.arguments())
 
 
 class Curriculum:
@@ -68,10 +69,5 @@ class Curriculum:
 def _draw_days(part: Part, states: float, rng: np.random.Generator) -> list[Scenario]:
     count = max(1, round(states / (_BUSY_SHARE * part.source.horizon)))
     stream = rng.integers(2**64, size=1, dtype=np.uint64)
-    days = []
-    for key in episode_keys(stream, np.arange(count), "train").tolist():
-        day = part.source.day(key)
-        if rng.random() < part.alike_share and not site_fields(day):
-            day = alike(day, rng)
-        days.append(varied(day, rng) if rng.random() < part.varied_share else day)
-    return days
+    keys = episode_keys(stream, np.arange(count), "train").tolist()
+    return [training_day(part.source.day(key), part.alike_share, part.varied_share, rng) for key in keys]

@@ -11,7 +11,7 @@ from v2g_env._support.files import PathLike
 from v2g_env.days.frozen.names import task_in
 from v2g_env.days.sources import Scenarios, Source, listed_days
 from v2g_env.days.splits import part_of
-from v2g_env.model.site.table import site_fields
+from v2g_env.playing.interfaces import STATION, usual_env_id
 from v2g_training.learning.recipe import Recipe, load_recipe, station_recipe
 from v2g_training.learning.recipes import RECIPES
 from v2g_training.learning.run_folder import Run
@@ -96,14 +96,13 @@ def _days(given: RunArguments, recipe: Recipe) -> tuple[dict[str, Any], list[Sce
     if count is None:
         return options, [], []
     source = Source(**options)
-    room = {"places": source.places, "horizon": source.horizon}
-    return room, source.sample(count, given.seed or 0, "train"), source.sample(_HELD_OUT_DAYS, 0, "validation")
+    size = {"places": source.places, "horizon": source.horizon}
+    return size, source.sample(count, given.seed or 0, "train"), source.sample(_HELD_OUT_DAYS, 0, "validation")
 
 
 def _for_days(recipe: Recipe, days: list[Scenario]) -> Recipe:
-    """The attention network learns sites in their own environment."""
-    is_at_sites = recipe.network == "attention" and any(map(site_fields, days))
-    return dataclasses.replace(recipe, environment="site") if is_at_sites else recipe
+    """The attention network reads both observations, so its recipe moves to the one that the days need."""
+    return recipe.on(usual_env_id(*days)) if (recipe.network, recipe.env_id) == ("attention", STATION) else recipe
 
 
 def _mechanism(given: RunArguments, task: str) -> str | None:

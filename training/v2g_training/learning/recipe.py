@@ -160,6 +160,11 @@ class Recipe:
             return self
         return dataclasses.replace(self, settings=self.settings | {"n_steps": n_steps})
 
+    def on(self, env_id: str) -> "Recipe":
+        """The same recipe in another environment."""
+        names = {known_id: name for name, known_id in _ENV_IDS.items()}
+        return dataclasses.replace(self, environment=names[env_id])
+
     @property
     def env_id(self) -> str:
         """The environment's id in Gymnasium."""

@@ -14,8 +14,8 @@ from v2g_baselines.sweeps.estimates import percent_estimate
 from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
-from v2g_env.model.site.table import refuse_site
-from v2g_env.playing.interfaces import SITE, STATION
+from v2g_env.model.site.refusal import refusal_worded
+from v2g_env.playing.interfaces import SITE
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.recipe import Recipe
 from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
@@ -33,8 +33,8 @@ class StationTask:
         self.env_id = env_id
         self.environment = environment
         self.source = Source(**environment)
-        for day in [*self.source.examples(), *(held_out or ())] if env_id == STATION else ():
-            refuse_site(day, "the agent of this recipe cannot see all of", "use the recipe dagger, ppo, sac or td3")
+        with refusal_worded("the agent of this recipe cannot see all of", "use the recipe dagger, ppo, sac or td3"):
+            gymnasium.make_vec(env_id, 1, scenarios=[*self.source.examples(), *(held_out or ())])
         count = max(2, min(100, _SCORED_CARS // self.source.places))
         self.days = held_out[:count] if held_out else self.source.sample(count, 0, "validation")
 
@@ -62,10 +62,10 @@ class StationTask:
     def _play(self, policy: BasePolicy) -> Floats:
         """The policy's cost on each scored day."""
         count = len(self.days)
-        room: dict[str, Any] = {"places": self.source.places, "horizon": self.source.horizon}
+        size: dict[str, Any] = {"places": self.source.places, "horizon": self.source.horizon}
         if self.env_id == SITE and isinstance(policy, AttentionPolicy):  # as in a rollout
-            room["window"] = self.source.horizon
-        envs = gymnasium.make_vec(self.env_id, count, scenarios=self.days, **room)
+            size["window"] = self.source.horizon
+        envs = gymnasium.make_vec(self.env_id, count, scenarios=self.days, **size)
         observations, _ = envs.reset(options={"scenario": self.days})
         costs = np.zeros(count)
         running = np.ones(count, np.bool_)  # A copy whose day has ended starts another, which does not count.

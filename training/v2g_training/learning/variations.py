@@ -10,7 +10,16 @@ from v2g_env.model.limits import MAX_BUS_KW, MAX_WEIGHT
 from v2g_env.model.site.table import site_fields, site_of
 
 
-def alike(day: Scenario, rng: np.random.Generator) -> Scenario:
+def training_day(day: Scenario, alike_share: float, varied_share: float, rng: np.random.Generator) -> Scenario:
+    """The day, with these chances of nearly equal cars and of varied values. A site keeps its cars and their turns."""
+    is_alike = rng.random() < alike_share
+    if site_fields(day):
+        return _varied_site(day, rng) if rng.random() < varied_share else day
+    day = _alike(day, rng) if is_alike else day
+    return _varied_station(day, rng) if rng.random() < varied_share else day
+
+
+def _alike(day: Scenario, rng: np.random.Generator) -> Scenario:
     """The day with copies of its first car, which are equal or nearly so, and are due at one or two times."""
     first = day.evs[0]
     spread = rng.choice([0.0, 0.01, 0.03, 0.08])
@@ -32,12 +41,8 @@ def alike(day: Scenario, rng: np.random.Generator) -> Scenario:
     return day.replace(evs=evs, bus_kw=min(day.bus_kw * 2 ** rng.uniform(-0.2, 0.6), MAX_BUS_KW))
 
 
-def varied(day: Scenario, rng: np.random.Generator) -> Scenario:
-    """The day with another bus, other prices and wear, and drivers of very different patience."""
-    return _varied_site(day, rng) if site_fields(day) else _varied_station(day, rng)
-
-
 def _varied_station(day: Scenario, rng: np.random.Generator) -> Scenario:
+    """The day with another bus, other prices and wear, and drivers of very different patience."""
     wear_factor = min(10 ** rng.uniform(-1.2, 0.1), 1.0)
     shortfall_factor = 2 ** rng.uniform(-1.5, 0.5)
     price_factor = 2 ** rng.uniform(-1.5, 0.7)

@@ -207,8 +207,8 @@ def _with_preset_cars(
     fields = meter.fields_by_date(pairing.price_windows(market, window, notes), window, market.timezone, notes)
     notes.append(
         f"The {preset} preset supplies {example.n_evs} cars a day, with their batteries, charges and weights, "
-        f"and a {example.bus_kw:g} kW bus, for {window.hours:g} hours from {example.start}."
-        + (" It also supplies what is not given of its site, and sells at most at the price." * (example.format > 1))
+        f"and a {example.bus_kw:g} kW bus, for {window.hours:g} hours from {example.start}. "
+        "Whatever else is not given comes from it too, and energy is sold at most at the price."
     )
     notes += _on_the_currency(fields, options)
     days = []

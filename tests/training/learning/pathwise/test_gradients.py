@@ -12,7 +12,7 @@ from v2g_env.model.formulas import charging_cost, demand_cost, mean_price, short
 from v2g_training.learning.curriculum import DayGroup, Part
 from v2g_training.learning.pathwise.gradients import gradients_of
 from v2g_training.learning.pathwise.tape import Decisions, record
-from v2g_training.learning.variations import varied
+from v2g_training.learning.variations import training_day
 
 STEP = 1e-3
 
@@ -40,7 +40,8 @@ class Script:
 )
 def test_the_gradient_is_the_slope_of_the_days_cost(preset, options):
     rng = np.random.default_rng(0)
-    days = [varied(day, rng) for day in sample_days(24, preset, **{"step_minutes": 60} | options)]
+    drawn = sample_days(24, preset, **{"step_minutes": 60} | options)
+    days = [training_day(day, alike_share=0, varied_share=1, rng=rng) for day in drawn]
     group = DayGroup(days, Part(Source(days), 1.0, 0.0, 0.0))
     script = Script(1, 0.0)
     tape = record(group, script)

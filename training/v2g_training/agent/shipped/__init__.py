@@ -4,3 +4,5 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 AGENTS = ("pretrained", "pretrained-site", "pretrained-workplace")
+AGENT_OF = {"V2GStation-v0": "pretrained", "V2GSite-v0": "pretrained-site"}
+"""The one that the commands play by default, for each environment."""
