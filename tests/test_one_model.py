@@ -21,36 +21,20 @@ EXEMPT = {
     "v2g_baselines.solvers.replanning": "routing: it chooses the compiled tree for a small station",
 }
 # How often each other module asks. Give a station neutral values, as `site_of` and `site_part` do, before adding one.
-TO_REFUSE = {
-    "v2g_env.playing.harness": 1,  # a policy of V2GStation-v0
-    "v2g_baselines.solvers.methods": 1,  # ADMM
-    "v2g_baselines.policies.planners": 2,  # ADMM, in a rollout and in a user's own loop
-    "v2g_baselines.shaping.potentials": 1,  # ADMM
-    "v2g_baselines.incentives.game": 2,  # V2GReporting-v0, which catches the station's refusal to reword it
+MAY_ASK = {
+    # To refuse a site.
+    "v2g_baselines.solvers.methods": 1,  # ADMM, for a day
+    "v2g_baselines.policies.planners": 1,  # ADMM, for an observation in a user's own loop
     "v2g_training.agent.policy": 1,  # an agent that was trained at stations
-    "v2g_training.agent.first_edition.features": 1,  # the oldest weights
-    "v2g_training.learning.tasks": 1,  # a recipe for V2GStation-v0
-    "v2g_training.learning.refining": 1,
-}
-TO_CHOOSE = {
-    # The environment, since V2GStation-v0 and V2GSite-v0 have different observations.
-    "v2g_env.envs.parallel": 1,
+    "v2g_training.learning.refining": 1,  # It needs a proved regret of every step.
+    # To choose between V2GStation-v0 and V2GSite-v0. Layouts and default agents follow from the id.
     "v2g_env.playing.interfaces": 1,
-    "v2g_env.playing.harness": 1,
-    "v2g_training.evaluation.datasets": 1,
-    "v2g_training.learning.planning": 1,
-    # The environment, and how training days are varied.
-    "v2g_training.learning.curriculum": 2,
-    "v2g_training.learning.variations": 1,
-    # A smaller program or a faster search for a station.
+    "v2g_env.envs.parallel": 1,
+    # To give a station a smaller program, or a faster search.
     "v2g_baselines.solvers.miqp.program": 1,
     "v2g_baselines.incentives.replies": 1,
-    # What is shown: the bill, a note, the default agents.
-    "v2g_training.evaluation.comparison": 1,
-    "v2g_cli.commands.solve": 1,
-    "v2g_env.io.building.builder": 1,
-    "v2g_cli.commands.benchmark": 1,
-    "v2g_cli.commands.compare": 1,
+    "v2g_training.learning.variations": 1,  # Each kind of day has its own values to vary.
+    "v2g_training.evaluation.measures": 1,  # Only a site has a bill to show.
 }
 TELLING_NAMES = {"site_fields", "refuse_site", "SiteRefusedError", "holds_a_station", "is_a_flow", "marked_layout"}
 
@@ -95,8 +79,8 @@ def questions():
 
 def test_only_the_listed_modules_ask_whether_a_day_is_a_site(questions):
     found = {module: n for module, n in questions.items() if not any(is_within(module, name) for name in EXEMPT)}
-    listed = {module: TO_REFUSE.get(module, 0) + TO_CHOOSE.get(module, 0) for module in TO_REFUSE | TO_CHOOSE}
-    assert found == listed
+    assert found == MAY_ASK
+    assert sum(found.values()) <= 10
 
 
 @pytest.mark.parametrize("name", EXEMPT)
@@ -118,7 +102,7 @@ def test_each_exemption_is_needed(name, questions):
         ("site = known.site", 1),
         ("1 < day.format", 1),
         ("usual_env_id(day) == SITE", 1),
-        ("site_of(day).cars, site_part(known).sun_kw, Setting(usual_env_id(day), room)", 0),
+        ("site_of(day).cars, site_part(known).sun_kw, Setting(usual_env_id(day), size)", 0),
         ("from v2g_env.model.site.table import site_fields", 0),
     ],
 )

@@ -94,11 +94,8 @@ class AttentionPolicy(ActorCriticPolicy):
         """Actions for an observation, or a batch of them, of any station size."""
         flat = np.asarray(observation)
         batch = np.atleast_2d(flat)
-        # The network would take a site's observation, and ignore what it never met in training.
-        if marked_layout(batch) and not hinted_layout(self.observation_space):
-            raise ValueError(NOT_FOR_SITES)
         if deterministic:
-            actions = self.act(make_inputs(batch, self.network.edition))
+            actions = self.act(self._inputs(batch))
         else:
             with torch.no_grad():
                 actions = self.get_distribution(torch.tensor(batch)).sample().numpy().clip(-1, 1)
@@ -108,6 +105,15 @@ class AttentionPolicy(ActorCriticPolicy):
         """(B, 2N): the mean actions."""
         with torch.no_grad():
             return self._mean(inputs)[0].numpy().clip(-1, 1)
+
+    def _inputs(self, observations: Array) -> Inputs:
+        edition = self.network.edition
+        # The network would take a site's observation, and ignore what it never met in training.
+        if marked_layout(observations) and (
+            edition == first_edition.EDITION or not hinted_layout(self.observation_space)
+        ):
+            raise ValueError(NOT_FOR_SITES)
+        return make_inputs(observations, edition)
 
     def _mean(self, inputs: Inputs) -> tuple[Tensor, Tensor]:
         """The mean actions (B, 2N), and the cars' embeddings."""
@@ -123,7 +129,7 @@ class AttentionPolicy(ActorCriticPolicy):
 
     def _assess(self, obs: Tensor) -> tuple["_MaskedGaussian", Tensor]:
         """The actions' distribution, and the critic's values."""
-        inputs = make_inputs(obs.detach().cpu().numpy(), self.network.edition)
+        inputs = self._inputs(obs.detach().cpu().numpy())
         mean, hidden = self._mean(inputs)
         due = torch.from_numpy(inputs.due)
         distribution = _MaskedGaussian(_by_place(torch.ones_like(due), due, inputs))
