@@ -100,7 +100,7 @@ class PaperPreset(StationOptions):
 
     @cached_property
     def day_record(self) -> Array:
-        """The `DAY` that all its days share."""
+        """The `Day` that all its days share."""
         return day_record(
             n_steps=self.n_steps, n_evs=self.n_evs, step_minutes=self.step_minutes, bus_kw=self.bus_kw, start=_START
         )

@@ -85,7 +85,7 @@ class WorkplacePreset(StationOptions):
 
     @cached_property
     def day_record(self) -> Array:
-        """The `DAY` that all its days share."""
+        """The `Day` that all its days share."""
         minutes = float(self.step_minutes)
         return day_record(
             n_steps=self.n_steps, n_evs=self.n_evs, step_minutes=minutes, bus_kw=self.bus_kw, start=_START

@@ -25,14 +25,14 @@ class DispatchBatch(Batch):
 
     def __init__(self, *arguments: Any, **_: Any) -> None:
         super().__init__(*arguments)
-        self.ranks = np.zeros(self.places.shape, bids.RANK)
+        self.ranks = np.zeros(self.places.shape, bids.Rank.dtype)
         self.costs_ahead = np.zeros(self.copies)  # a closed-form estimate, as of the last observation
         self._money_units = np.ones(self.copies)
         if any(map(site_fields, self.source.examples())):
             self._hold_sites()
 
     def observation_space(self) -> Space[Any]:
-        """Of one copy."""
+        """The space of one copy's observations."""
         return layout.observation_space(self.source.places)
 
     def reset(self, rows: Ints, days: list[Scenario] | None = None) -> None:
@@ -43,13 +43,11 @@ class DispatchBatch(Batch):
     def observe(self) -> Array:
         """A new (copies, size) array of observations."""
         out = np.zeros((self.copies, self.source.places * layout.ROW + layout.STATION), np.float32)
-        if self.site is None:
-            self.costs_ahead = view.observe(self.days, self.places, self.prices, self.ranks, out)
-            return out
-        site = self.site.sites
-        limits = (site.chargers, site_view.usable_buses_kw(self.days, site))
+        site = None if self.site is None else self.site.sites
+        limits = None if site is None else (site.chargers, site_view.usable_buses_kw(self.days, site))
         self.costs_ahead = view.observe(self.days, self.places, self.prices, self.ranks, out, limits)
-        site_view.observe(self.days, self.places, site, self.ranks, out)
+        if site is not None:
+            site_view.observe(self.days, self.places, site, self.ranks, out)
         return out
 
     def row_places(self) -> Ints:
@@ -70,9 +68,8 @@ class DispatchBatch(Batch):
     def _station_actions(self, actions: Array) -> Array:
         if not np.isfinite(actions).all():
             return actions  # The station refuses them.
-        return bids.to_station_actions(
-            self.days, self.places, self.ranks, actions, self.early, self.site and self.site.sites
-        )
+        site = None if self.site is None else self.site.sites
+        return bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early, site)
 
 
 @borrowing_kernel
@@ -88,6 +85,6 @@ def _write_money_units(days: Array, places: Array, prices: Floats, rows: Ints, u
             ev = places[b, n]
             stored_kwh = min(ev.max_charge_kw * day.step_hours * ev.efficiency, ev.capacity_kwh)
             total += formulas.delay_cost(ev.delay_weight, 1, day.step_hours)
-            total += formulas.charging_cost(price, ev.wear_cost, stored_kwh / ev.efficiency)
+            total += formulas.charging_cost(price, ev.wear_cost, formulas.grid_need(stored_kwh, ev.efficiency))
             total += formulas.shortfall_cost(ev.shortfall_weight, stored_kwh)
         units[b] = total if total > 0 else 1.0

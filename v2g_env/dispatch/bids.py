@@ -15,13 +15,13 @@ cannot send away a car that is far from its wish. A hold of -1 at level 0 does, 
 """
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline, linked
-from v2g_env.model.records import NOT_LEFT
-from v2g_env.model.site.steps import OneSite, range_at_meter, site_of_copy
+from v2g_env._support.arrays import Array, Floats, Record, borrowing, borrowing_kernel, inline, linked
+from v2g_env.model import formulas
+from v2g_env.model.records import NOT_LEFT, Day, Place
+from v2g_env.model.site.steps import OneSite, Sites, range_at_meter, site_of_copy
 from v2g_env.model.site.table import BUS
 
 _LEVEL_OF_ZERO = 3.0
@@ -32,27 +32,40 @@ _IDLE_BID = -_LEVEL_OF_ZERO / _LEVELS_PER_BID
 LOWEST_MARGIN = -1.8  # so that a hold of 1 keeps any car
 HIGHEST_MARGIN = 4.0
 
-RANK = np.dtype([("place", np.int64), ("margin", np.float64)])
-"""What the action's entries of one row refer to."""
-# A row's car in this step, in grid-side kWh. All is zero for a car that is absent or leaving.
-_ASK = np.dtype(
-    [(name, np.float64) for name in ("level", "charge", "discharge", "lendable", "wanted", "extra", "energy")]
-)
+
+class Rank(Record):
+    """The car that a row of the observation, and so of the action, refers to."""
+
+    place: int
+    margin: float  # of the hold rule
 
 
-def to_station_actions(days: Array, places: Array, ranks: Array, actions: Array, early: bool, site: Any) -> Floats:
-    """(copies, 2 places): powers and holds by place, for bids and holds by row. `site` is a `Sites` or ``None``."""
+class _Ask(Record):
+    """What a car bids for in this step, in grid-side kWh. The energies are zero for a car that is absent or leaving."""
+
+    level: float
+    charge: float  # its limit
+    discharge: float
+    lendable: float  # the most that it can give
+    wanted: float  # the most that it can take towards its wish
+    extra: float  # what it asks for past its wish
+    energy: float  # what it gets, without the extra
+
+
+def to_station_actions(
+    days: Array, places: Array, ranks: Array, actions: Array, early: bool, site: Sites | None
+) -> Floats:
+    """(copies, 2 places): powers and holds by place, for bids and holds by row."""
     out = np.zeros(actions.shape)
-    _translate_all(days, places, ranks, actions, early, (np.empty(places.shape[1], _ASK), out), site)
+    _translate_all(days, places, ranks, actions, early, np.empty(places.shape[1], _Ask.dtype), out, site)
     return out
 
 
 @borrowing_kernel
 @linked(Path(__file__).parents[1] / "model")
 def _translate_all(
-    days: Array, places: Array, ranks: Array, actions: Array, early: bool, scratch: Any, site: Any
+    days: Array, places: Array, ranks: Array, actions: Array, early: bool, asks: Array, out: Floats, site: Sites | None
 ) -> None:
-    asks, out = scratch
     count = places.shape[1]
     for b in range(len(days)):
         day = days[b]
@@ -60,7 +73,7 @@ def _translate_all(
             continue
         if site is not None:  # There an ask has its place's position in the walk, and some are empty.
             for position in range(day.n_evs):
-                _write_ask(asks[position], places[b, 0], 0.0, _IDLE_BID)
+                _write_ask(asks[position], places[b, 0], 0.0, _IDLE_BID, 0.0, 1.0)
         present = 0
         for rank in range(day.n_evs):
             place = ranks[b, rank].place
@@ -74,21 +87,26 @@ def _translate_all(
             else:
                 stays = not (early and hold < 0)
             out[b, count + place] = 1.0 if stays else -1.0
-            ask = asks[rank if site is None else site.chargers[b, place].position]
-            _write_ask(ask, ev, day.step_hours * stays, bid)
-            if site is not None:
-                _narrow_ask(ask, ev, site.chargers[b, place])
+            hours = day.step_hours * stays
+            if site is None:
+                _write_ask(asks[rank], ev, hours, bid, formulas.grid_stored(ev.soc_kwh, 0.0, ev.efficiency), 1.0)
+            else:
+                charger = site.chargers[b, place]
+                stored = formulas.grid_stored(ev.soc_kwh, charger.min_soc_kwh, charger.drain)
+                _write_ask(asks[charger.position], ev, hours, bid, stored, charger.taper_share)
             present += 1
         if site is None:
             bus = day.bus_kw * day.step_hours
-            _share_out(asks[:present], -bus, bus)
+            _fit(asks[:present], -bus, bus)
+            _trim_extras(asks[:present], bus)
         else:
             _share_site(asks[: day.n_evs], day, site_of_copy(site, b))
         for rank in range(present):
             place = ranks[b, rank].place
             ask = asks[rank if site is None else site.chargers[b, place].position]
-            if ask.energy:
-                out[b, place] = ask.energy / (ask.charge if ask.energy > 0 else ask.discharge)
+            energy = ask.energy + ask.extra
+            if energy:
+                out[b, place] = energy / (ask.charge if energy > 0 else ask.discharge)
 
 
 @inline
@@ -99,37 +117,20 @@ def _is_held(margin: float, bid: float, hold: float) -> bool:
 
 
 @borrowing
-def _write_ask(ask: Any, ev: Any, hours: float, bid: float) -> None:
+def _write_ask(ask: _Ask, ev: Place, hours: float, bid: float, stored: float, taper_share: float) -> None:
     ask.level = _LEVEL_OF_ZERO + _LEVELS_PER_BID * bid
     ask.charge = ev.max_charge_kw * hours
     ask.discharge = ev.max_discharge_kw * hours
-    ask.lendable = min(ask.discharge, ev.soc_kwh / ev.efficiency)
-    ask.wanted = min(ask.charge, max(ev.desired_soc_kwh - ev.soc_kwh, 0.0) / ev.efficiency)
-    possible = min(ask.charge, (ev.capacity_kwh - ev.soc_kwh) / ev.efficiency)
+    ask.lendable = min(ask.discharge, stored)
+    # This is the taper's share of `grid_room`, rounded as in the released environment.
+    possible = min(ask.charge, taper_share * (ev.capacity_kwh - ev.soc_kwh) / ev.efficiency)
+    ask.wanted = min(possible, formulas.grid_need(max(ev.desired_soc_kwh - ev.soc_kwh, 0.0), ev.efficiency))
     ask.extra = (possible - ask.wanted) * max(ask.level - _PAST_WISH_FROM, 0.0)
 
 
 @borrowing
-def _narrow_ask(ask: Any, ev: Any, charger: Any) -> None:
-    """To a site's car, with its losses, its minimum charge and its taper."""
-    ask.lendable = min(ask.discharge, (ev.soc_kwh - charger.min_soc_kwh) / charger.drain)
-    possible = min(ask.charge, charger.taper_share * (ev.capacity_kwh - ev.soc_kwh) / ev.efficiency)
-    ask.wanted = min(ask.wanted, possible)
-    ask.extra = (possible - ask.wanted) * max(ask.level - _PAST_WISH_FROM, 0.0)
-
-
-@borrowing
-def _share_out(asks: Array, least: float, most: float) -> None:
-    """Give each car its energy, so that their sum keeps these limits."""
-    _fit(asks, least, most)
-    _trim_extras(asks, most)
-    for ask in asks:
-        ask.energy += ask.extra
-
-
-@borrowing
-def _share_site(asks: Array, day: Any, site: OneSite) -> None:
-    """As `_share_out`, with the feeders from the leaves inwards before the bus."""
+def _share_site(asks: Array, day: Day, site: OneSite) -> None:
+    """Fit the energies, and then the extras, to the feeders from the leaves inwards, and to the bus and the meter."""
     feeders = range(site.meter.n_nodes - 1, BUS, -1)
     for index in feeders:
         node = site.nodes[index]
@@ -140,13 +141,11 @@ def _share_site(asks: Array, day: Any, site: OneSite) -> None:
         node = site.nodes[index]
         _trim_extras(asks[node.first : node.end], node.limit_kw * day.step_hours)
     _trim_extras(asks, most_kw * day.step_hours)
-    for ask in asks:
-        ask.energy += ask.extra
 
 
 @borrowing
 def _narrow_to_feeder(asks: Array, limit: float) -> None:
-    """So that the feeder fits under any shift. A car may then have to charge, or to lend, whatever the bus does."""
+    """Narrow the asks until the feeder fits under any shift. A car may then have to charge or lend at every shift."""
     wanted = lendable = extra = 0.0
     for ask in asks:
         wanted += ask.wanted
@@ -174,15 +173,15 @@ def _fit(asks: Array, least: float, most: float) -> None:
 
 @inline
 def _trim_extras(asks: Array, most: float) -> None:
-    """What goes past the wishes shares what is left."""
-    left = most
+    """Scale the extras down to the headroom that the energies leave under `most`."""
+    headroom = most
     extra = 0.0
     for ask in asks:
-        left -= ask.energy
+        headroom -= ask.energy
         extra += ask.extra
-    if extra > max(left, 0.0):
+    if extra > max(headroom, 0.0):
         for ask in asks:
-            ask.extra *= max(left, 0.0) / extra
+            ask.extra *= max(headroom, 0.0) / extra
 
 
 @borrowing
@@ -219,8 +218,8 @@ def _shift_to_fit(asks: Array, target: float) -> None:
             shift = 0.5 * (below + above)
 
 
-def action_for(day: Any, cars: Array, taper_shares: Floats, power_kw: Floats, stays: Array) -> Floats:
-    """The bids and holds that give these feasible powers and stays. All arguments but the `DAY` go by row."""
+def action_for(day: np.void, cars: Array, taper_shares: Floats, power_kw: Floats, stays: Array) -> Floats:
+    """The bids and holds that give these feasible powers and stays. All arguments but the `Day` go by row."""
     kwh_per_kw = cars["efficiency"] * day["step_hours"]
     room_kwh = taper_shares * (cars["capacity_kwh"] - cars["soc_kwh"])
     possible_kw = np.minimum(_ratio(room_kwh, kwh_per_kw), cars["max_charge_kw"])

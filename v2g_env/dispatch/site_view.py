@@ -1,4 +1,4 @@
-"""Writing the entries of `layout` that describe a site. They too use nothing that it does not know yet."""
+"""Writing the entries of `layout` that describe a site. Like the others, they use only what is known by now."""
 
 from collections import namedtuple
 from pathlib import Path
@@ -9,7 +9,8 @@ import numpy as np
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
 from v2g_env.dispatch.layout import CAR_ENTRIES, ROW, SITE_CAR_ENTRIES, SITE_STATION_ENTRIES, STATION_ENTRIES
 from v2g_env.dispatch.view import is_present, squashed
-from v2g_env.model.site.steps import OneSite, Sites, site_of_copy
+from v2g_env.model.records import Day, Place
+from v2g_env.model.site.steps import Charger, Meter, OneSite, SiteArrays, Sites, Step, site_of_copy
 from v2g_env.model.site.table import BUS
 
 _HOURS_AHEAD = 3.0
@@ -39,14 +40,14 @@ def _write_usable_buses(days: Array, shared_rows: Ints, truth: Array, forecast: 
         lacking_kw = 0.0
         end = _end_of_outlook(day)
         for t in range(day.now, end):
-            room_kw = _import_room(day, truth[row, t]) if t == day.now else _import_room(day, forecast[row, t])
-            lacking_kw += day.bus_kw - room_kw
+            headroom_kw = _headroom_kw(day, truth[row, t]) if t == day.now else _headroom_kw(day, forecast[row, t])
+            lacking_kw += day.bus_kw - headroom_kw
         buses_kw[b] = day.bus_kw - lacking_kw / max(end - day.now, 1)
 
 
 @borrowing_kernel
 @linked(Path(__file__).parent, Path(__file__).parents[1] / "model")
-def _observe_all(days: Array, places: Array, arrays: Any, ranks: Array, out: Array, squeezes: Floats) -> None:
+def _observe_all(days: Array, places: Array, arrays: SiteArrays, ranks: Array, out: Array, squeezes: Floats) -> None:
     sites = Sites(*arrays)
     for b in range(len(days)):
         day = days[b]
@@ -67,7 +68,7 @@ def _observe_all(days: Array, places: Array, arrays: Any, ranks: Array, out: Arr
 
 
 @borrowing
-def _squeeze_feeders(day: Any, evs: Array, site: OneSite, squeezes: Floats) -> float:
+def _squeeze_feeders(day: Day, evs: Array, site: OneSite, squeezes: Floats) -> float:
     """Write each node's highest squeeze on the way to the bus. Returns the charging limits of all cars present."""
     nodes = site.nodes
     n_nodes = site.meter.n_nodes
@@ -86,32 +87,32 @@ def _squeeze_feeders(day: Any, evs: Array, site: OneSite, squeezes: Floats) -> f
 
 
 @borrowing
-def _car_row(ev: Any, charger: Any, day: Any, squeezes: Floats) -> Any:
+def _car_row(ev: Place, charger: Charger, day: Day, squeezes: Floats) -> Any:
     tapered_kwh = charger.taper_share * (ev.capacity_kwh - ev.soc_kwh)
     full_kwh = ev.efficiency * ev.max_charge_kw * day.step_hours
     return _CarRow(
         feeder_squeeze=squeezes[charger.node],
         taper=_squeeze(tapered_kwh, full_kwh) if charger.taper_share < 1 else 0.0,
-        round_trip_loss=1 - ev.efficiency / charger.drain,
+        round_trip_loss=1 - ev.efficiency / charger.drain,  # 1 - 1 / `grid_drain`, rounded as it was released
         shared_charger=np.float64(charger.is_shared),
     )
 
 
 @borrowing
-def _station_row(day: Any, meter: Any, step: Any, forecast: Array, unit_kw: float) -> Any:
+def _station_row(day: Day, meter: Meter, step: Step, forecast: Array, unit_kw: float) -> Any:
     end = _end_of_outlook(day)
     sun_change_kw = 0.0
-    least_room_kw = day.bus_kw
+    least_headroom_kw = day.bus_kw
     for t in range(day.now + 1, end):
         sun_change_kw += (forecast[t].sun_kw - step.sun_kw) / (end - day.now - 1)
-        least_room_kw = min(least_room_kw, _import_room(day, forecast[t]))
+        least_headroom_kw = min(least_headroom_kw, _headroom_kw(day, forecast[t]))
     free_kw = max(meter.peak_kw - step.site_load_kw + step.sun_kw, 0.0)
     return _StationRow(
         sun=squashed(step.sun_kw, unit_kw),
         sun_ahead=squashed(sun_change_kw, unit_kw),
         site_load=squashed(step.site_load_kw, unit_kw),
-        import_squeeze=_squeeze(_import_room(day, step), unit_kw),
-        import_squeeze_ahead=_squeeze(least_room_kw, unit_kw),
+        import_squeeze=_squeeze(_headroom_kw(day, step), unit_kw),
+        import_squeeze_ahead=_squeeze(least_headroom_kw, unit_kw),
         export_squeeze=_squeeze(step.export_limit_kw + step.site_load_kw, unit_kw),
         sell_discount=squashed(step.price_per_kwh - step.sell_price_per_kwh, abs(step.price_per_kwh)),
         demand_charge=squashed(meter.demand_charge_per_kw, _HOURS_AHEAD * abs(step.price_per_kwh)),
@@ -120,15 +121,13 @@ def _station_row(day: Any, meter: Any, step: Any, forecast: Array, unit_kw: floa
 
 
 @borrowing
-def _end_of_outlook(day: Any) -> int:
-    end: int = min(day.n_steps, day.now + 1 + int(min(_HOURS_AHEAD / day.step_hours, 36.0)))
-    return end
+def _end_of_outlook(day: Day) -> int:
+    return min(day.n_steps, day.now + 1 + int(min(_HOURS_AHEAD / day.step_hours, 36.0)))
 
 
 @borrowing
-def _import_room(day: Any, step: Any) -> float:
-    room: float = min(day.bus_kw, max(step.import_limit_kw - step.site_load_kw + step.sun_kw, 0.0))
-    return room
+def _headroom_kw(day: Day, step: Step) -> float:
+    return float(min(day.bus_kw, max(step.import_limit_kw - step.site_load_kw + step.sun_kw, 0.0)))
 
 
 @borrowing

@@ -10,54 +10,91 @@ from typing import Any, cast
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, inline
+from v2g_env._support.arrays import Array, Floats, Record, borrowing, borrowing_kernel, inline
 from v2g_env.dispatch.bids import HIGHEST_MARGIN, LOWEST_MARGIN
 from v2g_env.dispatch.layout import CAR_ENTRIES, ROW, STATION_ENTRIES
 from v2g_env.model import formulas
-from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE
+from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE, Day, Place
 
 _CarRow = cast(Any, namedtuple("_CarRow", CAR_ENTRIES))
 _StationRow = cast(Any, namedtuple("_StationRow", STATION_ENTRIES))
-
-# A car that is present. Energies are grid-side kWh, and limits are those of one step.
-_CAR = np.dtype(
-    [("place", np.int64), ("steps_left", np.int64), ("deadline", np.int64)]
-    + [(name, np.float64) for name in ("charge", "discharge", "need", "stored", "room", "queue")]
-    + [(name, np.float64) for name in ("likely_delay", "bus_worth")]
-    + [(f"{name}_overload", np.float64) for name in ("due", "forced", "net", "earlier", "later", "cheap")]
-)
-# What the prices hold for a stay of so many more steps.
-_OUTLOOK = np.dtype([(name, np.float64) for name in ("cheaper_steps", "lowest", "highest")])
-# The cars present, together.
-_CROWD = np.dtype(
-    [("count", np.int64)]
-    + [(name, np.float64) for name in ("bus", "price", "wanted", "need", "lendable", "mean_delay", "bus_worth")]
-)
+_SiteLimits = tuple[Array, Floats]  # each copy's chargers, and the power that stands in for its bus
 
 
-def observe(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, site: Any = None) -> Floats:
+class _Car(Record):
+    """A car that is present. Energies are grid-side kWh, and limits those of a step. `layout` explains the terms."""
+
+    place: int
+    steps_left: int  # until its desired departure; negative once it is late
+    deadline: int  # the same, but not below zero
+    charge: float
+    discharge: float
+    need: float
+    stored: float
+    room: float
+    queue: float
+    likely_delay: float
+    bus_worth: float  # of one more kWh through the bus
+    due_overload: float
+    forced_overload: float
+    net_overload: float
+    earlier_overload: float
+    later_overload: float
+    cheap_overload: float
+
+
+class _Outlook(Record):
+    """The prices during a stay of some more steps."""
+
+    cheaper_steps: float
+    lowest: float
+    highest: float
+
+
+class _Crowd(Record):
+    """The cars present, together."""
+
+    count: int
+    bus: float
+    price: float
+    wanted: float  # in this step
+    need: float
+    lendable: float  # in this step
+    mean_delay: float  # of their delay weights
+    bus_worth: float
+
+
+def observe(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, site: _SiteLimits | None) -> Floats:
     """Write every copy's observation into `out`, which is zero, and each row's place and margin into `ranks`.
 
-    Returns a rough estimate of the cost that each copy has ahead. At sites, `site` holds the chargers, and the power
-    that stands in for each copy's bus.
+    Returns a rough estimate of the cost that each copy has ahead.
     """
-    cars = np.empty(places.shape[1], _CAR)
-    outlook = np.empty(prices.shape[2] + 1, _OUTLOOK)
-    crowd = np.empty(1, _CROWD)
+    cars = np.empty(places.shape[1], _Car.dtype)
+    outlook = np.empty(prices.shape[2] + 1, _Outlook.dtype)
+    crowd = np.empty(1, _Crowd.dtype)
     costs_ahead = np.empty(len(days))
     _observe_all(days, places, prices, ranks, out, (cars, outlook, crowd, costs_ahead), site)
     return costs_ahead
 
 
 @borrowing_kernel
-def _observe_all(days: Array, places: Array, prices: Floats, ranks: Array, out: Array, scratch: Any, site: Any) -> None:
+def _observe_all(
+    days: Array,
+    places: Array,
+    prices: Floats,
+    ranks: Array,
+    out: Array,
+    scratch: tuple[Array, ...],
+    site: _SiteLimits | None,
+) -> None:
     cars, outlook, crowds, costs_ahead = scratch
     crowd = crowds[0]
     for b in range(len(days)):
         day = days[b]
         _line_up(day, places[b], cars, crowd, ranks[b])
         if site is not None:
-            _narrow_to_site(day, places[b], cars, crowd, site[0][b], site[1][b])
+            chargers, buses_kw = site
+            _narrow_to_site(day, places[b], cars, crowd, chargers[b], buses_kw[b])
         _look_ahead(day, prices[b], outlook, crowd)
         _find_overloads(cars, crowd, outlook)
         costs_ahead[b] = _project(day, places[b], cars, crowd, outlook)
@@ -74,7 +111,7 @@ def _observe_all(days: Array, places: Array, prices: Floats, ranks: Array, out: 
 
 
 @inline
-def _line_up(day: Any, evs: Array, cars: Array, crowd: Any, ranks: Array) -> None:
+def _line_up(day: Day, evs: Array, cars: Array, crowd: _Crowd, ranks: Array) -> None:
     """Sort the cars present by deadline, and then by need. The other places follow in their own order."""
     count = 0
     for place in range(day.n_evs):
@@ -103,9 +140,9 @@ def _line_up(day: Any, evs: Array, cars: Array, crowd: Any, ranks: Array) -> Non
         car.deadline = max(car.steps_left, 0)
         car.charge = ev.max_charge_kw * day.step_hours
         car.discharge = ev.max_discharge_kw * day.step_hours
-        car.need = (ev.desired_soc_kwh - ev.soc_kwh) / ev.efficiency
-        car.stored = ev.soc_kwh / ev.efficiency
-        car.room = (ev.capacity_kwh - ev.soc_kwh) / ev.efficiency
+        car.need = formulas.grid_need(ev.desired_soc_kwh - ev.soc_kwh, ev.efficiency)
+        car.stored = formulas.grid_stored(ev.soc_kwh, 0.0, ev.efficiency)
+        car.room = formulas.grid_room(ev.capacity_kwh, ev.soc_kwh, ev.efficiency)
         if abs(car.need) < 1e-9 * (car.stored + car.room):  # the rounding of a wish that was met exactly
             car.need = 0.0
         car.queue = crowd.need
@@ -116,7 +153,7 @@ def _line_up(day: Any, evs: Array, cars: Array, crowd: Any, ranks: Array) -> Non
 
 
 @borrowing
-def _narrow_to_site(day: Any, evs: Array, cars: Array, crowd: Any, chargers: Array, bus_kw: float) -> None:
+def _narrow_to_site(day: Day, evs: Array, cars: Array, crowd: _Crowd, chargers: Array, bus_kw: float) -> None:
     """Count only the power that the meter, the feeders and the taper allow, and the charge above the minimum."""
     crowd.bus = bus_kw * day.step_hours
     crowd.wanted = crowd.lendable = 0.0
@@ -127,19 +164,19 @@ def _narrow_to_site(day: Any, evs: Array, cars: Array, crowd: Any, chargers: Arr
         if charger.taper_share < 1:
             car.charge = min(car.charge, charger.taper_share * car.room)
         car.discharge = min(car.discharge, charger.feeder_limit_kw * day.step_hours)
-        car.stored = (evs[car.place].soc_kwh - charger.min_soc_kwh) / charger.drain
+        car.stored = formulas.grid_stored(evs[car.place].soc_kwh, charger.min_soc_kwh, charger.drain)
         crowd.wanted += min(max(car.need, 0.0), car.charge)
         crowd.lendable += min(car.discharge, car.stored)
 
 
 @inline
-def is_present(ev: Any, day: Any) -> bool:
+def is_present(ev: Place, day: Day) -> bool:
     """Whether a place's car is plugged in."""
     return bool(ev.departure_step == NOT_LEFT and ev.arrival_step <= day.now)
 
 
 @inline
-def _goes_before(ev: Any, other: Any) -> bool:
+def _goes_before(ev: Place, other: Place) -> bool:
     if ev.desired_departure_step != other.desired_departure_step:
         return bool(ev.desired_departure_step < other.desired_departure_step)
     # A margin keeps rounding from deciding between equal cars.
@@ -147,7 +184,7 @@ def _goes_before(ev: Any, other: Any) -> bool:
 
 
 @inline
-def _look_ahead(day: Any, prices: Floats, outlook: Array, crowd: Any) -> None:
+def _look_ahead(day: Day, prices: Floats, outlook: Array, crowd: _Crowd) -> None:
     steps_left = day.n_steps - day.now
     crowd.price = lowest = highest = prices[TRUE, day.now] if steps_left else 0.0
     cheaper_steps = 0.0
@@ -163,7 +200,7 @@ def _look_ahead(day: Any, prices: Floats, outlook: Array, crowd: Any) -> None:
 
 
 @inline
-def _find_overloads(cars: Array, crowd: Any, outlook: Array) -> None:
+def _find_overloads(cars: Array, crowd: _Crowd, outlook: Array) -> None:
     """By each car's deadline: the energy that must have come through the bus, less what can."""
     earlier = -np.inf
     for rank in range(crowd.count):
@@ -187,7 +224,7 @@ def _find_overloads(cars: Array, crowd: Any, outlook: Array) -> None:
 
 
 @inline
-def _overloads_by(car: Any, cars: Array, crowd: Any) -> None:
+def _overloads_by(car: _Car, cars: Array, crowd: _Crowd) -> None:
     due = forced = net = -crowd.bus * car.deadline
     for rank in range(crowd.count):
         other = cars[rank]
@@ -202,7 +239,7 @@ def _overloads_by(car: Any, cars: Array, crowd: Any) -> None:
 
 
 @inline
-def _project(day: Any, evs: Array, cars: Array, crowd: Any, outlook: Array) -> float:
+def _project(day: Day, evs: Array, cars: Array, crowd: _Crowd, outlook: Array) -> float:
     """What the cars present would still cost if they were served in order, each borrowing from those after it.
 
     It also writes each car's likely delay, and what one more kWh through the bus would be worth to it.
@@ -231,7 +268,7 @@ def _project(day: Any, evs: Array, cars: Array, crowd: Any, outlook: Array) -> f
 
 
 @inline
-def _serve_in_turn(ev: Any, cars: Array, rank: int, day: Any, crowd: Any, lost_share: float) -> tuple[float, bool]:
+def _serve_in_turn(ev: Place, cars: Array, rank: int, day: Day, crowd: _Crowd, lost_share: float) -> tuple[float, bool]:
     """Write a car's likely delay. Returns the energy that it would leave without, and whether the bus is why."""
     car = cars[rank]
     car.likely_delay = 0.0
@@ -253,7 +290,7 @@ def _serve_in_turn(ev: Any, cars: Array, rank: int, day: Any, crowd: Any, lost_s
 
 
 @inline
-def _lent(cars: Array, rank: int, crowd: Any, steps: float) -> float:
+def _lent(cars: Array, rank: int, crowd: _Crowd, steps: float) -> float:
     """What the cars after this one can discharge in so many steps."""
     lent = 0.0
     for later in range(rank + 1, crowd.count):
@@ -262,7 +299,7 @@ def _lent(cars: Array, rank: int, crowd: Any, steps: float) -> float:
 
 
 @inline
-def _best_delay(ev: Any, car: Any, day: Any, steps_over: float, rate: float) -> float:
+def _best_delay(ev: Place, car: _Car, day: Day, steps_over: float, rate: float) -> float:
     """The further steps of delay at which one more costs what its charge saves. Both change linearly."""
     step_shortfall = formulas.shortfall_cost(ev.shortfall_weight, rate * ev.efficiency)
     first_delay = formulas.delay_cost(ev.delay_weight, 1, day.step_hours)
@@ -271,7 +308,7 @@ def _best_delay(ev: Any, car: Any, day: Any, steps_over: float, rate: float) -> 
 
 
 @inline
-def _hold_margin(ev: Any, car: Any, day: Any, crowd: Any) -> float:
+def _hold_margin(ev: Place, car: _Car, day: Day, crowd: _Crowd) -> float:
     """The log of what one more step at full power would save, over what it would cost in delay and to the others."""
     reachable = crowd.bus + crowd.lendable - min(car.discharge, car.stored)
     energy = min(max(car.need, 0.0), car.charge, reachable)
@@ -286,7 +323,7 @@ def _hold_margin(ev: Any, car: Any, day: Any, crowd: Any) -> float:
 
 
 @inline
-def _car_row(ev: Any, car: Any, day: Any, crowd: Any, stay: Any, margin: float) -> Any:
+def _car_row(ev: Place, car: _Car, day: Day, crowd: _Crowd, stay: _Outlook, margin: float) -> Any:
     dt = day.step_hours
     need = max(car.need, 0.0)
     late = max(-car.steps_left, 0)
@@ -329,7 +366,7 @@ def _car_row(ev: Any, car: Any, day: Any, crowd: Any, stay: Any, margin: float) 
 
 
 @inline
-def _station_row(day: Any, crowd: Any) -> Any:
+def _station_row(day: Day, crowd: _Crowd) -> Any:
     steps_left = day.n_steps - day.now
     return _StationRow(
         hours_left=squashed(steps_left * day.step_hours, 4.0),

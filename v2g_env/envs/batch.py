@@ -65,7 +65,7 @@ class Batch:
         self.source = source
         self.split = choice("split", split, SPLITS)
         self.early = bool(early_departure)
-        self.days = np.zeros(copies, records.DAY)
+        self.days = np.zeros(copies, records.Day.dtype)
         self.places = np.zeros((copies, source.places), records.PLACE)
         self.prices = np.zeros((copies, 2, source.horizon))  # true, and as forecast
         self.powers = np.zeros((source.horizon, copies, source.places))
@@ -161,7 +161,7 @@ class Batch:
             )
         actions = np.ascontiguousarray(actions).reshape(self.copies, -1)  # Another layout would be compiled anew.
         requests = self._station_actions(actions)
-        site = self.site and self.site.arrays
+        site = None if self.site is None else self.site.arrays
         ended = dynamics.advance(self.days, self.places, self.prices, self.powers, requests, self.early, out, site)
         if ended < 0:
             action = actions[-1 - ended]
@@ -174,15 +174,12 @@ class Batch:
         return actions
 
     def observation_space(self) -> gymnasium.Space[Any]:
-        """Of one copy."""
+        """The space of one copy's observations."""
         return observation_space(self.source.places, self.source.horizon)
 
     def observe(self) -> Array:
         """A new (copies, size) array of observations."""
-        return self._station_observations(np.float32)
-
-    def _station_observations(self, dtype: Any) -> Array:
-        out = np.empty(self.observation_shape, dtype)
+        out = np.empty(self.observation_shape, np.float32)
         observe(self.days, self.places, self.prices, out)
         return out
 
@@ -234,7 +231,9 @@ class Batch:
         self._require_day(row)
         if self.site is not None:
             return known_at_site(self.days, self.places, self.site.sites, row, self.scenario(row))
-        return parse_observation(self._station_observations(np.float64)[row])
+        flat = np.empty(self.observation_shape)
+        observe(self.days, self.places, self.prices, flat)
+        return parse_observation(flat[row])
 
     def _require_day(self, row: int) -> None:
         if not self.days["n_steps"][row]:

@@ -15,7 +15,7 @@ from gymnasium.spaces import Box, Space
 from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel
 from v2g_env._support.simd import BLOCK, copy_block, prefetch, store_products
 from v2g_env.model.limits import MAX_BUS_KW, MAX_VALUE, MAX_WEIGHT
-from v2g_env.model.records import COPIES_AHEAD, FORECAST, NOT_LEFT, TRUE
+from v2g_env.model.records import COPIES_AHEAD, FORECAST, NOT_LEFT, TRUE, Day, Place
 
 KWH = 64.0
 KW = 8.0
@@ -138,15 +138,15 @@ def observe(days: Array, places: Array, prices: Floats, out: Array) -> None:
 
 
 @borrowing
-def _prefetch_prices(day: Any, prices: Floats) -> None:
-    """A step reads only a short part of each copy's prices, which the processor does not foresee."""
+def _prefetch_prices(day: Day, prices: Floats) -> None:
+    """A step reads only a short part of each copy's prices, which the processor does not prefetch by itself."""
     prefetch(prices[TRUE], day.now)
     for t in range(0, prices.shape[1], BLOCK):  # A loop of fixed length is never mispredicted.
         prefetch(prices[FORECAST], min(day.now + t, day.n_steps - 1))
 
 
 @borrowing
-def _write_prices(day: Any, prices: Floats, out: Array) -> None:
+def _write_prices(day: Day, prices: Floats, out: Array) -> None:
     now = day.now
     left = day.n_steps - now
     forecast = prices[FORECAST]
@@ -164,7 +164,8 @@ def _write_prices(day: Any, prices: Floats, out: Array) -> None:
 
 
 @borrowing
-def write_car(car: Any, day: Any, out: Array, at: int) -> None:
+def write_car(car: Place, day: Day, out: Array, at: int) -> None:
+    """Write a place's row from the index `at` on. Without a car it is zero, but for ``departed``."""
     gone = car.departure_step != NOT_LEFT
     here = (car.arrival_step <= day.now) & ~gone
     row = _CarRow(
@@ -186,7 +187,7 @@ def write_car(car: Any, day: Any, out: Array, at: int) -> None:
 
 
 @borrowing
-def _write_station(day: Any, share: float, out: Array, at: int) -> None:
+def _write_station(day: Day, share: float, out: Array, at: int) -> None:
     days_since_midnight = (day.start_hour + day.now * day.step_hours) * (1 / 24)
     row = _StationRow(
         hours_left=(day.n_steps - day.now) * day.step_hours,

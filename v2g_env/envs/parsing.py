@@ -132,7 +132,7 @@ def site_part(known: Observation) -> SiteObservation:
 
 @lru_cache(maxsize=16)
 def _neutral_fields(places: tuple[int, ...], steps: tuple[int, ...]) -> dict[str, Any]:
-    """Those that all stations of a size share. The arrays are read-only views, and rules ask for them at every step."""
+    """The neutral fields that depend on these shapes alone. Rules ask at every step, so they are cached, read-only."""
     copies = places[:-1]  # the leading axes of a batch
     return {
         "min_soc_kwh": np.broadcast_to(0.0, places),

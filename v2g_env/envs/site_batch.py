@@ -19,13 +19,13 @@ WINDOW = 24
 _FEEDERS_AT_A_TIME = 8  # so that sites with a few more or fewer have one observation space
 
 
-def room_for_feeders(count: int) -> int:
-    """What an environment has by default, if its days have at most so many."""
+def feeder_capacity(count: int) -> int:
+    """The feeders that an observation holds by default, if the days have at most `count`."""
     return _FEEDERS_AT_A_TIME * max(1, math.ceil(count / _FEEDERS_AT_A_TIME))
 
 
 class SiteBatch(Batch):
-    """It steps the paper's days as sites too."""
+    """A `Batch` with a site's observations. It steps the paper's days as sites too."""
 
     row_size = site_observation.ROW
     takes_sites = True
@@ -37,7 +37,7 @@ class SiteBatch(Batch):
     ) -> None:
         super().__init__(copies, source, split, early)
         most_feeders = max(len(day.feeders) for day in source.examples())
-        feeders = room_for_feeders(most_feeders) if feeders is None else feeders
+        feeders = feeder_capacity(most_feeders) if feeders is None else feeders
         self.layout = site_observation.Layout(
             places=source.places,
             feeders=whole("feeders", feeders, max(most_feeders, 1), MAX_FEEDERS),
@@ -47,7 +47,7 @@ class SiteBatch(Batch):
         self._hold_sites()
 
     def fitted(self, given: object) -> Scenario:
-        """Its feeders must fit too."""
+        """As `Batch.fitted`, and the day's feeders must fit the observation."""
         day = super().fitted(given)
         if len(day.feeders) > self.layout.feeders:
             raise ValueError(
@@ -57,7 +57,7 @@ class SiteBatch(Batch):
         return day
 
     def observation_space(self) -> Space[Any]:
-        """Of one copy."""
+        """The space of one copy's observations."""
         return self.layout.space()
 
     def observe(self) -> Array:

@@ -7,19 +7,20 @@ and the sign tells it from the station's. A row begins with the station's row.
 """
 
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from v2g_env._support.arrays import Array, borrowing, borrowing_kernel, linked
+from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel, linked
 from v2g_env._support.simd import store_products
 from v2g_env.envs import observation
 from v2g_env.envs.observation import KW, KWH, MONEY, Entry, write_car
 from v2g_env.model.limits import MAX_BUS_KW, MAX_FEEDERS, MAX_STEPS, MAX_VALUE, MAX_WEIGHT
-from v2g_env.model.records import NOT_LEFT
-from v2g_env.model.site.steps import Sites, range_at_meter, site_of_copy
+from v2g_env.model.records import NOT_LEFT, Day, Place
+from v2g_env.model.site.steps import Charger, Meter, SiteArrays, Sites, range_at_meter, site_of_copy
 
 SITE_KW = 64.0
 NODES = 8.0
@@ -27,7 +28,7 @@ _POWER = Entry(SITE_KW, 0, 3 * MAX_BUS_KW)
 _PRICE = Entry(MONEY, -3 * MAX_VALUE, MAX_VALUE)  # A forecast shifts the selling price.
 _NODE = Entry(NODES, 0, MAX_FEEDERS)  # 0 is the bus, and k + 1 is feeder k.
 
-# The layout, in order. The kernel, the space and the parser all take it from here.
+# The layout, in order. The kernel, the space and the parser all take it from here. A step has the order of `Series`.
 _SITE_CAR_ENTRIES = {
     "drain": Entry(1.0, 0, 100),
     "min_soc_kwh": Entry(KWH, 0, MAX_VALUE),
@@ -71,11 +72,9 @@ class Layout(NamedTuple):
     window: int  # steps, the present one included
 
     def starts(self) -> list[int]:
-        """Of each of the five parts."""
-        starts: list[int] = np.cumsum(
-            [0, self.places * ROW, STATION, self.feeders * FEEDER, self.window * STEP]
-        ).tolist()
-        return starts
+        """The index at which each of the five parts begins."""
+        sizes = (self.places * ROW, STATION, self.feeders * FEEDER, self.window * STEP)
+        return list(accumulate(sizes, initial=0))
 
     def size(self) -> int:
         """The length of the observation."""
@@ -125,8 +124,7 @@ def is_observation(values: Any) -> bool:
 
 def observe(days: Array, places: Array, site: Sites, layout: Layout, out: Array) -> None:
     """Write every copy's observation into `out`, which is (copies, size)."""
-    forecasts = site.forecast.view(np.float32)
-    _observe_all(days, places, tuple(site), (forecasts, _window_factors(layout.window)), layout.feeders, out)
+    _observe_all(days, places, tuple(site), _window_factors(layout.window), layout.feeders, out)
 
 
 @cache
@@ -136,11 +134,10 @@ def _window_factors(window: int) -> Array:
 
 @borrowing_kernel
 @linked(Path(__file__).parents[1] / "envs", Path(__file__).parents[1] / "model")
-def _observe_all(
-    days: Array, places: Array, arrays: Any, series: tuple[Array, Array], feeders: int, out: Array
-) -> None:
-    forecasts, factors = series
+def _observe_all(days: Array, places: Array, arrays: SiteArrays, factors: Array, feeders: int, out: Array) -> None:
     sites = Sites(*arrays)
+    truths = sites.truth.view(np.float64)
+    forecasts = sites.forecast.view(np.float32)
     count = places.shape[1]
     first_feeder = count * ROW + STATION
     first_step = first_feeder + feeders * FEEDER
@@ -154,14 +151,15 @@ def _observe_all(
             _write_charger(site.chargers[n], places[b, n], day, most_kw, row, n * ROW + _STATION_ROW)
         _write_station(day, site.meter, row, count * ROW)
         _write_feeders(site.nodes[1 : site.meter.n_nodes], row[first_feeder:first_step])
-        _write_window(day, site.truth, forecasts[sites.shared_rows[b]], factors, row[first_step:-_MARKERS])
+        shared_row = sites.shared_rows[b]
+        _write_window(day, truths[shared_row], forecasts[shared_row], factors, row[first_step:-_MARKERS])
         row[-3] = 1 / feeders
         row[-2] = STEP / len(factors)
         row[-1] = -1 / count
 
 
 @borrowing
-def _write_charger(charger: Any, car: Any, day: Any, most_kw: float, out: Array, at: int) -> None:
+def _write_charger(charger: Charger, car: Place, day: Day, most_kw: float, out: Array, at: int) -> None:
     here = (car.arrival_step <= day.now) & (car.departure_step == NOT_LEFT)
     limit_kw = min(charger.feeder_limit_kw, most_kw)
     values = (charger.drain, charger.min_soc_kwh, charger.taper_share, np.float64(charger.node), limit_kw)
@@ -169,7 +167,7 @@ def _write_charger(charger: Any, car: Any, day: Any, most_kw: float, out: Array,
 
 
 @borrowing
-def _write_station(day: Any, meter: Any, out: Array, at: int) -> None:
+def _write_station(day: Day, meter: Meter, out: Array, at: int) -> None:
     days_since_midnight = (day.start_hour + day.now * day.step_hours) * (1 / 24)
     hours_left = (day.n_steps - day.now) * day.step_hours
     share_of_day = days_since_midnight - np.floor(days_since_midnight)
@@ -186,7 +184,7 @@ def _write_feeders(feeders: Array, out: Array) -> None:
 
 
 @borrowing
-def _write_window(day: Any, truth: Array, forecasts: Array, factors: Array, out: Array) -> None:
+def _write_window(day: Day, truths: Floats, forecasts: Array, factors: Array, out: Array) -> None:
     """The present step as it is, the next ones as forecast, and zeros past the end of the day."""
     ahead = forecasts[day.now * STEP : day.n_steps * STEP]
     shown = min(len(out), len(ahead))
@@ -195,17 +193,5 @@ def _write_window(day: Any, truth: Array, forecasts: Array, factors: Array, out:
     for k in range(shown, len(out)):
         out[np.uint64(k)] = 0.0
     if shown:
-        _write_step(truth[day.now], out)
-
-
-@borrowing
-def _write_step(step: Any, out: Array) -> None:
-    values = (
-        step.price_per_kwh,
-        step.sell_price_per_kwh,
-        step.site_load_kw,
-        step.sun_kw,
-        step.import_limit_kw,
-        step.export_limit_kw,
-    )
-    store_products(out, 0, values, _STEP_FACTORS, True)
+        for k in range(STEP):
+            out[k] = truths[np.uint64(day.now * STEP + k)] * factors[k]

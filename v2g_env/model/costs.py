@@ -142,7 +142,8 @@ def soc_kwh(day: Scenario, schedule: Schedule) -> Floats:
     soc = np.zeros((day.n_evs, day.n_steps + 1))
     power = schedule.power_kw
     if site_fields(day):  # Discharging drains the battery by more than the same charging fills it.
-        power = np.where(power > 0, power, power * (site_of(day).cars["drain"] / cars["efficiency"])[:, None])
+        drain = formulas.grid_drain(site_of(day).cars["drain"], cars["efficiency"])
+        power = np.where(power > 0, power, power * drain[:, None])
     np.cumsum(power, axis=1, out=soc[:, 1:])
     return np.asarray(cars["initial_soc_kwh"][:, None] + cars["efficiency"][:, None] * day.step_hours * soc)
 

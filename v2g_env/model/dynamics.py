@@ -23,20 +23,14 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, borrowing, kernel, linked
 from v2g_env._support.simd import prefetch
-from v2g_env.model.projection import WISH, shift_to_fit
-from v2g_env.model.records import (
-    COPIES_AHEAD,
-    COST,
-    DELAY,
-    ENERGY,
-    NEVER,
-    NOT_LEFT,
-    PROJECTION,
-    SHORTFALL,
-    TRUE,
-    WEAR,
-)
+from v2g_env.model import records
+from v2g_env.model.projection import Wish, shift_to_fit
+from v2g_env.model.records import COPIES_AHEAD, NEVER, NOT_LEFT, TRUE, Day, Place
 from v2g_env.model.site import steps
+from v2g_env.model.site.steps import OneSite, SiteArrays, Sites
+
+_WISH = Wish.dtype
+_LOAD = steps.Load.dtype
 
 
 @kernel
@@ -63,32 +57,39 @@ def begin(days: Array, places: Array, rows: Array) -> None:
 @kernel
 @linked(Path(__file__).parent)
 def advance(
-    days: Array, places: Array, prices: Floats, powers: Floats, actions: Array, early: bool, out: Floats, site: Any
+    days: Array,
+    places: Array,
+    prices: Floats,
+    powers: Floats,
+    actions: Array,
+    early: bool,
+    out: Floats,
+    site: SiteArrays | None,
 ) -> int:
     """Step every copy whose day has not ended, and return how many ended now.
 
     Shapes: days (copies,), places (copies, N), prices (copies, 2, T), powers (T, copies, N),
     actions (copies, 2N), out (outcomes, copies). If copy b has a non-finite action, nothing changes and the
-    result is -1 - b. `site` has the fields of `steps.Sites` as a plain tuple, which is quicker to pass.
+    result is -1 - b.
     """
     if not _finite(actions.ravel()):  # One long loop is vectorised, and nearly always enough.
         for b in range(len(days)):
             if days[b].now < days[b].n_steps and not _finite(actions[b]):
                 return -1 - b
-    wishes = np.empty(places.shape[1], WISH)
-    station = (days, places, prices, powers)
+    wishes = np.empty(places.shape[1], _WISH)
+    station = (days, places, prices, powers, actions, out)
     if site is None:
-        return _advance_all(station, actions, early, wishes, out, None, None)
-    sites = steps.Sites(*site)
-    space = (np.empty(sites.nodes.shape[1], steps.LOAD), np.empty_like(wishes))
-    return _advance_all(station, actions, early, wishes, out, sites, space)
+        return _advance_all(station, early, wishes, None, ())
+    sites = Sites(*site)
+    scratch = (np.empty(sites.nodes.shape[1], _LOAD), np.empty_like(wishes))
+    return _advance_all(station, early, wishes, sites, scratch)
 
 
 @borrowing
 def _advance_all(
-    station: tuple[Array, ...], actions: Array, early: bool, wishes: Array, out: Floats, sites: Any, space: Any
+    station: tuple[Array, ...], early: bool, wishes: Array, sites: Sites | None, scratch: tuple[Array, ...]
 ) -> int:
-    days, places, prices, powers = station
+    days, places, prices, powers, actions, out = station
     ended = 0
     for b in range(len(days)):
         ahead = b + COPIES_AHEAD
@@ -113,7 +114,7 @@ def _advance_all(
         price = prices[b, TRUE, now]
         if sites is not None:
             least_kw, most_kw = steps.range_at_meter(site, day)
-            load = steps.keep_feeders(site, wishes, staying, least_kw, most_kw, space)
+            load = steps.keep_feeders(site, wishes, staying, least_kw, most_kw, scratch)
             price = steps.price_of_load(site, day, min(max(load, least_kw), most_kw))
         shift = 0.0
         if not least_kw <= load <= most_kw:
@@ -129,18 +130,18 @@ def _advance_all(
             for n in range(day.n_evs):
                 if cars[n].departure_step == NOT_LEFT:
                     shortfall += _leave(cars[n], day.now)
-        out[COST, b] = energy + wear + delay + shortfall
-        out[ENERGY, b] = energy
-        out[WEAR, b] = wear
-        out[DELAY, b] = delay
-        out[SHORTFALL, b] = shortfall
-        out[PROJECTION, b] = moved
+        out[records.COST, b] = energy + wear + delay + shortfall
+        out[records.ENERGY, b] = energy
+        out[records.WEAR, b] = wear
+        out[records.DELAY, b] = delay
+        out[records.SHORTFALL, b] = shortfall
+        out[records.PROJECTION, b] = moved
     return ended
 
 
 @borrowing
 def _prefetch_powers(now: int, powers: Floats, b: int) -> None:
-    """Copies that are at different steps use places in the arrays that the processor does not foresee."""
+    """Copies at different steps write to scattered addresses, which the processor does not prefetch by itself."""
     powers_now = powers[np.uint64(now), b]
     prefetch(powers_now, 0)
     prefetch(powers_now, len(powers_now) - 1)
@@ -155,7 +156,7 @@ def _finite(values: Array) -> bool:
 
 
 @borrowing
-def _leave(car: Any, step: int) -> float:
+def _leave(car: Place, step: int) -> float:
     car.departure_step = step
     cost: float = car.shortfall_weight * max(0.0, car.desired_soc_kwh - car.soc_kwh) ** 2
     car.driver_cost += cost
@@ -163,7 +164,7 @@ def _leave(car: Any, step: int) -> float:
 
 
 @borrowing
-def _change_cars(site: Any, day: Any, cars: Array) -> float:
+def _change_cars(site: OneSite, day: Day, cars: Array) -> float:
     """Reveal the departures that have come, and give each arriving car its charger. Returns the shortfall cost."""
     shortfall = 0.0
     next_event = NEVER
@@ -179,7 +180,7 @@ def _change_cars(site: Any, day: Any, cars: Array) -> float:
 
 @borrowing
 def _take_requests(
-    day: Any, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array, site: Any
+    day: Day, cars: Array, powers: Floats, action: Array, early: bool, wishes: Array, site: OneSite | None
 ) -> tuple[int, float, float, float]:
     """Settle who leaves, and list the wishes of those who stay. Returns their number, load, delay and shortfall cost.
 
@@ -228,7 +229,7 @@ def _take_requests(
 
 @borrowing
 def _transfer(
-    day: Any, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int, site: Any
+    day: Day, cars: Array, powers: Floats, price: float, shift: float, wishes: Array, count: int, site: OneSite | None
 ) -> tuple[float, float, float]:
     """Move the energy. Returns energy cost, wear cost, and the distance from the requests in kW."""
     dt = day.step_hours
@@ -244,12 +245,10 @@ def _transfer(
         squares += (power - wish.asked) ** 2
         energy += energy_cost
         wear += wear_cost
-        gain = car.efficiency * kwh
-        least_soc = 0.0
-        if site is not None:  # A choice by the power's sign would often be mispredicted.
-            gain = car.efficiency * max(kwh, 0.0) + site.chargers[place].drain * min(kwh, 0.0)
-            least_soc = site.chargers[place].min_soc_kwh
-        car.soc_kwh = min(max(car.soc_kwh + gain, least_soc), car.capacity_kwh)
+        if site is None:
+            car.soc_kwh = min(max(car.soc_kwh + car.efficiency * kwh, 0.0), car.capacity_kwh)
+        else:
+            car.soc_kwh = steps.charge_after(site.chargers[place], car, kwh)
         car.energy_cost = energy_cost
         car.driver_cost += wear_cost
         powers[place] = power

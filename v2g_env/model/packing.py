@@ -2,7 +2,7 @@
 
 A day is packed into 8-byte words when it is first loaded:
 
-    [ its DAY | its cars, as EV_DTYPE | 1 if it has a forecast | its prices | their forecast, if any ]
+    [ its Day | its cars, as EV_DTYPE | 1 if it has a forecast | its prices | their forecast, if any ]
 
 At a site, the cars are the first of each charger, and `site.holder` loads the rest.
 
@@ -16,24 +16,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing, kernel
-from v2g_env.model.records import DAY, FORECAST, PLACE, TRUE, day_record
-from v2g_env.model.scenario import EV_DTYPE, Scenario
+from v2g_env.model.records import FORECAST, PLACE, TRUE, Day, day_record
+from v2g_env.model.scenario import EV_DTYPE, Scenario, kept_by_day
 from v2g_env.model.site.holder import first_cars
 from v2g_env.model.site.table import count_places, site_fields
 
 _WORD = np.dtype(np.int64)
-_DAY_WORDS = DAY.itemsize // _WORD.itemsize
+_DAY_WORDS = Day.dtype.itemsize // _WORD.itemsize
 _CAR_WORDS = EV_DTYPE.itemsize // _WORD.itemsize
 _PLACE_WORDS = PLACE.itemsize // _WORD.itemsize  # A place begins with its car.
-_KEPT_AS = "_packed_day"  # `Scenario` leaves such names out of its pickles.
 
 
+@kept_by_day
 def pack(day: Scenario) -> bytes:
     """A day's words."""
-    if _KEPT_AS not in vars(day):
-        vars(day)[_KEPT_AS] = _to_words(day)
-    words: bytes = vars(day)[_KEPT_AS]
-    return words
+    record = day_record(
+        n_steps=day.n_steps, n_evs=count_places(day), step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
+    )
+    forecast = day.price_forecast_per_kwh or ()
+    prices = struct.pack(f"q{day.n_steps + len(forecast)}d", bool(forecast), *day.price_per_kwh, *forecast)
+    cars = first_cars(day).tobytes() if site_fields(day) else day._packed
+    return record.tobytes() + cars + prices
 
 
 def load(packed: Sequence[bytes], rows: Ints, days: Array, places: Array, prices: Floats) -> None:
@@ -42,16 +45,6 @@ def load(packed: Sequence[bytes], rows: Ints, days: Array, places: Array, prices
         raise ValueError(f"there are {len(packed)} days for {len(rows)} copies; give one a copy")
     words = np.frombuffer(b"".join(packed), _WORD)
     _unpack(words, rows, days, days.view(_WORD), places.view(_WORD), prices.view(_WORD))
-
-
-def _to_words(day: Scenario) -> bytes:
-    record = day_record(
-        n_steps=day.n_steps, n_evs=count_places(day), step_minutes=day.step_minutes, bus_kw=day.bus_kw, start=day.start
-    )
-    forecast = day.price_forecast_per_kwh or ()
-    prices = struct.pack(f"q{day.n_steps + len(forecast)}d", bool(forecast), *day.price_per_kwh, *forecast)
-    cars = first_cars(day).tobytes() if site_fields(day) else day._packed
-    return record.tobytes() + cars + prices
 
 
 @kernel

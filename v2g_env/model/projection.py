@@ -1,11 +1,16 @@
 """The powers nearest to the cars' requests, whose sum keeps a limit: each is its request less one shift, clipped."""
 
-import numpy as np
+from v2g_env._support.arrays import Array, Record, Uint64, borrowing
 
-from v2g_env._support.arrays import Array, borrowing
 
-WISH = np.dtype([("place", np.uint64)] + [(name, np.float64) for name in ("asked", "request", "low", "high")])
-"""A staying car's wish in one step, in kW: as asked, as clipped to its charger, and the range that it may get."""
+class Wish(Record):
+    """The power that a staying car wants in one step, in kW."""
+
+    place: Uint64
+    asked: float  # by the action
+    request: float  # the same, within its charger's limits
+    low: float  # the least that it may get
+    high: float
 
 
 @borrowing
@@ -43,21 +48,21 @@ def shift_to_fit(wishes: Array, count: int, target: float, load: float) -> float
 
 
 @borrowing
-def narrow_to_limit(wishes: Array, count: int, limit: float, way: int) -> None:
-    """Narrow the ranges of the cars on a feeder, so that it keeps its limit one way under any shift from above.
+def narrow_to_limit(wishes: Array, count: int, limit: float, direction: int) -> None:
+    """Narrow the ranges of the cars on a feeder, so that it keeps its limit under any shift of the nodes above it.
 
-    That gives them the shift from above, clamped to where the feeder fits. `way` is 1 for drawing and -1 for giving.
+    The cars then get that shift, clamped to where the feeder fits. `direction` is 1 for drawing and -1 for giving.
     """
     reach = 0.0
     for k in range(count):
-        reach += wishes[k].high if way > 0 else -wishes[k].low
+        reach += wishes[k].high if direction > 0 else -wishes[k].low
     if reach <= limit:
         return
-    shift = shift_to_fit(wishes, count, way * limit, reach)
+    shift = shift_to_fit(wishes, count, direction * limit, reach)
     for k in range(count):
         wish = wishes[k]
         power = min(max(wish.request - shift, wish.low), wish.high)
-        if way > 0:
+        if direction > 0:
             wish.high = power
         else:
             wish.low = power

@@ -4,9 +4,9 @@ import dataclasses
 import operator
 import re
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -275,6 +275,21 @@ class Scenario:
 
 
 _Data = TypeVar("_Data", EV, Scenario)
+_Derived = TypeVar("_Derived")
+
+
+def kept_by_day(derive: Callable[[Scenario], _Derived]) -> Callable[[Scenario], _Derived]:
+    """Call a function once for each day. The day keeps the result, under a name that its pickles leave out."""
+    name = f"_packed_{derive.__name__}"
+
+    @wraps(derive)
+    def kept(day: Scenario) -> _Derived:
+        values: dict[str, _Derived] = day.__dict__
+        if name not in values:
+            values[name] = derive(day)
+        return values[name]
+
+    return kept
 
 
 def require_scenario(day: object) -> Scenario:

@@ -29,7 +29,7 @@ class Future(NamedTuple):
 
 
 class Futures:
-    """Of one preset."""
+    """Draws the futures of one preset."""
 
     def __init__(self, preset: str, options: dict[str, Any]) -> None:
         self._preset = preset
@@ -37,7 +37,7 @@ class Futures:
         Source(None, preset, **options)  # Refuse bad options now.
 
     def draw(self, known: Observation, count: int) -> list[Future]:
-        """They depend on nothing but what is known. Each step takes other days, so that their chance evens out."""
+        """The futures depend only on what is known. Each step takes other days, so that their errors average out."""
         step_minutes = round(60 * float(known.step_hours), 4)
         days = _days_of(self._preset, tuple((self._options | {"step_minutes": step_minutes}).items()))
         first = int(known.steps_left) * count
@@ -67,7 +67,7 @@ def _with_errors_of(day: Scenario, now: int, known: Observation) -> Observation:
     truth, forecast = site_of(day)[:2]
 
     def ahead(values: Floats, neutral: float) -> Floats:
-        """The present step is known, and the window may be shorter or longer than the rest of the day."""
+        """The values over the observation's window, with `neutral` in the present step and after the day's end."""
         window = np.full(len(known.price_per_kwh), neutral)
         later = values[now + 1 : now + len(window)]
         window[1 : 1 + len(later)] = later

@@ -117,7 +117,7 @@ class SampledMpc(HastyMpc):
 
 
 def hastened(known: Observation, haste_per_hour: float) -> Observation:
-    """An hour adds a share of the wear cost, or of half the mean price where wear is cheap: any currency will do."""
+    """Raise the prices each hour by a share of the wear cost, or of half the mean price if that is higher."""
     prices = known.price_per_kwh
     mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
     cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)

@@ -68,6 +68,7 @@ def _wanted_kw(known: Observation, site: SiteObservation) -> Floats:
     needy = known.needed_kwh > _SATISFIED_KWH
     room_kwh = np.where(needy, known.capacity_kwh - known.soc_kwh, 1)
     wanted_kwh = np.minimum(known.needed_kwh, site.taper_share * room_kwh)
+    # This is `grid_need` spread over the step, rounded as it was for the published scores.
     to_finish = wanted_kwh / np.where(needy, known.efficiency * known.step_hours, 1)
     return np.asarray(np.minimum(known.max_charge_kw, to_finish) * needy)
 

@@ -9,7 +9,7 @@ import numpy as np
 from v2g_env import Scenario
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import episode_keys
-from v2g_env.envs.site_batch import room_for_feeders
+from v2g_env.envs.site_batch import feeder_capacity
 from v2g_env.envs.site_observation import Layout
 from v2g_env.playing.interfaces import Size, setting_for, usual_env_id
 from v2g_training.agent.features.records import OUTLOOK_HOURS
@@ -39,7 +39,7 @@ class DayGroup(NamedTuple):
         source = self.part.source
         examples = source.examples()
         window = min(math.ceil(OUTLOOK_HOURS / min(day.step_hours for day in examples)), source.horizon)
-        feeders = room_for_feeders(max(len(day.feeders) for day in examples))
+        feeders = feeder_capacity(max(len(day.feeders) for day in examples))
         size = Size(source.places, source.horizon)
         setting = setting_for(usual_env_id(*examples), size, Layout(size.places, feeders, window))
         return gymnasium.make_vec(setting.env_id, len(self.days), scenarios=self.days, **setting.arguments())

@@ -17,7 +17,7 @@ Series = float | Sequence[float]
 """One value a step, or one number for all steps."""
 
 ZERO = 0.0
-"""The default that is not ``None``. It is one object, so that a value which was left alone is quickly told."""
+"""The default of a number. It is one object, so that a quick test of identity finds the fields that were not given."""
 
 _POWER = (0.0, MAX_BUS_KW)
 SERIES_RANGES = {

@@ -10,8 +10,8 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Ints, borrowing_kernel
 from v2g_env.model.records import NOT_LEFT, PLACE
-from v2g_env.model.scenario import EV_FIELDS, Scenario
-from v2g_env.model.site.steps import CHARGER, METER, NODE, ROUGH_STEP, STEP, Sites
+from v2g_env.model.scenario import EV_FIELDS, Scenario, kept_by_day
+from v2g_env.model.site.steps import ROUGH_STEP, STEP, Charger, Meter, Node, SiteArrays, Sites
 from v2g_env.model.site.table import BUS, Series, Site, count_places, node_loads, site_of
 
 MAX_BYTES = 4e9
@@ -35,9 +35,9 @@ class SiteHolder:
         if copies * horizon * (STEP.itemsize + ROUGH_STEP.itemsize) > MAX_BYTES:
             raise ValueError(f"{copies:,} sites of {horizon:,} steps need over {MAX_BYTES / 1e9:g} GB; lower num_envs")
         sizes = (1, places, places, horizon, horizon, 1, places)
-        dtypes = (METER, CHARGER, PLACE, STEP, ROUGH_STEP, NODE, CHARGER)
+        dtypes = (Meter.dtype, Charger.dtype, PLACE, STEP, ROUGH_STEP, Node.dtype, Charger.dtype)
         rows = (np.zeros((copies, size), dtype) for size, dtype in zip(sizes, dtypes, strict=True))
-        self.arrays: tuple[Array, ...] = (np.zeros(copies, np.int64), *rows)
+        self.arrays: SiteArrays = (np.zeros(copies, np.int64), *rows)
         self._row_of: dict[bytes, int] = {}
         self._free_rows = list(range(copies - 1, -1, -1))
 
@@ -54,7 +54,7 @@ class SiteHolder:
         """Put each day into its row. They must fit the places and the horizon."""
         if not days:
             return
-        of_copies, shared, cars, nodes = zip(*map(_packed, days), strict=True)
+        of_copies, shared, cars, nodes = zip(*map(_site_words, days), strict=True)
         sites = self.sites
         sites = sites._replace(
             nodes=_widened(sites.nodes, max(nodes)),
@@ -106,14 +106,10 @@ def _widened(array: Array, width: int) -> Array:
     return wider
 
 
-def _packed(day: Scenario) -> _Packed:
-    if "_packed_site_rows" not in vars(day):  # `Scenario` leaves such names out of its pickles.
-        words = [np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in _rows_of(day)]
-        of_a_copy = b"".join(words[_OF_A_COPY])
-        shared = b"".join(words[_SHARED])
-        vars(day)["_packed_site_rows"] = _Packed(of_a_copy, shared, day.n_evs, len(day.feeders) + 1)
-    packed: _Packed = vars(day)["_packed_site_rows"]
-    return packed
+@kept_by_day
+def _site_words(day: Scenario) -> _Packed:
+    words = [np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in _rows_of(day)]
+    return _Packed(b"".join(words[_OF_A_COPY]), b"".join(words[_SHARED]), day.n_evs, len(day.feeders) + 1)
 
 
 def _rows_of(day: Scenario) -> Sites:
@@ -123,7 +119,7 @@ def _rows_of(day: Scenario) -> Sites:
     chargers = _chargers(day, site, positions)
     return Sites(
         shared_rows=np.zeros(0, np.int64),
-        meters=np.array([(len(nodes), 0, day.demand_charge_per_kw, day.peak_kw, day.peak_kw)], METER),
+        meters=np.array([(len(nodes), 0, day.demand_charge_per_kw, day.peak_kw, day.peak_kw)], Meter.dtype),
         truth=np.column_stack(observed_series(site.truth, day.bus_kw)),
         forecast=np.column_stack(observed_series(site.forecast, day.bus_kw)).astype(np.float32),
         nodes=nodes,
@@ -140,7 +136,7 @@ def _first_of_each_place(day: Scenario) -> Ints:
 
 
 def _walk_the_tree(site: Site, nodes_of_places: Ints) -> tuple[Array, Array]:
-    """The `NODE` records, and each place's position in a walk that visits a node's own places before its children."""
+    """The `Node` records, and each place's position in a walk that visits a node's own places before its children."""
     n_nodes = len(site.parents)
     below = node_loads(site.parents, nodes_of_places, np.ones(len(nodes_of_places))).astype(np.int64)
     own = np.bincount(nodes_of_places, minlength=n_nodes)
@@ -150,7 +146,7 @@ def _walk_the_tree(site: Site, nodes_of_places: Ints) -> tuple[Array, Array]:
         first[node] = free_from[site.parents[node]]
         free_from[site.parents[node]] += below[node]
         free_from[node] += first[node]
-    nodes = np.zeros(n_nodes, NODE)
+    nodes = np.zeros(n_nodes, Node.dtype)
     nodes["parent"] = site.parents
     nodes["first"] = first
     nodes["end"] = first + below
@@ -160,12 +156,12 @@ def _walk_the_tree(site: Site, nodes_of_places: Ints) -> tuple[Array, Array]:
 
 
 def _chargers(day: Scenario, site: Site, positions: Ints) -> Array:
-    """Each car's `CHARGER` record."""
+    """Each car's `Charger` record."""
     tightest_kw = np.full(len(site.parents), np.inf)
     for node in range(BUS + 1, len(site.parents)):
         tightest_kw[node] = min(site.limits_kw[node], tightest_kw[site.parents[node]])
-    chargers = np.zeros(day.n_evs, CHARGER)
-    for name in ("drain", "min_soc_kwh", "taper_share", "node", "next_car", "latest_step"):
+    chargers = np.zeros(day.n_evs, Charger.dtype)
+    for name in set(site.cars.dtype.names or ()) & set(Charger.dtype.names or ()):
         chargers[name] = site.cars[name]
     chargers["car"] = np.arange(day.n_evs)
     chargers["true_departure_step"] = day.table["desired_departure_step"]
@@ -202,7 +198,7 @@ def _on_arrival(day: Scenario) -> Array:
 
 
 @borrowing_kernel
-def _scatter(words: Ints, rows: Ints, targets: tuple[Any, ...]) -> None:
+def _scatter(words: Ints, rows: Ints, targets: tuple[Ints, ...]) -> None:
     at = 0
     for b in rows:
         for target in targets:

@@ -8,7 +8,7 @@ import numpy as np
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import listing
 from v2g_env.model import formulas
-from v2g_env.model.scenario import Scenario
+from v2g_env.model.scenario import Scenario, kept_by_day
 from v2g_env.model.site.fields import CAR_DEFAULTS, DAY_DEFAULTS, given_fields, turns_on_chargers
 
 BUS = 0
@@ -19,7 +19,7 @@ SITE_CAR = np.dtype(
     [
         ("drain", np.float64),  # battery energy per unit of discharged grid energy
         ("min_soc_kwh", np.float64),
-        ("taper_share", np.float64),  # the most of its empty room that one step can fill: 1 without a taper
+        ("taper_share", np.float64),  # the largest share of its room that one step can fill: 1 without a taper
         ("node", np.int64),
         ("place", np.int64),
         ("next_car", np.int64),  # on its charger, or NO_CAR
@@ -46,7 +46,7 @@ class Series(NamedTuple):
 
 
 class Site(NamedTuple):
-    """Its arrays are shared, and must not be changed."""
+    """A day's series, cars and feeders. All users of the day share these arrays, so none may change them."""
 
     truth: Series
     forecast: Series
@@ -55,20 +55,42 @@ class Site(NamedTuple):
     limits_kw: Floats  # (nodes,)
 
 
+@kept_by_day
 def site_of(day: Scenario) -> Site:
-    """The day keeps it."""
-    if "_packed_site" not in vars(day):
-        vars(day)["_packed_site"] = _resolve(day)
-    site: Site = vars(day)["_packed_site"]
-    return site
+    """The day's site. A station's has neutral values."""
+    truth = _series(day, day.price_per_kwh, day.site_load_kw, day.solar_kw)
+    forecast = _series(
+        day,
+        day.price_forecast_per_kwh or day.price_per_kwh,
+        day.site_load_kw if day.site_load_forecast_kw is None else day.site_load_forecast_kw,
+        day.solar_kw if day.solar_forecast_kw is None else day.solar_forecast_kw,
+    )
+    parents = [BUS, *(_node_of(feeder.parent) for feeder in day.feeders)]
+    limits_kw = [day.bus_kw, *(feeder.limit_kw for feeder in day.feeders)]
+    return Site(truth, forecast, _cars(day), np.array(parents, np.int64), np.array(limits_kw))
 
 
+@kept_by_day
 def site_fields(day: Scenario) -> tuple[str, ...]:
     """The fields by which a day goes beyond the paper's model. One that only restates its default does not."""
-    if "_packed_site_fields" not in vars(day):
-        vars(day)["_packed_site_fields"] = _fields_in_use(day) if day.format > 1 else ()
-    fields: tuple[str, ...] = vars(day)["_packed_site_fields"]
-    return fields
+    if day.format == 1:
+        return ()
+    same_as: dict[str, Any] = {
+        "sell_price_per_kwh": day.price_per_kwh,
+        "site_load_kw": 0.0,
+        "solar_kw": 0.0,
+        "solar_forecast_kw": day.solar_kw,
+        "site_load_forecast_kw": day.site_load_kw,
+    }
+    used = [
+        name
+        for name, value in given_fields(vars(day), DAY_DEFAULTS).items()
+        if name not in same_as or np.not_equal(value, same_as[name]).any()
+    ]
+    for ev in day.evs:
+        car_same_as = {"taper_from_kwh": ev.capacity_kwh, "announced_departure_step": ev.desired_departure_step}
+        used += [name for name, value in given_fields(vars(ev), CAR_DEFAULTS).items() if value != car_same_as.get(name)]
+    return tuple(dict.fromkeys(used))
 
 
 def refuse_site(day: Scenario, who: str, fix: str) -> None:
@@ -81,7 +103,7 @@ def refuse_site(day: Scenario, who: str, fix: str) -> None:
 
 
 def count_places(day: Scenario) -> int:
-    """One for each charger."""
+    """The places that a day needs: one for each charger."""
     return int(site_of(day).cars["place"].max()) + 1 if site_fields(day) else day.n_evs
 
 
@@ -92,19 +114,6 @@ def node_loads(parents: Ints, nodes: Ints, power: Floats) -> Floats:
     for node in range(len(parents) - 1, BUS, -1):
         loads[parents[node]] += loads[node]
     return loads
-
-
-def _resolve(day: Scenario) -> Site:
-    truth = _series(day, day.price_per_kwh, day.site_load_kw, day.solar_kw)
-    forecast = _series(
-        day,
-        day.price_forecast_per_kwh or day.price_per_kwh,
-        day.site_load_kw if day.site_load_forecast_kw is None else day.site_load_forecast_kw,
-        day.solar_kw if day.solar_forecast_kw is None else day.solar_forecast_kw,
-    )
-    parents = [BUS, *(_node_of(feeder.parent) for feeder in day.feeders)]
-    limits_kw = [day.bus_kw, *(feeder.limit_kw for feeder in day.feeders)]
-    return Site(truth, forecast, _cars(day), np.array(parents, np.int64), np.array(limits_kw))
 
 
 def _series(day: Scenario, price: object, load: object, solar: object) -> Series:
@@ -150,22 +159,3 @@ def _cars(day: Scenario) -> Array:
 
 def _node_of(feeder: int | None) -> int:
     return BUS if feeder is None else feeder + 1
-
-
-def _fields_in_use(day: Scenario) -> tuple[str, ...]:
-    same_as: dict[str, Any] = {
-        "sell_price_per_kwh": day.price_per_kwh,
-        "site_load_kw": 0.0,
-        "solar_kw": 0.0,
-        "solar_forecast_kw": day.solar_kw,
-        "site_load_forecast_kw": day.site_load_kw,
-    }
-    used = [
-        name
-        for name, value in given_fields(vars(day), DAY_DEFAULTS).items()
-        if name not in same_as or np.not_equal(value, same_as[name]).any()
-    ]
-    for ev in day.evs:
-        car_same_as = {"taper_from_kwh": ev.capacity_kwh, "announced_departure_step": ev.desired_departure_step}
-        used += [name for name, value in given_fields(vars(ev), CAR_DEFAULTS).items() if value != car_same_as.get(name)]
-    return tuple(dict.fromkeys(used))
