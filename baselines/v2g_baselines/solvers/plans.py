@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import delay_cost, linked_kernel
 from v2g_baselines.solvers.problem import Problem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
+from v2g_env._support.arrays import Array, Floats, Ints
 
 _TRACE = 1e-11  # A share of a car's power that is only rounding, and would keep the car from leaving.
 
@@ -25,7 +26,7 @@ def feasible_plan(problem: Problem, energy: Floats, windows: Ints) -> Feasible:
     return Feasible(energy, departures, cost)
 
 
-@borrowing_kernel
+@linked_kernel
 def make_plan(
     cars: Array, price: Floats, bus: float, windows: Ints, energy: Floats, departures: Ints, received: Floats
 ) -> float:
@@ -59,7 +60,7 @@ def make_plan(
     return plan_cost(cars, price, energy, departures)
 
 
-@borrowing_kernel
+@linked_kernel
 def plan_cost(cars: Array, price: Floats, energy: Floats, departures: Ints) -> float:
     """The cost of all cars, energy included."""
     total = 0.0
@@ -69,6 +70,6 @@ def plan_cost(cars: Array, price: Floats, energy: Floats, departures: Ints) -> f
         for t in range(car.first, departures[n]):
             cost += price[t] * energy[n, t] + car.wear * abs(energy[n, t])
             received += energy[n, t]
-        cost += car.delay * ((departures[n] - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+        cost += delay_cost(car, departures[n])
         total += cost + car.shortfall * max(0.0, car.need - received) ** 2
     return total

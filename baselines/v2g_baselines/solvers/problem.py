@@ -35,7 +35,7 @@ class Problem:
     Without `site`, the other fields say all, and the problem is a flow.
     """
 
-    cars: Array  # (N,), with the fields of `cars.CAR`
+    cars: Array  # (N,), with the fields of `cars.Car`
     price: Floats  # (T,)
     bus: float
     windows: Ints  # (N, 2): each car's earliest and latest departure

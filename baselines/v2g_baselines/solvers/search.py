@@ -64,13 +64,14 @@ def search(problem: Problem, effort: Effort, limit: Limit | None = None, near: P
     # Without a bound, its departures are no better a guess than each car's own best.
     trial = near.departures if near is not None and near.lower_bound > -math.inf else None
     found = SiteSearch(problem.site, effort.gap, limit).run(effort.most_relaxations, trial, effort.polish)
-    return Plan(found.energy, found.departures, float(found.cost), float(found.lower_bound), found.status, found.prices)
+    return Plan(*found.plan, float(found.lower_bound), found.status, found.prices)
 
 
 def plan_of_flows(found: Search) -> Plan:
     """What a finished search of the flows has found."""
-    proof = (float(found.cost), float(found.lower_bound), found.status)
-    return Plan(found.flow.energy, found.departures, *proof, found.flow, found.useful_prices())
+    flow, departures, cost, _ = found.plan
+    proof = (float(cost), float(found.lower_bound), found.status)
+    return Plan(flow.energy, departures, *proof, flow, found.useful_prices())
 
 
 def make_feasible(problem: Problem, energy: Floats, windows: Ints) -> Feasible:

@@ -1,17 +1,20 @@
 """One car's ADMM subproblem, solved exactly for every departure at once.
 
-A step costs  h(x) = price x + wear |x| + penalty/2 max(0, |x + others| - room)^2,  which is convex. Its slope,
+A step costs  h(x) = price x + wear |x| + penalty/2 max(0, |x + others| - threshold)^2,  which is convex. Its slope,
 and that of the least cost V(y) of having received y so far, are rising polylines. Adding a step adds the
 amounts of the two polylines at equal slopes; the battery's limits then cut both ends.
 """
 
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, inline, kernel
+from v2g_baselines.solvers.cars import Car, delay_cost
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing, inline, kernel, linked
 
 _AMOUNT, _SLOPE, _SHARE = range(3)  # columns of a polyline; _SHARE is the newest step's part of the amount
+CARS_A_CALL = 200  # The clock is read between calls.
 _CORNERS = 12  # a step's polyline has at most so many points
 
 
@@ -19,16 +22,9 @@ class Terms(NamedTuple):
     """The price and penalty terms that an ADMM round puts on the bus."""
 
     price: Floats  # (T,)
-    room: Floats  # (T,): the load from which the penalty applies
+    threshold: Floats  # (T,): the load from which the penalty applies
     penalty: float
     small_cost: float  # beside which rounding is measured
-
-
-class Plans(NamedTuple):
-    """Every car's plan, which its reply overwrites."""
-
-    energy: Floats  # (N, T)
-    departures: Ints  # (N,)
 
 
 class _Polylines(NamedTuple):
@@ -41,9 +37,9 @@ class _Polylines(NamedTuple):
 
 
 @kernel
-def reply_in_turn(cars: Array, windows: Ints, terms: Terms, plans: Plans, first: int, last: int) -> None:
-    """Replace the plans of cars ``first..last - 1`` in turn by their best replies to the others."""
-    energy, departures = plans
+@linked(Path(__file__).parents[1])
+def reply_in_turn(cars: Array, windows: Ints, terms: Terms, energy: Floats, departures: Ints, first: int) -> None:
+    """Replace the plans of `CARS_A_CALL` cars from `first` on, in turn, by their best replies to the others."""
     n_steps = len(terms.price)
     most_points = _CORNERS * (n_steps + 1)
     lines = _Polylines(
@@ -53,7 +49,7 @@ def reply_in_turn(cars: Array, windows: Ints, terms: Terms, plans: Plans, first:
         sizes=np.zeros(n_steps, np.int64),
     )
     load = energy.sum(axis=0)
-    for n in range(first, min(last, len(cars))):
+    for n in range(first, min(first + CARS_A_CALL, len(cars))):
         load -= energy[n]
         departures[n], y = _best_departure(cars[n], windows[n], terms, load, lines)
         energy[n] = 0.0
@@ -64,9 +60,9 @@ def reply_in_turn(cars: Array, windows: Ints, terms: Terms, plans: Plans, first:
 
 
 @borrowing
-def _best_departure(car: Any, window: Ints, terms: Terms, others: Floats, lines: _Polylines) -> tuple[int, float]:
+def _best_departure(car: Car, window: Ints, terms: Terms, others: Floats, lines: _Polylines) -> tuple[int, float]:
     """Add step after step to V, and return the cheapest departure with the y that the car then has."""
-    price, room, penalty, small_cost = terms
+    price, threshold, penalty, small_cost = terms
     step, curve, history, sizes = lines
     earliest = window[0]
     latest = window[1]
@@ -79,26 +75,26 @@ def _best_departure(car: Any, window: Ints, terms: Terms, others: Floats, lines:
     for t in range(car.first, latest + 1):
         if t >= earliest:
             cost, y = _finish(car, curve, size, value)
-            cost += car.delay * (t - car.due) ** 2
+            cost += delay_cost(car, t)
             if cost < best_cost - 1e-12 * (small_cost + abs(cost)):  # Rounding alone must not keep a car longer.
                 best_cost = cost
                 best_departure = t
                 best_y = y
         if t < latest:
-            points = _step_slopes(car, price[t], others[t], room[t], penalty, step)
+            points = _step_slopes(car, price[t], others[t], threshold[t], penalty, step)
             # At the left end, the car discharges in full.
             value += (car.wear - price[t]) * car.discharge
-            value += penalty / 2 * max(0.0, abs(others[t] - car.discharge) - room[t]) ** 2
-            value -= penalty / 2 * max(0.0, abs(others[t]) - room[t]) ** 2
+            value += penalty / 2 * max(0.0, abs(others[t] - car.discharge) - threshold[t]) ** 2
+            value -= penalty / 2 * max(0.0, abs(others[t]) - threshold[t]) ** 2
             sizes[t] = _add(curve, size, step, points, history, t)
             size, value = _cut_to_battery(car, history, t, sizes[t], curve, value)
     return best_departure, best_y
 
 
 @inline
-def _step_slopes(car: Any, price: float, others: float, room: float, penalty: float, step: Floats) -> int:
+def _step_slopes(car: Car, price: float, others: float, threshold: float, penalty: float, step: Floats) -> int:
     """Write the slope of h as a polyline, piece by piece between its kinks."""
-    edge = max(room, 0.0)
+    edge = max(threshold, 0.0)
     points = 0
     x = -car.discharge
     while x < car.charge:
@@ -109,7 +105,7 @@ def _step_slopes(car: Any, price: float, others: float, room: float, penalty: fl
         middle = (x + end) / 2
         side = np.sign(middle + others) if abs(middle + others) > edge else 0.0
         for at in (x, end):
-            slope = price + np.sign(middle) * car.wear + penalty * side * (side * (at + others) - room)
+            slope = price + np.sign(middle) * car.wear + penalty * side * (side * (at + others) - threshold)
             step[points, _AMOUNT] = at
             step[points, _SLOPE] = max(slope, step[points - 1, _SLOPE]) if points else slope
             points += 1
@@ -156,7 +152,7 @@ def _add(curve: Floats, size: int, step: Floats, points: int, history: Floats, t
 
 
 @inline
-def _cut_to_battery(car: Any, history: Floats, t: int, size: int, curve: Floats, value: float) -> tuple[int, float]:
+def _cut_to_battery(car: Car, history: Floats, t: int, size: int, curve: Floats, value: float) -> tuple[int, float]:
     """Copy the part of ``history[t]`` within the battery's limits to `curve`, without repeated points.
 
     Returns the curve's size, and V at its new left end.
@@ -187,7 +183,7 @@ def _cut_to_battery(car: Any, history: Floats, t: int, size: int, curve: Floats,
 
 
 @inline
-def _finish(car: Any, curve: Floats, size: int, value: float) -> tuple[float, float]:
+def _finish(car: Car, curve: Floats, size: int, value: float) -> tuple[float, float]:
     """The least V(y) + shortfall max(0, need - y)^2, and its y."""
     y = curve[0, _AMOUNT]
     for k in range(size - 1):

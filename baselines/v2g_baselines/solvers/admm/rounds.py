@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from v2g_baselines.solvers.admm.best_reply import Plans, Terms, reply_in_turn
+from v2g_baselines.solvers.admm.best_reply import CARS_A_CALL, Terms, reply_in_turn
 from v2g_baselines.solvers.exact.search import Search
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.plans import plan_cost
@@ -21,7 +21,6 @@ from v2g_baselines.solvers.search import Plan, plan_of_flows
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env._support.checks import number, whole
 
-_CARS_BETWEEN_CLOCK_READINGS = 200
 _SHARE_FOR_ROUNDS = 0.8  # of the time; the rest is left for the repair
 # The defaults of the authors' code, and the cars of the case study, on which the defaults here equal them.
 STUDY_PENALTY = 0.1
@@ -63,7 +62,7 @@ class Iterates:
 def iterate(problem: Problem, step_hours: float, options: AdmmOptions, limit: Limit | None = None) -> Iterates:
     """Run the rounds."""
     energy = np.zeros((len(problem.cars), len(problem.price)))
-    plans = Plans(energy, departures=problem.windows[:, 0].copy())
+    departures = problem.windows[:, 0].copy()
     multipliers = np.zeros(len(problem.price))
     limit = limit or Limit()
     scales = scales_of(problem)
@@ -76,20 +75,23 @@ def iterate(problem: Problem, step_hours: float, options: AdmmOptions, limit: Li
         # In kWh a step, a multiplier acts as a narrower bus.
         terms = Terms(
             problem.price,
-            room=problem.bus - multipliers / nu * step_hours,
+            threshold=problem.bus - multipliers / nu * step_hours,
             penalty=nu / step_hours**2,
             small_cost=scales.money,
         )
-        _let_cars_reply(problem, terms, plans, limit)
-        excess_kw = (np.abs(plans.energy.sum(axis=0)) - problem.bus) / step_hours
-        costs.append(plan_cost(problem.cars, problem.price, plans.energy, plans.departures))
+        for first in range(0, len(problem.cars), CARS_A_CALL):
+            reply_in_turn(problem.cars, problem.windows, terms, energy, departures, first)
+            if _must_end(limit):
+                break
+        excess_kw = (np.abs(energy.sum(axis=0)) - problem.bus) / step_hours
+        costs.append(plan_cost(problem.cars, problem.price, energy, departures))
         overloads_kw.append(excess_kw.max(initial=0.0))
         previous = multipliers
         multipliers = np.maximum(0, multipliers + nu * excess_kw)
         nu = min(nu * options.penalty_growth, 1e13 * usual_penalty)
         if np.linalg.norm(multipliers - previous) < tolerance or _must_end(limit):
             break
-    return Iterates(plans.energy, plans.departures, np.array(costs), np.array(overloads_kw))
+    return Iterates(energy, departures, np.array(costs), np.array(overloads_kw))
 
 
 def repair(problem: Problem, iterates: Iterates, gap: float = 0.0, limit: Limit | None = None) -> Plan:
@@ -115,10 +117,3 @@ def _defaults(problem: Problem, step_hours: float) -> tuple[float, float]:
 
 def _must_end(limit: Limit) -> bool:
     return limit.interrupted or limit.seconds_used() >= _SHARE_FOR_ROUNDS * limit.seconds
-
-
-def _let_cars_reply(problem: Problem, terms: Terms, plans: Plans, limit: Limit) -> None:
-    for first in range(0, len(problem.cars), _CARS_BETWEEN_CLOCK_READINGS):
-        reply_in_turn(problem.cars, problem.windows, terms, plans, first, first + _CARS_BETWEEN_CLOCK_READINGS)
-        if _must_end(limit):
-            break

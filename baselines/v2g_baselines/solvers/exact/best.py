@@ -1,11 +1,11 @@
 """The best plan so far, which both trees improve and prune against."""
 
 import math
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from v2g_baselines.solvers.plans import feasible_plan
+from v2g_baselines.solvers.plans import Feasible, feasible_plan
 from v2g_baselines.solvers.problem import Problem
 from v2g_env._support.arrays import Floats, Ints, formula
 
@@ -61,28 +61,43 @@ def stays_optimal(cost: float, bound: float, small_cost: float) -> bool:
     return abs(cost - bound) <= _FOLLOWED * max(small_cost, abs(cost))
 
 
-class Best:
-    """The incumbent. Until it is offered a plan, its cost is infinite and its flow is the warm start."""
+_Plan = TypeVar("_Plan", Candidate, Feasible)
 
-    def __init__(self, start: Flow, gap: float, small_cost: float) -> None:
-        self.gap = max(_MARGIN * gap, LEAST_GAP)
+
+class Incumbent(Generic[_Plan]):
+    """The best plan of a search so far. From `cutoff` on, a bound shows that it cannot be beaten by more than `gap`."""
+
+    def __init__(self, plan: _Plan, gap: float, least_gap: float, small_cost: float) -> None:
+        self.plan: _Plan = plan
+        self.gap = max(_MARGIN * gap, least_gap)
         self.small_cost = small_cost
-        self.plan = Candidate(start, np.zeros(0, np.int64), math.inf, polished=False)
-        self.cutoff = math.inf
+        self.cutoff = cutoff_for(plan.cost, self.gap, small_cost) if plan.cost < math.inf else math.inf
 
     @property
     def cost(self) -> float:
         return self.plan.cost
 
-    def offer(self, candidate: Candidate) -> None:
-        """Keep the better plan. A polished one wins a tie, because its bus prices are those of its departures."""
-        if candidate.cost < self.plan.cost or (candidate.polished and self.is_matched_by(candidate.cost)):
-            self.take(candidate)
+    @property
+    def size(self) -> float:
+        """The denominator of the relative gap."""
+        return max(self.small_cost, abs(self.plan.cost))
 
-    def take(self, candidate: Candidate) -> None:
+    def take(self, plan: _Plan) -> None:
         """Keep this plan."""
-        self.plan = candidate
-        self.cutoff = cutoff_for(candidate.cost, self.gap, self.small_cost)
+        self.plan = plan
+        self.cutoff = cutoff_for(plan.cost, self.gap, self.small_cost)
+
+
+class Best(Incumbent[Candidate]):
+    """A station's incumbent. Until it is offered a plan, its cost is infinite and its flow is the warm start."""
+
+    def __init__(self, start: Flow, gap: float, small_cost: float) -> None:
+        super().__init__(Candidate(start, np.zeros(0, np.int64), math.inf, polished=False), gap, LEAST_GAP, small_cost)
+
+    def offer(self, plan: Candidate | None) -> None:
+        """Keep the better plan. A polished one wins a tie, because its bus prices are those of its departures."""
+        if plan is not None and (plan.cost < self.plan.cost or (plan.polished and self.is_matched_by(plan.cost))):
+            self.take(plan)
 
     def loosen(self, gap: float) -> None:
         """Raise the gap at which the search stops to this one, if it is larger."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import holding_cost, linked_kernel
 from v2g_baselines.solvers.exact.pricing import with_free_bus
 from v2g_baselines.solvers.problem import Problem
-from v2g_env._support.arrays import Array, Ints, borrowing_kernel
+from v2g_env._support.arrays import Array, Ints
 
 
 def departures_in_turn(problem: Problem) -> Ints:
@@ -18,17 +19,17 @@ def departures_in_turn(problem: Problem) -> Ints:
     return departures
 
 
-@borrowing_kernel
+@linked_kernel
 def _wait_for_the_bus(cars: Array, bus: float, windows: Ints, order: Ints, departures: Ints) -> None:
     served = 0.0
     for n in order:
         car = cars[n]
         wanted = min(max(car.need, 0.0), car.charge * (departures[n] - car.first))
-        room = bus * departures[n] - served
-        while room < wanted and departures[n] < windows[n, 1]:
-            saving = car.shortfall * ((wanted - room) ** 2 - max(wanted - room - bus, 0.0) ** 2)
-            if saving <= car.delay * (2 * (departures[n] - car.due) + 1):
+        headroom = bus * departures[n] - served
+        while headroom < wanted and departures[n] < windows[n, 1]:
+            saving = car.shortfall * ((wanted - headroom) ** 2 - max(wanted - headroom - bus, 0.0) ** 2)
+            if saving <= holding_cost(car, departures[n]):
                 break
             departures[n] += 1
-            room += bus
-        served += min(max(room, 0.0), wanted)
+            headroom += bus
+        served += min(max(headroom, 0.0), wanted)

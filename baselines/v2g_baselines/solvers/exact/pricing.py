@@ -14,34 +14,42 @@ Large prices cancel in that sum, and their rounding errors do not. So the pass k
 and each entry is lowered by it. Prices that are too large to trust then prove little, and never anything false.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import Car, delay_cost, linked_kernel
 from v2g_baselines.solvers.problem import Problem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, formula, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing, borrowing_kernel, formula, kernel
 
-_SEGMENT = np.dtype([("slope", np.float64), ("length", np.float64)])
-# V is defined on left..left + width, has V(left) = value, and consists of segments[head:tail].
-_CURVE = np.dtype(
-    [(name, np.int64) for name in ("head", "tail")]
-    + [(name, np.float64) for name in ("left", "width", "value")]
-    + [
-        ("energy_error", np.float64),  # the most that rounding has moved any point of V sideways
-        ("value_error", np.float64),  # and up or down
-        ("steepest", np.float64),  # the largest size of a price with its wear, which is what a shift costs at most
-    ]
-)
 ROUNDOFF = 2.0**-53
 """The largest relative error of one operation."""
 ROUNDINGS_A_STEP = 16
 """A step adds two segments. Making, merging, cutting and finally reading them rounds each quantity less often."""
 
 
+class _Segment(Record):
+    slope: float
+    length: float
+
+
+class Curve(Record):
+    """V is defined on left..left + width, and consists of segments[head:tail]."""
+
+    head: int
+    tail: int
+    left: float
+    width: float
+    value: float  # V(left)
+    energy_error: float  # the most that rounding has moved any point of V sideways
+    value_error: float  # and up or down
+    steepest: float  # the largest size of a price with its wear, which is what a shift costs at most
+
+
 class Priced(NamedTuple):
     """A Lagrangian bound: a plan costs at least `offset` plus each car's entry for its departure.
 
-    Both leave room for the rounding of that sum, in any order.
+    Both allow for the rounding of that sum, in any order.
     """
 
     offset: float
@@ -51,6 +59,10 @@ class Priced(NamedTuple):
     def bound(self) -> float:
         """A lower bound on the cost of every plan within the windows."""
         return self.offset + float(self.table.min(axis=1).sum())
+
+    def bound_at(self, departures: Ints) -> float:
+        """A lower bound on the cost of every plan with these departures."""
+        return self.offset + float(self.table[np.arange(len(departures)), departures].sum())
 
 
 def price_cars(problem: Problem, mu: Floats, windows: Ints) -> Priced:
@@ -74,10 +86,10 @@ def best_responses(problem: Problem, departures: Ints) -> Floats:
 
 def curve_space(n_steps: int) -> tuple[Array, Array]:
     """Working arrays for one curve and its segments."""
-    return np.empty(1, _CURVE), np.empty(4 * n_steps + 2, _SEGMENT)
+    return np.empty(1, Curve.dtype), np.empty(4 * n_steps + 2, _Segment.dtype)
 
 
-@borrowing_kernel
+@linked_kernel
 def fill_table(
     cars: Array, price: Floats, bus: float, mu: Floats, windows: Ints, table: Floats, space: tuple[Array, Array]
 ) -> float:
@@ -111,6 +123,36 @@ def fill_table(
     return offset - sum_error(abs(offset), len(mu) + len(cars))
 
 
+@borrowing_kernel
+def narrow(windows: Ints, offset: float, table: Floats, cutoff: float) -> tuple[float, float]:
+    """Cut from each window's ends the departures that lift the bound to `cutoff`.
+
+    Returns the bound over the windows, and the least bound among what was cut. What was cut may hold a plan that is
+    better within the gap, so its bound still counts.
+    """
+    bound = offset
+    for n in range(len(windows)):
+        least = np.inf
+        for tau in range(windows[n, 0], windows[n, 1] + 1):
+            least = min(least, table[n, tau])
+        bound += least
+    if bound >= cutoff:
+        return bound, bound
+
+    least_cut = np.inf
+    for n in range(len(windows)):
+        least = np.inf
+        for tau in range(windows[n, 0], windows[n, 1] + 1):
+            least = min(least, table[n, tau])
+        for side in range(2):
+            lifted = bound + (table[n, windows[n, side]] - least)
+            while lifted >= cutoff:
+                least_cut = min(least_cut, lifted)
+                windows[n, side] += 1 - 2 * side
+                lifted = bound + (table[n, windows[n, side]] - least)
+    return bound, least_cut
+
+
 @kernel
 def _respond(cars: Array, total: Floats, departures: Ints, energy: Floats, space: tuple[Array, Array]) -> None:
     """Write the energies that attain g_n at the given departures, for prices `total`."""
@@ -139,7 +181,7 @@ def _respond(cars: Array, total: Floats, departures: Ints, energy: Floats, space
 
 
 @borrowing
-def clear(curve: Any) -> None:
+def clear(curve: Curve) -> None:
     """Before its first step, a car has received nothing and paid nothing."""
     curve.head = curve.tail = 0
     curve.left = curve.width = curve.value = 0.0
@@ -153,7 +195,7 @@ def sum_error(size: float, terms: int) -> float:
 
 
 @borrowing
-def note_rounding(curve: Any, slope: float, roundings: int) -> None:
+def note_rounding(curve: Curve, slope: float, roundings: int) -> None:
     """Count the errors of a step at this price and wear. The curve is widened for it, and not yet cut."""
     curve.energy_error += roundings * ROUNDOFF * (abs(curve.left) + curve.width)
     curve.value_error += roundings * ROUNDOFF * abs(curve.value)
@@ -161,26 +203,26 @@ def note_rounding(curve: Any, slope: float, roundings: int) -> None:
 
 
 @borrowing
-def bound_on_leaving(curve: Any, segments: Array, car: Any, step: int, n_cars: int) -> tuple[float, float]:
-    """The car's entry in a table of so many cars, and the y with which it would leave."""
+def bound_on_leaving(curve: Curve, segments: Array, car: Car, step: int, n_cars: int) -> tuple[float, float]:
+    """Return g_n(step), lowered by its rounding error in a sum over `n_cars`, and the y at which the car leaves."""
     cost, y = _finish(curve, segments, car)
-    delay_cost = car.delay * ((step - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+    of_delay = delay_cost(car, step)
     most_lacking = max(0.0, car.need - y + curve.energy_error)
     worth_of_energy = curve.steepest + 2 * car.shortfall * most_lacking
-    error = curve.value_error + curve.energy_error * worth_of_energy + sum_error(abs(cost) + abs(delay_cost), n_cars)
-    return cost + delay_cost - error, y
+    error = curve.value_error + curve.energy_error * worth_of_energy + sum_error(abs(cost) + abs(of_delay), n_cars)
+    return cost + of_delay - error, y
 
 
 @borrowing
-def _widen(curve: Any, car: Any, price: float, steps: int) -> None:
-    """Make room for the segments of some more steps. At the new left end the car discharges in all of them."""
+def _widen(curve: Curve, car: Car, price: float, steps: int) -> None:
+    """Widen V for the segments of some more steps. At the new left end the car discharges in all of them."""
     curve.left -= steps * car.discharge
     curve.value -= steps * car.discharge * (price - car.wear)
     curve.width += steps * (car.discharge + car.charge)
 
 
 @borrowing
-def insert(curve: Any, segments: Array, slope: float, length: float) -> None:
+def insert(curve: Curve, segments: Array, slope: float, length: float) -> None:
     """Add a segment where its slope belongs, or lengthen the one that has this slope."""
     if length == 0:
         return
@@ -198,7 +240,7 @@ def insert(curve: Any, segments: Array, slope: float, length: float) -> None:
 
 
 @borrowing
-def cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
+def cut_to_battery(curve: Curve, segments: Array, car: Car) -> None:
     """Cut off what lies below the battery's floor, and then what lies above its ceiling."""
     while curve.left < car.floor and curve.head < curve.tail:
         first = segments[curve.head]
@@ -223,7 +265,7 @@ def cut_to_battery(curve: Any, segments: Array, car: Any) -> None:
 
 
 @borrowing
-def length_below(curve: Any, segments: Array, slope: float, inclusive: bool) -> float:
+def length_below(curve: Curve, segments: Array, slope: float, inclusive: bool) -> float:
     """The length of the segments that are less steep than this, or with `inclusive` no steeper."""
     length = 0.0
     for k in range(curve.head, curve.tail):
@@ -234,7 +276,7 @@ def length_below(curve: Any, segments: Array, slope: float, inclusive: bool) -> 
 
 
 @borrowing
-def _finish(curve: Any, segments: Array, car: Any) -> tuple[float, float]:
+def _finish(curve: Curve, segments: Array, car: Car) -> tuple[float, float]:
     """The least V(y) + shortfall max(0, need - y)^2, and its y."""
     y = curve.left
     value = curve.value

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from v2g_baselines.solvers.cars import fixed_windows
-from v2g_baselines.solvers.exact.best import Best, Candidate, Flow, as_candidate, idle_flow
+from v2g_baselines.solvers.cars import fixed_windows, keep_patient_cars
+from v2g_baselines.solvers.exact.best import Best, Candidate, as_candidate, idle_flow
 from v2g_baselines.solvers.exact.first_plan import departures_in_turn
 from v2g_baselines.solvers.exact.flows.tree import FlowTree
 from v2g_baselines.solvers.exact.mixes.counts import kinds_of
@@ -38,7 +38,7 @@ _MIX_ROUNDING = 1e-7  # and one that they may leave without the flows' going on 
 
 
 class Search:
-    """One solve, by `run` or by `repair`. `plan` is the best so far, with its `cost`, `flow` and `departures`."""
+    """One solve, by `run` or by `repair`. `plan` is the best so far, and no plan costs less than `lower_bound`."""
 
     _best: Best
 
@@ -55,21 +55,9 @@ class Search:
         return self._best.plan
 
     @property
-    def cost(self) -> float:
-        return self._best.plan.cost
-
-    @property
-    def flow(self) -> Flow:
-        return self._best.plan.flow
-
-    @property
-    def departures(self) -> Ints:
-        return self._best.plan.departures
-
-    @property
     def status(self) -> str:
         """See `Solution.status`."""
-        return status_of(self.cost, self.lower_bound, self.scales.small_cost, self._gap, self._limit)
+        return status_of(self.plan.cost, self.lower_bound, self.scales.small_cost, self._gap, self._limit)
 
     def run(
         self,
@@ -85,9 +73,10 @@ class Search:
             near: A plan of the problem to start from.
             prices: The `useful_prices` of a similar problem.
         """
-        # A car whose delay is free loses nothing by staying, so it needs no branching; it is released afterwards.
-        has_patient_cars = 0.0 in self.problem.cars["delay"].tolist()
-        problem = _keeping_patient_cars(self.problem) if has_patient_cars else self.problem
+        problem = self.problem
+        has_patient_cars = 0.0 in problem.cars["delay"].tolist()
+        if has_patient_cars:
+            problem = dataclasses.replace(problem, windows=keep_patient_cars(problem.cars, problem.windows))
         self._begin(problem, near, prices)
         trial = near.departures if near and not has_patient_cars else departures_in_turn(problem)
         self._search(problem, trial, most_relaxations)
@@ -114,7 +103,7 @@ class Search:
         shrunk = idle_flow(*energy.shape)._replace(energy=energy.copy())
         self._begin(problem, as_candidate(problem, shrunk, fixed_windows(departures)))
         self._try(departures)
-        priced = price_cars(problem, self.flow.mu, problem.windows)
+        priced = price_cars(problem, self.plan.flow.mu, problem.windows)
         if self._flows:  # A large station cannot afford a solve a car.
             self._try_neighbours(priced)
             self._polish()
@@ -126,7 +115,7 @@ class Search:
         """Take a plan to start from, if there is one, and set up the flows' search tree."""
         flow = near.flow if near else idle_flow(len(problem.cars), len(problem.price))
         self._best = Best(flow, self._gap, self.scales.small_cost)
-        self._offer(near)
+        self._best.offer(near)
         if len(problem.cars) < LARGE:
             self._flows = FlowTree(problem, self.scales, self._best, prices)
 
@@ -148,7 +137,7 @@ class Search:
         flows = self._flows
         self._best.loosen(_MIX_GAP if flows else _MIX_ROUNDING)
         relaxation = Relaxation(problem, kinds_of(problem.cars, problem.windows), self.scales, self._best, self._limit)
-        root = first_mix(relaxation, self._best, self.scales, self._limit, self._try)
+        root = first_mix(relaxation, self._try)
         mixes = MixTree(relaxation, root, self._best, self._limit, self._try)
 
         def relaxations_left() -> float:
@@ -171,53 +160,45 @@ class Search:
     def _check_bound(self) -> None:
         """If the plan beats the bound, the proof is wrong. What is left is the bound that rests on no search."""
         small_cost = self.scales.small_cost
-        if contradicts(self.lower_bound, self.cost, small_cost):
+        if contradicts(self.lower_bound, self.plan.cost, small_cost):
             self.lower_bound = with_free_bus(self.problem).bound
-        self.lower_bound = checked_bound(self.lower_bound, self.cost, small_cost)
+        self.lower_bound = checked_bound(self.lower_bound, self.plan.cost, small_cost)
 
     def _is_open(self) -> bool:
         return self.lower_bound < self._best.cutoff and not self._limit.is_up()
 
     def _raise_bound(self, bound: float) -> None:
         self.lower_bound = max(self.lower_bound, bound)
-        self._limit.report(self.cost, self.lower_bound)
+        self._limit.report(self.plan.cost, self.lower_bound)
 
     def _do_without_time(self) -> None:
         """There must be a plan, however short the time: the cars' own wishes, shrunk until they fit, or idling."""
         problem = self.problem
         wishes = best_responses(problem, with_free_bus(problem).table.argmin(axis=1))
         for energy in (wishes, np.zeros_like(wishes)):
-            self._best.offer(as_candidate(problem, self.flow._replace(energy=energy), problem.windows))
+            self._best.offer(as_candidate(problem, self.plan.flow._replace(energy=energy), problem.windows))
 
     def _polish(self) -> None:
         """Give the best departures their best powers, and among those the ones that move the least energy."""
         if not self.plan.polished:
-            self._try(self.departures)
+            self._try(self.plan.departures)
         if self._flows:
             self._best.take(without_waste(self.problem, self._best, self.plan, self._fix_with_tie_wear))
         elif not self.plan.polished:  # The tie-breaking wear has cost more than rounding.
-            self._offer(self._fix(self.departures))
+            self._best.offer(self._fix(self.plan.departures))
 
     def _try_neighbours(self, priced: Priced) -> None:
         """Let each car in turn leave a step earlier or later, where the bound leaves hope of a better plan."""
-        everyone = range(len(self.departures))
-        for car, move in itertools.product(everyone, (-1, 1)):
-            trial = self.departures.copy()
+        for car, move in itertools.product(range(len(self.plan.departures)), (-1, 1)):
+            trial = self.plan.departures.copy()
             trial[car] += move
             earliest, latest = self.problem.windows[car]
-            if (
-                earliest <= trial[car] <= latest
-                and priced.offset + priced.table[everyone, trial].sum() < self._best.cutoff
-            ):
+            if earliest <= trial[car] <= latest and priced.bound_at(trial) < self._best.cutoff:
                 self._try(trial)
 
     def _try(self, departures: Ints) -> None:
         # The interior-point method ends in the middle of a tie, and is too slow to be run again for the choice.
-        self._offer(self._fix(departures) if self._flows else self._fix_with_tie_wear(departures))
-
-    def _offer(self, candidate: Candidate | None) -> None:
-        if candidate is not None:
-            self._best.offer(candidate)
+        self._best.offer(self._fix(departures) if self._flows else self._fix_with_tie_wear(departures))
 
     def _fix_without_waste(self, departures: Ints) -> Candidate | None:
         plan = self._fix(departures)
@@ -239,11 +220,3 @@ class Search:
         if flow is None:
             return None
         return as_candidate(self.problem, flow, fixed_windows(departures), polished=not self._limit.is_up())
-
-
-def _keeping_patient_cars(problem: Problem) -> Problem:
-    """The problem in which cars whose delay is free stay as long as they may."""
-    windows = problem.windows.copy()
-    patient = problem.cars["delay"] == 0
-    windows[patient, 0] = windows[patient, 1]
-    return dataclasses.replace(problem, windows=windows)

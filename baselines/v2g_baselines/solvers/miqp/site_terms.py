@@ -45,8 +45,8 @@ def site_terms(day: Scenario, into: Any, out: Any, soc_kwh: Any, unit_kw: float)
         at_most += [(feeders_kw, limits_kw), (-limits_kw, feeders_kw)]
     for n in np.flatnonzero(site.cars["taper_share"] < 1):
         before_kwh = cp.hstack([cars["initial_soc_kwh"][n : n + 1], soc_kwh[n]])[:-1]
-        room_kwh = cars["capacity_kwh"][n] - before_kwh
-        at_most.append((cars["efficiency"][n] * day.step_hours * into[n], site.cars["taper_share"][n] * room_kwh))
+        empty_kwh = cars["capacity_kwh"][n] - before_kwh
+        at_most.append((cars["efficiency"][n] * day.step_hours * into[n], site.cars["taper_share"][n] * empty_kwh))
 
     may_charge = None
     lossy = np.flatnonzero(site.cars["drain"] > cars["efficiency"])

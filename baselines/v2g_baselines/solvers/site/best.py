@@ -5,10 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from v2g_baselines.solvers.cars import fixed_windows
-from v2g_baselines.solvers.exact.best import cutoff_for
-from v2g_baselines.solvers.exact.narrowing import narrow
-from v2g_baselines.solvers.exact.pricing import Priced
+from v2g_baselines.solvers.cars import fixed_windows, keep_patient_cars
+from v2g_baselines.solvers.exact.best import Incumbent, cutoff_for
+from v2g_baselines.solvers.exact.pricing import Priced, narrow
 from v2g_baselines.solvers.exact.ties import TIE_WEAR
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.plans import Feasible
@@ -25,7 +24,7 @@ _TABLES = 8
 _ROUNDS_OF_FIXING = 6
 
 
-class SiteBest:
+class SiteBest(Incumbent[Feasible]):
     """The incumbent and the lower bound of a site's search. The first incumbent is the idle plan.
 
     Attributes:
@@ -37,35 +36,19 @@ class SiteBest:
     """
 
     def __init__(self, problem: SiteProblem, gap: float, small_cost: float, limit: Limit) -> None:
+        idle = feasible_site_plan(problem, np.zeros((len(problem.cars), len(problem.steps))), problem.windows)
+        super().__init__(idle, gap, LEAST_GAP, small_cost)
         self.problem = problem
-        self.gap = max(0.999 * gap, LEAST_GAP)
-        self.small_cost = small_cost
         self.prices = self.proving_prices = idle_prices(problem)
         self.relaxation = Relaxation(problem, self.prices, limit)
-        self.free_directions = np.zeros((len(problem.cars), len(problem.steps)), np.int8)
-        self.windows = problem.windows.copy()
-        patient = problem.cars["delay"] == 0  # Such a car loses nothing by staying, and is released afterwards.
-        self.windows[patient, 0] = self.windows[patient, 1]
-        self.plan = feasible_site_plan(problem, np.zeros(self.free_directions.shape), problem.windows)
+        self.free_directions = np.zeros(idle.energy.shape, np.int8)
+        self.windows = keep_patient_cars(problem.cars, problem.windows)
         self.least_cut = math.inf
         self.tables: deque[Priced] = deque(maxlen=_TABLES)
         self.bound = -math.inf
         self._limit = limit
         self._is_polished = False  # whether the prices are those of the plan's fixed departures
         self._tried: set[bytes] = set()
-
-    @property
-    def cost(self) -> float:
-        return self.plan.cost
-
-    @property
-    def size(self) -> float:
-        """The denominator of the relative gap."""
-        return max(self.small_cost, abs(self.plan.cost))
-
-    @property
-    def cutoff(self) -> float:
-        return cutoff_for(self.plan.cost, self.gap, self.small_cost)
 
     def learn(self, prices: Prices) -> Priced:
         """Compute the Lagrangian bound at these prices, and narrow the windows by its table."""
@@ -84,7 +67,7 @@ class SiteBest:
         """Keep the better plan. A polished one wins a tie."""
         rounding = _SHARE_OF_GAP * LEAST_GAP if is_polished else 0.0
         if cutoff_for(plan.cost, rounding, self.small_cost) < self.plan.cost:
-            self.plan = plan
+            self.take(plan)
             self.prices = prices
             self._is_polished = is_polished
             self._limit.report(self.cost)
@@ -125,8 +108,7 @@ class SiteBest:
         if (needs_tie_wear or not self._is_polished) and not self._limit.is_up():
             is_lossy = problem.cars["drain"][:, None] > 1
             directions = np.where(self.plan.energy < 0, DISCHARGING, CHARGING) * is_lossy * keeps_directions
-            self.relax(
-                fixed_windows(self.plan.departures), directions.astype(np.int8), math.inf, TIE_WEAR * needs_tie_wear
-            )
+            tie_wear = TIE_WEAR * needs_tie_wear
+            self.relax(fixed_windows(self.plan.departures), directions.astype(np.int8), math.inf, tie_wear)
         windows = np.column_stack([problem.windows[:, 0], self.plan.departures])
-        self.plan = feasible_site_plan(problem, self.plan.energy, windows)
+        self.take(feasible_site_plan(problem, self.plan.energy, windows))

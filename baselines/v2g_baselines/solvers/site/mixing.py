@@ -24,7 +24,7 @@ _PROGRESS = 0.98  # of the distance from the bound to the cost of the mix, which
 _MIXES_A_TRIAL = 4
 _LEAST_SHARE = 0.02
 _FIRST_MOVE = 0.5
-_NEWS = 0.3  # the weight of a mix's own prices, which swing, beside those so far
+_NEW_WEIGHT = 0.3  # the weight of a mix's own prices, which swing, beside those so far
 _FASTER = 1.2  # for a car whose cheapest departure stays
 _FEWER = 0.25  # of the cars, after a move that was taken back
 _SLOWER = 0.5  # for one whose cheapest departure changes
@@ -67,9 +67,8 @@ class _Mixing:
         """Move the prices towards those of the present shares. False if that cannot be afforded."""
         parts = self._as_problem()
         directions = np.zeros((len(parts.cars), len(parts.steps)), np.int8)
-        relaxed = Relaxation(parts, idle_prices(parts), limit).solve(
-            parts.windows, directions, Goal(math.inf, 1e-4, small_cost)
-        )
+        goal = Goal(cutoff=math.inf, gap=1e-4, small_cost=small_cost)
+        relaxed = Relaxation(parts, idle_prices(parts), limit).solve(parts.windows, directions, goal)
         if relaxed is None:
             return False
         if relaxed.estimate < self.cost:
@@ -78,11 +77,11 @@ class _Mixing:
         else:
             self.shares = self._shares_before
             self._moving *= _FEWER
-        self.prices = Prices(*(old + _NEWS * (new - old) for old, new in zip(self.prices, relaxed.prices, strict=True)))
+        self.prices = self.prices.towards(relaxed.prices, _NEW_WEIGHT)
         return True
 
     def _as_problem(self) -> SiteProblem:
-        """With a car for each part, and with fixed departures."""
+        """The mix as a problem with fixed departures, in which each part of a car is a smaller car."""
         car, departure = self.shares.nonzero()
         share = self.shares[car, departure]
         parts = self._problem.cars[car]

@@ -1,37 +1,38 @@
 """Making a site's energies feasible, and what they then cost."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
+from v2g_baselines.solvers.cars import delay_cost, linked_kernel
 from v2g_baselines.solvers.plans import Feasible
-from v2g_baselines.solvers.site.bill import step_bill
-from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
+from v2g_baselines.solvers.site.problem import PlainProblem, SiteProblem, step_bill
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing
 from v2g_env.model.site.table import BUS
 
 _TRACE = 1e-10  # A share of a car's power that is only rounding, and would keep the car from leaving.
-# A node in one step: the sums of its cars and children that draw and that give, and the factors that make those fit.
-_FLOW = np.dtype([(name, np.float64) for name in ("into", "out", "of_into", "of_out", "net")])
+
+
+class _NodeFlow(Record):
+    into: float  # what the node's cars and children draw in one step
+    out: float  # and what they give
+    of_into: float  # the factors that make those fit
+    of_out: float
+    net: float
 
 
 def feasible_site_plan(problem: SiteProblem, energy: Floats, windows: Ints) -> Feasible:
     """Make the energies feasible in place, and give them the earliest departures that they allow."""
     departures = np.empty(len(windows), np.int64)
-    space = (np.zeros(len(windows)), np.empty(len(problem.parents), _FLOW))
-    return Feasible(energy, departures, _make_plan(tuple(problem), windows, energy, departures, space))
+    space = (np.zeros(len(windows)), np.empty(len(problem.parents), _NodeFlow.dtype))
+    return Feasible(energy, departures, _make_plan(problem[:], windows, energy, departures, *space))
 
 
-@borrowing_kernel
-@linked(Path(__file__).parent)
+@linked_kernel
 def _make_plan(
-    given: tuple[Any, ...], windows: Ints, energy: Floats, departures: Ints, space: tuple[Array, ...]
+    given: PlainProblem, windows: Ints, energy: Floats, departures: Ints, gained: Floats, flows: Array
 ) -> float:
     """Powers shrink, step by step, until every limit holds. A feasible plan does not change."""
     problem = SiteProblem(*given)
     cars = problem.cars
-    gained, flows = space
     cost = problem.constant
     highest = problem.peak
     for t in range(len(problem.steps)):
@@ -61,7 +62,7 @@ def _make_plan(
         departures[n] = windows[n, 1]
         while departures[n] > windows[n, 0] and energy[n, departures[n] - 1] == 0:
             departures[n] -= 1
-        cost += car.delay * ((departures[n] - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+        cost += delay_cost(car, departures[n])
         cost += car.shortfall * max(0.0, car.need - gained[n]) ** 2
     return cost + problem.demand_charge * (highest - problem.peak)
 
@@ -91,13 +92,12 @@ def _keep_limits(problem: SiteProblem, t: int, energy: Floats, flows: Array) -> 
 
 
 @borrowing
-def _add(flow: Any, amount: float) -> None:
+def _add(flow: _NodeFlow, amount: float) -> None:
     flow.into += max(amount, 0.0)
     flow.out -= min(amount, 0.0)
 
 
 @borrowing
-def _factor(flow: Any, amount: float) -> float:
-    """For a car or a child of this node."""
-    factor: float = flow.of_into if amount > 0 else flow.of_out
-    return factor
+def _factor(flow: _NodeFlow, amount: float) -> float:
+    """The factor by which a car or a child of this node must shrink this amount."""
+    return flow.of_into if amount > 0 else flow.of_out

@@ -5,14 +5,15 @@ rests on the method that found the prices. A car's curve may charge and discharg
 direction is fixed. That can only lower the bound.
 """
 
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import delay_cost, linked_kernel
 from v2g_baselines.solvers.exact.pricing import (
     ROUNDINGS_A_STEP,
     ROUNDOFF,
+    Curve,
     Priced,
     bound_on_leaving,
     clear,
@@ -23,25 +24,34 @@ from v2g_baselines.solvers.exact.pricing import (
     note_rounding,
     sum_error,
 )
-from v2g_baselines.solvers.site.bill import PIECES, piece_of, slope_above, step_bill
-from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
+from v2g_baselines.solvers.site.problem import (
+    PIECES,
+    PlainProblem,
+    SiteCar,
+    SiteProblem,
+    marginal_prices,
+    piece_of,
+    step_bill,
+)
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing
 from v2g_env.model.site.table import BUS
 
 EITHER, CHARGING, DISCHARGING = 0, 1, -1
 """The directions that a car's power may be fixed to in a step."""
 _ROUNDINGS_A_SEGMENT = 6  # in a step of charging, which may walk past it, shorten it or drop it
-OFFER = np.dtype(
-    [
-        # A car's terms in one step: the most that it may charge and discharge, and the cost of a kWh with its wear.
-        *((name, np.float64) for name in ("charge", "discharge", "charge_cost", "discharge_cost")),
-        ("refund", np.float64),  # for being there
-        # What `sweep` writes, for `walk_back`. Each is a y.
-        ("charging_from", np.float64),  # above which it has charged in this step
-        ("discharging_below", np.float64),
-        ("on_leaving", np.float64),  # that is best if it leaves before this step
-    ]
-)
+
+
+class Offer(Record):
+    """A car's limits and prices in one step. The last three fields are values of y, which `sweep` writes."""
+
+    charge: float
+    discharge: float
+    charge_cost: float  # of a kWh, with its wear
+    discharge_cost: float
+    refund: float  # for being there
+    charging_from: float  # above which it has charged in this step
+    discharging_below: float
+    on_leaving: float  # that is best if it leaves before this step
 
 
 class Prices(NamedTuple):
@@ -49,6 +59,10 @@ class Prices(NamedTuple):
 
     at_nodes: Floats  # (nodes, T): what a kWh costs there, all told
     of_peak: Floats  # (T,): the part of the demand charge that falls on each step
+
+    def towards(self, other: "Prices", share: float) -> "Prices":
+        """These prices, moved by a share of the way to others."""
+        return Prices(*(old + share * (new - old) for old, new in zip(self, other, strict=True)))
 
 
 class Directions(NamedTuple):
@@ -63,8 +77,7 @@ FREE = Directions(np.zeros((0, 0), np.int8), np.zeros((0, 0)))
 
 def idle_prices(problem: SiteProblem) -> Prices:
     """What a first kWh would add to the bill."""
-    at_nodes = np.empty((len(problem.parents), len(problem.steps)))
-    _write_first_prices(problem.steps, at_nodes)
+    at_nodes = marginal_prices(problem.steps, 0.0)[None].repeat(len(problem.parents), axis=0)
     return Prices(at_nodes, np.zeros(len(problem.steps)))
 
 
@@ -74,23 +87,14 @@ def price_cars(
     """Price every departure in the windows. `offers` is (N, T + 1), and keeps what `walk_back` needs."""
     n_steps = len(problem.steps)
     table = np.full((len(problem.cars), n_steps + 1), np.inf)
-    offers = np.empty((1, n_steps + 1), OFFER) if offers is None else offers
-    offset = _fill_table(tuple(problem), tuple(prices), windows, tuple(directions), table, offers, curve_space(n_steps))
+    offers = np.empty((1, n_steps + 1), Offer.dtype) if offers is None else offers
+    offset = _fill_table(problem[:], tuple(prices), windows, tuple(directions), table, offers, curve_space(n_steps))
     return Priced(offset, table)
 
 
-@borrowing_kernel
-@linked(Path(__file__).parent)
-def _write_first_prices(steps: Array, at_nodes: Floats) -> None:
-    for node in range(len(at_nodes)):
-        for t in range(len(steps)):
-            at_nodes[node, t] = slope_above(steps[t], 0.0)
-
-
-@borrowing_kernel
-@linked(Path(__file__).parents[1])
+@linked_kernel
 def _fill_table(
-    given: tuple[Any, ...],
+    given: PlainProblem,
     multipliers: tuple[Floats, ...],
     windows: Ints,
     of_directions: tuple[Array, ...],
@@ -119,8 +123,8 @@ def _fill_table(
 
 
 @borrowing
-def make_offer(offer: Any, car: Any, price: float) -> None:
-    """Fill in an `OFFER` of the car's full power at this price."""
+def make_offer(offer: Offer, car: SiteCar, price: float) -> None:
+    """Fill in an offer of the car's full power at this price."""
     offer.charge = car.charge
     offer.discharge = car.discharge
     offer.charge_cost = car.wear + price
@@ -128,10 +132,9 @@ def make_offer(offer: Any, car: Any, price: float) -> None:
     offer.refund = 0.0
 
 
-@borrowing_kernel
-@linked(Path(__file__).parents[1])
-def sweep(car: Any, offers: Array, window: Ints, costs: Floats, n_cars: int, space: tuple[Array, Array]) -> None:
-    """Write the car's row of a table of so many cars."""
+@linked_kernel
+def sweep(car: SiteCar, offers: Array, window: Ints, costs: Floats, n_cars: int, space: tuple[Array, Array]) -> None:
+    """Write the car's least cost for each departure in its window, lowered for rounding in a sum over `n_cars`."""
     curves, segments = space
     curve = curves[0]
     clear(curve)
@@ -156,10 +159,10 @@ def sweep(car: Any, offers: Array, window: Ints, costs: Floats, n_cars: int, spa
 
 
 @borrowing
-def _charge(curve: Any, segments: Array, car: Any, offer: Any) -> float:
+def _charge(curve: Curve, segments: Array, car: SiteCar, offer: Offer) -> float:
     """Add a step of charging, which begins where the curve gets steeper than its price. Returns that y.
 
-    From there on the car charges all that it can. Above the knee that is a share of its room, so those segments shrink.
+    From there on the car charges all that it can. Above the taper's knee that falls as y rises, so segments shrink.
     """
     slope = offer.charge_cost
     start: float = curve.left
@@ -195,11 +198,10 @@ def _charge(curve: Any, segments: Array, car: Any, offer: Any) -> float:
 
 
 @borrowing
-def walk_back(car: Any, offers: Array, departure: int, energy: Floats) -> float:
+def walk_back(car: SiteCar, offers: Array, departure: int, energy: Floats) -> float:
     """After `sweep`, write the energies of the car's best stay until a departure. Returns its driver's cost."""
     y = offers[departure].on_leaving
-    cost = car.delay * ((departure - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
-    cost += car.shortfall * max(0.0, car.need - y) ** 2
+    cost = delay_cost(car, departure) + car.shortfall * max(0.0, car.need - y) ** 2
     for t in range(departure - 1, car.first - 1, -1):
         offer = offers[t]
         discharged = 0.0
@@ -239,9 +241,8 @@ def _least_of_the_grid(problem: SiteProblem, prices: Prices) -> float:
             at_stake = (abs(step.price) + abs(step.sell) + abs(price)) * abs(drawn) + of_peak * (bought + problem.peak)
             least = min(least, cost - sum_error(at_stake, 0))
         for node in range(BUS + 1, len(problem.parents)):
-            at_the_limit = problem.limits[node] * abs(
-                prices.at_nodes[node, t] - prices.at_nodes[problem.parents[node], t]
-            )
+            rise = prices.at_nodes[node, t] - prices.at_nodes[problem.parents[node], t]
+            at_the_limit = problem.limits[node] * abs(rise)
             total -= at_the_limit
             size += at_the_limit
         total += least

@@ -15,24 +15,42 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.cars import CAR, Clock, convert
+from v2g_baselines.solvers.cars import Car, Clock, convert
 from v2g_env import Observation, Scenario
-from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing
+from v2g_env.model import formulas
 from v2g_env.model.site.bill import meter_kw
 from v2g_env.model.site.table import BUS, SITE_CAR, Series, site_of
 
-CAR_AT_SITE = np.dtype(
-    [*CAR.descr, ("last", np.int64), ("node", np.int64), ("drain", np.float64), ("taper", np.float64)]
-)
-_ENERGIES = ("low", "high", "meter_low", "meter_high", "sold_from", "sold_until", "bought_from")
-STEP = np.dtype([(name, np.float64) for name in (*_ENERGIES, "price", "sell")])
+PIECES = 4  # of a step's bill: sun that is curtailed, sold, and again curtailed, and then what is bought
+PlainProblem = tuple[Array, Array, Ints, Floats, float, float, float, Ints]
+"""``problem[:]``, the fields of a `SiteProblem`. Kernels take these, since a named tuple is slow to pass into one."""
+
+
+class SiteCar(Car):
+    last: int  # its latest departure
+    node: int
+    drain: float
+    taper: float
+
+
+class Step(Record):
+    low: float
+    high: float
+    meter_low: float  # the limits on x of the meter alone
+    meter_high: float
+    sold_from: float
+    sold_until: float
+    bought_from: float
+    price: float
+    sell: float
 
 
 class SiteProblem(NamedTuple):
     """The cars that have not left, and the steps that remain."""
 
-    cars: Array  # (N,) of CAR_AT_SITE
-    steps: Array  # (T,) of STEP
+    cars: Array  # (N,) of SiteCar
+    steps: Array  # (T,) of Step
     parents: Ints  # (nodes,)
     limits: Floats  # (nodes,)
     demand_charge: float
@@ -48,8 +66,8 @@ class SiteProblem(NamedTuple):
         cars["wear"] /= price
         cars["shortfall"] *= kwh / price
         cars["delay"] /= kwh * price
-        units = np.array([kwh] * len(_ENERGIES) + [price] * 2)
-        steps = (self.steps.view(np.float64).reshape(-1, len(units)) / units).ravel().view(STEP)
+        units = np.array([price if name in ("price", "sell") else kwh for name in Step.dtype.names or ()])
+        steps = (self.steps.view(np.float64).reshape(-1, len(units)) / units).ravel().view(Step.dtype)
         demand = (self.demand_charge / price, self.peak / kwh, self.constant / (kwh * price))
         return SiteProblem(cars, steps, self.parents, self.limits / kwh, *demand, self.windows)
 
@@ -57,6 +75,29 @@ class SiteProblem(NamedTuple):
 def car_steps(problem: SiteProblem, departures: Ints) -> int:
     """The steps that all cars together spend at the site, which is what a solver's work grows with."""
     return int((departures - problem.cars["first"]).sum())
+
+
+@borrowing
+def piece_of(step: Step, piece: int) -> tuple[float, float, float]:
+    """Where a linear piece of the step's bill begins and ends within the step's limits, and its slope."""
+    edges = (step.low, step.sold_from, step.sold_until, step.bought_from, step.high)
+    slopes = (0.0, step.sell, 0.0, step.price)
+    return min(max(edges[piece], step.low), step.high), min(max(edges[piece + 1], step.low), step.high), slopes[piece]
+
+
+@borrowing
+def step_bill(step: Step, drawn: float) -> float:
+    """What the cars add to the bill by drawing so much, without the demand charge."""
+    bought = max(drawn, step.bought_from) - max(0.0, step.bought_from)
+    unsold = min(max(drawn, step.sold_from), step.sold_until) - min(max(0.0, step.sold_from), step.sold_until)
+    return step.price * bought + step.sell * unsold
+
+
+def marginal_prices(steps: Array, drawn: Floats | float, of_peak: Floats | float = 0.0) -> Floats:
+    """(T,): what one more kWh would cost. `of_peak` is the part of the demand charge that falls on each step."""
+    is_sold = (steps["sold_from"] <= drawn) & (drawn < steps["sold_until"])
+    prices: Floats = np.where(drawn >= steps["bought_from"], steps["price"] + of_peak, steps["sell"] * is_sold)
+    return prices
 
 
 class _Grid(NamedTuple):
@@ -120,7 +161,7 @@ def site_problem_from_known(known: Observation, table: Array, clock: Clock, comi
 def site_problem_as_forecast(day: Scenario, table: Array, extras: Array, past_kw: Floats) -> SiteProblem:
     """The problem of some of a day's cars, after the steps in which all cars drew `past_kw`.
 
-    What later steps cost is as forecast. The room at the meter is the true one, so that any plan can be carried out.
+    What later steps cost is as forecast. The meter's headroom is the true one, so that any plan can be played.
     """
     site = site_of(day)
     clock = Clock(len(past_kw), day.n_steps, day.step_hours)
@@ -143,10 +184,10 @@ def _assemble(
 ) -> SiteProblem:
     plain, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge, delays)
     dt = clock.step_hours
-    cars = np.zeros(len(plain), CAR_AT_SITE)
-    cars[list(CAR.names or ())] = plain
-    cars["floor"] = np.minimum(plain["floor"] + extras["min_soc_kwh"] / table["efficiency"], 0.0)
-    cars["drain"] = np.maximum(extras["drain"] / table["efficiency"], 1.0)
+    cars = np.zeros(len(plain), SiteCar.dtype)
+    cars[list(Car.dtype.names or ())] = plain
+    cars["floor"] = np.minimum(plain["floor"] + formulas.grid_need(extras["min_soc_kwh"], table["efficiency"]), 0.0)
+    cars["drain"] = np.maximum(formulas.grid_drain(extras["drain"], table["efficiency"]), 1.0)
     cars["taper"] = extras["taper_share"]
     cars["node"] = extras["node"]
     battery = cars["ceiling"] - cars["floor"]
@@ -167,7 +208,7 @@ def _assemble(
 
 def _steps(grid: _Grid, cars: Array, dt: float) -> Array:
     price, sell, load_kw, sun_kw, import_limit_kw, export_limit_kw = grid.series
-    steps = np.zeros(len(price), STEP)
+    steps = np.zeros(len(price), Step.dtype)
     steps["price"] = price
     steps["sell"] = sell
     steps["bought_from"] = (sun_kw - load_kw) * dt

@@ -1,29 +1,26 @@
-"""Cheap prices and plans for a large site: the cars in turn take their best stay at prices that follow the load.
+"""Approximate prices and plans for a large site, by the method of multipliers with one Gauss-Seidel pass an update.
 
-This is the method of multipliers, with one pass over the cars between two updates. The price of a step is the slope of
-its augmented Lagrangian: the bill's, plus what the multipliers ask, plus a penalty times the overload. Each car sees
-the load that the others have just left, so similar cars do not all move alike. A pass costs about as much as a table,
-and needs no factor. Since each car takes a whole stay, the result is near the optimum only if there are many.
+In a pass, each car in turn takes its cheapest departure and energies: its response to the present prices. A node's
+price in a step is the slope of the augmented Lagrangian at the node's load, which includes the responses so far. So
+similar cars do not all move alike. After the pass, those slopes become the new multipliers.
+
+A pass costs about as much as `price_cars`, and factors no matrix. A car cannot split itself between departures, so the
+result is near the optimum only if there are many cars.
 """
-
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import linked_kernel
 from v2g_baselines.solvers.exact.pricing import curve_space
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.scales import scattered
-from v2g_baselines.solvers.site.bill import PIECES, piece_of
 from v2g_baselines.solvers.site.plans import feasible_site_plan
-from v2g_baselines.solvers.site.pricing import OFFER, Prices, make_offer, sweep, walk_back
-from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
+from v2g_baselines.solvers.site.pricing import Offer, Prices, make_offer, sweep, walk_back
+from v2g_baselines.solvers.site.problem import PIECES, PlainProblem, SiteCar, SiteProblem, Step, piece_of
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing
 from v2g_env.model.site.table import BUS, node_loads
 
-# A node in one step. The bus's multiplier is its whole price, and a feeder's is what it adds to its parent's.
-_NODE = np.dtype([(name, np.float64) for name in ("load", "multiplier", "penalty")])
 _CARS_BETWEEN_CLOCK_READINGS = 100
 _BISECTIONS = 40
 _FIRST_PENALTY = 6.0  # At 1, twice the load that a node can take doubles its price.
@@ -31,10 +28,16 @@ _LEAST_PRICE = 0.4  # from which a penalty is reckoned, so that a price of zero 
 _HALF_LIFE = 6  # passes, after which the penalty has halved
 _PENALTY_IN_A_PLAN = 10  # as a multiple of that in a pass
 _PASSES_A_PLAN = 2
-_PASSES_A_TABLE = 2  # that take as long
+_PASSES_A_TABLE = 2  # that take as long as one call of `price_cars`
 _LEAST_CAPACITY = 4.0  # cars at full power. Below it, one car would move the price too far.
 _REACH = 4  # steps, by which a car may leave later than in the last pass, beside a quarter of its delay so far
-_NEWS = 4  # The mean prices give so many times the weight to the latest that an even mean would.
+_RECENCY = 4  # In the mean prices, the latest pass has so many times the weight that it has in an even mean.
+
+
+class _NodeStep(Record):
+    load: float
+    multiplier: float  # The bus's is its whole price, and a feeder's is what it adds to its parent's.
+    penalty: float  # the coefficient of the augmented Lagrangian's square
 
 
 class Responses:
@@ -49,7 +52,7 @@ class Responses:
         self._seconds_a_pass = 0.0
         self._energy = np.zeros((len(problem.cars), len(problem.steps)))
         self._departures = windows[:, 0].copy()
-        self._nodes = np.zeros(prices.at_nodes.shape, _NODE)
+        self._nodes = np.zeros(prices.at_nodes.shape, _NodeStep.dtype)
         self._nodes["multiplier"][BUS] = prices.at_nodes[BUS]
         self._capacities = _capacities(problem)
         self._peak = max(problem.peak, np.max(-problem.steps["bought_from"], initial=0.0))
@@ -57,7 +60,7 @@ class Responses:
         self._write_penalties(prices)
 
     def make_passes(self, count: int) -> bool:
-        """As many of them as leave the time for a plan and a table. If that is none, the time is up."""
+        """Make up to `count` passes, but leave time for `plan` and a bound. Returns False if not even one fits."""
         for made in range(count):
             needed_seconds = (1 + _PASSES_A_PLAN + _PASSES_A_TABLE) * self._seconds_a_pass
             if made and needed_seconds > self._limit.seconds_left():
@@ -73,14 +76,13 @@ class Responses:
         """Let every car respond, and then move the multipliers."""
         self._respond(self._nodes, self._energy, self._departures, keeps_limits=False)
         latest = Prices(np.empty(self._nodes.shape), np.empty(len(self._problem.steps)))
-        self._peak = _move_multipliers(tuple(self._problem), self._nodes, tuple(latest))
+        self._peak = _move_multipliers(self._problem[:], self._nodes, *latest)
         self.passes += 1
-        news = _NEWS / (self.passes + _NEWS - 1)
-        self.prices = Prices(*(old + news * (new - old) for old, new in zip(self.prices, latest, strict=True)))
+        self.prices = self.prices.towards(latest, _RECENCY / (self.passes + _RECENCY - 1))
         self._write_penalties(latest)
 
     def plan(self) -> Feasible:
-        """The last responses, shrunk until they fit. Each car then makes the best of the room that the others leave."""
+        """Shrink the last responses until they fit, and then let each car respond within the headroom left."""
         problem = self._problem
         departures = self._departures.copy()
         nodes = self._nodes.copy()
@@ -98,13 +100,13 @@ class Responses:
         n_steps = len(self._problem.steps)
         windows = self._windows.copy()
         windows[:, 1] = np.minimum(windows[:, 1], departures + _REACH + (departures - windows[:, 0]) // 4)
-        space = (np.empty(n_steps + 1, OFFER), np.empty(n_steps + 1), curve_space(n_steps))
+        space = (np.empty(n_steps + 1, Offer.dtype), np.empty(n_steps + 1), curve_space(n_steps))
         for first in range(0, len(windows), _CARS_BETWEEN_CLOCK_READINGS):
             if self._limit.is_up():
                 return
             turns = self._order[first : first + _CARS_BETWEEN_CLOCK_READINGS]
             grid = (nodes, float(self._peak), keeps_limits)
-            _respond_in_turn(tuple(self._problem), turns, windows, grid, (energy, departures), space)
+            _respond_in_turn(self._problem[:], turns, windows, grid, (energy, departures), space)
 
     def _write_penalties(self, prices: Prices) -> None:
         strength = _FIRST_PENALTY / (1 + self.passes / _HALF_LIFE)
@@ -121,15 +123,14 @@ def _capacities(problem: SiteProblem) -> Floats:
     return capacities[:, None]
 
 
-@borrowing_kernel
-@linked(Path(__file__).parents[1])
+@linked_kernel
 def _respond_in_turn(
-    given: tuple[Any, ...],
+    given: PlainProblem,
     turns: Ints,
     windows: Ints,
     grid: tuple[Array, float, bool],
     plan: tuple[Floats, Ints],
-    space: tuple[Any, ...],
+    space: tuple[Array, Floats, tuple[Array, Array]],
 ) -> None:
     problem = SiteProblem(*given)
     nodes, peak, keeps_limits = grid
@@ -152,7 +153,9 @@ def _respond_in_turn(
 
 
 @borrowing
-def _add_to_loads(problem: SiteProblem, nodes: Array, car: Any, energy: Floats, departure: int, sign: float) -> None:
+def _add_to_loads(
+    problem: SiteProblem, nodes: Array, car: SiteCar, energy: Floats, departure: int, sign: float
+) -> None:
     node = car.node
     while True:
         for t in range(car.first, departure):
@@ -164,9 +167,12 @@ def _add_to_loads(problem: SiteProblem, nodes: Array, car: Any, energy: Floats, 
 
 @borrowing
 def _add_the_grid(
-    offer: Any, problem: SiteProblem, nodes: Array, node: int, t: int, peak: float, keeps_limits: bool
+    offer: Offer, problem: SiteProblem, nodes: Array, node: int, t: int, peak: float, keeps_limits: bool
 ) -> None:
-    """Price each direction at half the car's power, which gives its mean. With `keeps_limits`, offer only what fits."""
+    """Add to an offer the prices of its node and of those above it. With `keeps_limits`, cut it to their headroom.
+
+    A price rises with the load, so its value at half the offered power stands for its mean.
+    """
     step = problem.steps[t]
     while True:
         here = nodes[node, t]
@@ -185,31 +191,32 @@ def _add_the_grid(
 
 
 @borrowing
-def _bus_price(step: Any, bus: Any, more: float, peak: float) -> float:
-    """With so much more load, and with `peak` as a limit on imports."""
-    at_no_load = bus.multiplier + bus.penalty * (bus.load + more)
+def _bus_price(step: Step, bus: _NodeStep, more: float, peak: float) -> float:
+    """The augmented Lagrangian's slope at the bus's load plus `more`, with `peak` as a limit on imports."""
+    shifted = bus.multiplier + bus.penalty * (bus.load + more)
     highest = max(step.bought_from + peak, step.low)
-    price: float = at_no_load - bus.penalty * step.low
+    price = shifted - bus.penalty * step.low
     for piece in range(PIECES):
         start, end, slope = piece_of(step, piece)
         if start < min(end, highest):
-            price = max(min(price, slope), at_no_load - bus.penalty * min(end, highest))
+            price = max(min(price, slope), shifted - bus.penalty * min(end, highest))
     return price
 
 
 @borrowing
-def _feeder_price(limit: float, feeder: Any, more: float) -> float:
-    at_no_load = feeder.multiplier + feeder.penalty * (feeder.load + more)
-    price: float = max(at_no_load - feeder.penalty * limit, 0.0) + min(at_no_load + feeder.penalty * limit, 0.0)
-    return price
+def _feeder_price(limit: float, feeder: _NodeStep, more: float) -> float:
+    """The augmented Lagrangian's slope at the feeder's load plus `more`. It is zero well within the limit."""
+    shifted = feeder.multiplier + feeder.penalty * (feeder.load + more)
+    return max(shifted - feeder.penalty * limit, 0.0) + min(shifted + feeder.penalty * limit, 0.0)
 
 
-@borrowing_kernel
-@linked(Path(__file__).parent)
-def _move_multipliers(given: tuple[Any, ...], nodes: Array, out: tuple[Floats, ...]) -> float:
-    """Make them the prices at the present loads, and write those. Returns the peak that is worth its demand charge."""
+@linked_kernel
+def _move_multipliers(given: PlainProblem, nodes: Array, at_nodes: Floats, of_peak: Floats) -> float:
+    """Set the multipliers to the slopes at the present loads, and write the resulting `Prices`.
+
+    Returns the peak at which one more kWh would save as much as its demand charge, which is found by bisection.
+    """
     problem = SiteProblem(*given)
-    prices = Prices(*out)
     low = high = problem.peak
     for step in problem.steps:
         high = max(high, step.high - step.bought_from)
@@ -217,16 +224,16 @@ def _move_multipliers(given: tuple[Any, ...], nodes: Array, out: tuple[Floats, .
         low = high
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if _share_the_peak(problem, nodes, middle, prices.of_peak) > problem.demand_charge:
+        if _share_the_peak(problem, nodes, middle, of_peak) > problem.demand_charge:
             low = middle
         else:
             high = middle
-    _share_the_peak(problem, nodes, low, prices.of_peak)
+    _share_the_peak(problem, nodes, low, of_peak)
     for t in range(len(problem.steps)):
-        prices.at_nodes[BUS, t] = nodes[BUS, t].multiplier = _bus_price(problem.steps[t], nodes[BUS, t], 0.0, low)
+        at_nodes[BUS, t] = nodes[BUS, t].multiplier = _bus_price(problem.steps[t], nodes[BUS, t], 0.0, low)
         for node in range(BUS + 1, len(nodes)):
             nodes[node, t].multiplier = _feeder_price(problem.limits[node], nodes[node, t], 0.0)
-            prices.at_nodes[node, t] = prices.at_nodes[problem.parents[node], t] + nodes[node, t].multiplier
+            at_nodes[node, t] = at_nodes[problem.parents[node], t] + nodes[node, t].multiplier
     return low
 
 

@@ -23,7 +23,7 @@ from v2g_baselines.solvers.site.problem import SiteProblem, car_steps
 from v2g_baselines.solvers.site.responses import Responses
 from v2g_baselines.solvers.site.tree import WindowTree
 from v2g_baselines.solvers.solution import status_of
-from v2g_env._support.arrays import Floats, Ints
+from v2g_env._support.arrays import Ints
 
 FIRST_RELAXATIONS = 50  # of the windows' tree, before the mixes' joins it
 LARGE = 10_000  # car steps, from which a first relaxation keeps the user waiting
@@ -36,10 +36,7 @@ _SHARE_OF_THE_BILL = 1e-5  # Cars that can hardly move cost less than the roundi
 
 
 class SiteSearch:
-    """After `run`, it has the best `energy` and `departures` with their `cost`, and a `lower_bound`."""
-
-    _best: SiteBest
-    _responses: Responses | None
+    """After `run`, it has the best `plan` and a `lower_bound`, in the problem's own units."""
 
     def __init__(self, problem: SiteProblem, gap: float, limit: Limit | None = None) -> None:
         self.scales = scales_for(problem.cars, problem.steps["price"].copy(), problem.demand_charge)
@@ -50,12 +47,8 @@ class SiteSearch:
         self._begin(self.scales.price)
 
     @property
-    def energy(self) -> Floats:
-        return self._best.plan.energy * self.scales.kwh
-
-    @property
-    def departures(self) -> Ints:
-        return self._best.plan.departures
+    def plan(self) -> Feasible:
+        return Feasible(self._best.plan.energy * self.scales.kwh, self._best.plan.departures, float(self.cost))
 
     @property
     def cost(self) -> float:
@@ -97,7 +90,7 @@ class SiteSearch:
         problem = self._problem.in_units(self.scales.kwh, price_unit)
         self._best = SiteBest(problem, self._gap, self._small_cost / self._money, self._limit)
         self._bound = self._first_bound = -math.inf
-        self._responses = None
+        self._responses: Responses | None = None
 
     def _search(self, most_relaxations: float, trial: Ints | None) -> WindowTree:
         best = self._best
@@ -121,9 +114,9 @@ class SiteSearch:
         return tree
 
     def _search_in_other_units(self, most_relaxations: float) -> WindowTree:
-        """Where rounding has kept the search from a proof, a heavy weight has mostly made the prices seem like none.
+        """Search again with the mean price as the unit, from the best plan. The bound is kept unless it is wrong.
 
-        So this one counts in the prices alone. It starts from the best plan, and keeps the bound unless that is wrong.
+        Where rounding has prevented a proof, a heavy shortfall weight has mostly set a unit in which prices vanish.
         """
         problem = self._problem
         plan = self._best.plan
@@ -159,7 +152,7 @@ class SiteSearch:
             self._raise_bound(max(mixes.bound, tree.bound))
 
     def _respond(self, most_passes: float, gap: float) -> None:
-        """Go on with the responses. Their plan and their table are worked out soon at first, and then now and again."""
+        """Make passes of `Responses` until this gap, and take their plan and their bound at growing intervals."""
         best = self._best
         responses = self._responses or Responses(best.problem, best.prices, best.windows, self._limit)
         self._responses = responses
@@ -177,7 +170,7 @@ class SiteSearch:
         return contradicts(self._bound, self._best.cost, self._best.small_cost)
 
     def _raise_bound(self, of_a_tree: float) -> None:
-        """By the tables, and by a tree's bound, which leaves out the departures that those have cut."""
+        """Raise the bound to the tables' or a tree's. The tree's leaves out the departures that the tables cut."""
         best = self._best
         self._bound = max(self._bound, best.bound, min(of_a_tree, best.least_cut))
         self._limit.report(best.cost, self._bound)

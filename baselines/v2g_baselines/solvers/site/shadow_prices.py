@@ -3,7 +3,7 @@
 import numpy as np
 
 from v2g_baselines.solvers.site.pricing import Prices
-from v2g_baselines.solvers.site.problem import SiteProblem
+from v2g_baselines.solvers.site.problem import SiteProblem, marginal_prices
 from v2g_env._support.arrays import Floats
 from v2g_env.model.site.table import BUS, node_loads
 
@@ -15,7 +15,7 @@ def site_shadow_prices(
 ) -> tuple[Floats, Floats, Floats]:
     """The shadow prices of the bus, the meter and the feeders. They are negative where an export limit binds.
 
-    The interior-point method leaves a trace of a price on every limit. Beside `kwh`, those with room are told apart.
+    The interior-point method leaves a trace of a price on every limit, so those with headroom beside `kwh` get zero.
     """
     steps = problem.steps
     loads = node_loads(problem.parents, problem.cars["node"], energy)
@@ -25,12 +25,11 @@ def site_shadow_prices(
 
     drawn = loads[BUS]
     bus = problem.limits[BUS]
-    saving = {}
+    of_bus, of_meter = np.zeros((2, len(steps)))
     for direction, meter_limit in ((1, steps["meter_high"]), (-1, -steps["meter_low"])):
-        beyond = drawn + direction * 1e-6 * kwh
-        is_sold = (steps["sold_from"] <= beyond) & (beyond < steps["sold_until"])
-        slope = np.where(beyond >= steps["bought_from"], steps["price"] + prices.of_peak, steps["sell"] * is_sold)
+        slope = marginal_prices(steps, drawn + direction * 1e-6 * kwh, prices.of_peak)
         binds = direction * drawn >= _FULL * np.minimum(bus, meter_limit) - 1e-6 * kwh
         worth = direction * np.maximum(direction * (prices.at_nodes[BUS] - slope), 0.0) * binds
-        saving[direction] = (worth * (bus < meter_limit), worth * (bus >= meter_limit))
-    return saving[1][0] + saving[-1][0], saving[1][1] + saving[-1][1], of_feeders
+        of_bus += worth * (bus < meter_limit)
+        of_meter += worth * (bus >= meter_limit)
+    return of_bus, of_meter, of_feeders

@@ -3,23 +3,15 @@
 Equal cars would let a search make the same split again and again, so they are kept in order.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from v2g_baselines.solvers.cars import holding_cost
 from v2g_baselines.solvers.exact.mixes.rounding import rounded
 from v2g_baselines.solvers.site.convex.relaxation import Relaxed
 from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, EITHER
 from v2g_env._support.arrays import Array, Floats, Ints
 
 WHOLE = 1e-6  # A share this near 0 or 1 counts as that.
-
-
-class Step(NamedTuple):
-    """One car's step."""
-
-    car: int
-    step: int
 
 
 def find_equal_cars(cars: Array) -> list[Ints]:
@@ -42,19 +34,19 @@ def count_undecided(relaxed: Relaxed) -> int:
     return int(((relaxed.presence > WHOLE) & (relaxed.presence < 1 - WHOLE)).any(axis=1).sum())
 
 
-def least_decided_stay(cars: Array, windows: Ints, relaxed: Relaxed) -> Step | None:
-    """A step within the windows for which it should be decided whether the car stays."""
+def least_decided_stay(cars: Array, windows: Ints, relaxed: Relaxed) -> tuple[int, int] | None:
+    """The car and the step to branch on, among those within the windows in which a car is partly present."""
     car, step = np.nonzero((relaxed.presence > WHOLE) & (relaxed.presence < 1 - WHOLE))
     inside = (windows[car, 0] <= step) & (step < windows[car, 1])
     if not inside.any():
         return None
     car, step = car[inside], step[inside]
     share = relaxed.presence[car, step]
-    stakes = cars["delay"][car] * (2 * (step - cars["due"][car]) + 1) * share * (1 - share)
+    stakes = holding_cost(cars[car], step) * share * (1 - share)
     chosen = np.bincount(car, stakes).argmax()
     own = np.flatnonzero(car == chosen)
     # The part of a car that stays is worth about a whole car for that share of those steps.
-    return Step(int(chosen), int(step[own[min(int(share[own].sum()), len(own) - 1)]]))
+    return int(chosen), int(step[own[min(int(share[own].sum()), len(own) - 1)]])
 
 
 def rounded_departures(windows: Ints, relaxed: Relaxed) -> Ints:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.exact.narrowing import narrow
-from v2g_baselines.solvers.exact.pricing import Priced
+from v2g_baselines.solvers.exact.pricing import Priced, narrow
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.site import splits
 from v2g_baselines.solvers.site.best import SiteBest
@@ -90,9 +89,8 @@ class WindowTree:
             return False
         tables = [self._best.learn(relaxed.prices)]
         if subproblem.directions or relaxed.direction_prices.any():
-            tables.append(
-                price_cars(self._problem, relaxed.prices, windows, Directions(directions, relaxed.direction_prices))
-            )
+            fixed = Directions(directions, relaxed.direction_prices)
+            tables.append(price_cars(self._problem, relaxed.prices, windows, fixed))
         bound = self._narrow(windows, bound, *tables)
         if bound < self._best.cutoff:
             self._round(covered, directions, relaxed)
@@ -108,17 +106,18 @@ class WindowTree:
         cars = self._problem.cars
         windows = solved.windows
         if stay := splits.least_decided_stay(cars, windows, relaxed):
-            for side, step in ((1, stay.step), (0, stay.step + 1)):
+            car, step = stay
+            for side, departure in ((1, step), (0, step + 1)):
                 half = windows.copy()
-                half[stay.car, side] = step
+                half[car, side] = departure
                 self._enqueue(solved._replace(windows=half))
         elif self._limit.is_up() or (windows[:, 0] > covered[:, 0]).any() or (windows[:, 1] < covered[:, 1]).any():
             self._enqueue(solved)  # Its relaxation was broken off, or has been narrowed since.
         elif (windows[:, 1] > covered[:, 1]).any():
             self._enqueue(solved._replace(is_whole=True))
         elif (
-            wasted := splits.wasted_energy(cars, relaxed)
-        ).any() and self.direction_branches < MOST_DIRECTION_BRANCHES:
+            self.direction_branches < MOST_DIRECTION_BRANCHES and (wasted := splits.wasted_energy(cars, relaxed)).any()
+        ):
             self.direction_branches += 1
             car, step = map(int, np.unravel_index(wasted.argmax(), wasted.shape))
             for direction in (CHARGING, DISCHARGING):
@@ -131,10 +130,9 @@ class WindowTree:
 
     def _narrow(self, windows: Ints, bound: float, *tables: Priced) -> float:
         """Cut from the windows, in place, what cannot beat the best plan. Returns their bound."""
-        np.maximum(
-            windows[:, 0], self._best.windows[:, 0], out=windows[:, 0]
-        )  # The tables cover no more than the root.
-        np.minimum(windows[:, 1], self._best.windows[:, 1], out=windows[:, 1])
+        root = self._best.windows  # The tables cover no more than it.
+        np.maximum(windows[:, 0], root[:, 0], out=windows[:, 0])
+        np.minimum(windows[:, 1], root[:, 1], out=windows[:, 1])
         splits.break_symmetry(windows, self._equal_cars)
         if (windows[:, 0] > windows[:, 1]).any():
             return math.inf
@@ -164,7 +162,7 @@ class WindowTree:
         if self._roundings > math.log2(solved) + solved / 10:
             return
         self._roundings += 1
-        offset, table = self._best.tables[-1]
-        for departures in (splits.rounded_departures(windows, relaxed), table.argmin(axis=1)):
-            if offset + table[np.arange(len(table)), departures].sum() < self._best.cutoff:
+        priced = self._best.tables[-1]
+        for departures in (splits.rounded_departures(windows, relaxed), priced.table.argmin(axis=1)):
+            if priced.bound_at(departures) < self._best.cutoff:
                 self._best.try_departures(departures, directions)

@@ -41,7 +41,7 @@ def test_the_best_stay_costs_what_the_table_says(seed):
     problem = problem_of_day(random_site(seed, every_field=True)).site
     prices = pricing.idle_prices(problem)
     prices.at_nodes[:] = np.random.default_rng(seed).uniform(0, 2, prices.at_nodes.shape)  # So none wastes energy.
-    offers = np.empty((len(problem.cars), len(problem.steps) + 1), pricing.OFFER).view(np.recarray)
+    offers = np.empty((len(problem.cars), len(problem.steps) + 1), pricing.Offer.dtype).view(np.recarray)
     table = pricing.price_cars(problem, prices, problem.windows, offers=np.asarray(offers)).table
     for n, car in enumerate(problem.cars.view(np.recarray)):
         for departure in range(problem.windows[n, 0], problem.windows[n, 1] + 1):

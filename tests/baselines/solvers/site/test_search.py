@@ -8,7 +8,7 @@ from structured_days import FAMILIES, in_other_units, structured_day
 from v2g_baselines import Miqp, make_policy, solve
 from v2g_baselines.solvers import problem
 from v2g_baselines.solvers.site import tree
-from v2g_baselines.solvers.site.convex import ordering, relaxation
+from v2g_baselines.solvers.site.convex import relaxation
 from v2g_env import SiteEnv, evaluate, rollout, sample_days
 
 
@@ -77,7 +77,7 @@ def test_either_order_of_the_rows_and_mixes_give_the_same_optimum(by_step, monke
     days = [random_site(seed, every_field=True) for seed in range(10)]
     days += [day.replace(demand_charge_per_kw=1) for day in sample_days(2, bus_kw=10)]
     costs = [solve(day).cost for day in days]
-    monkeypatch.setattr(relaxation, "least_effort", lambda *_: ordering.Effort(1e-5, 1e4, by_step))
+    monkeypatch.setattr(relaxation, "estimate_work", lambda *_: (1e-5, 1e4, by_step))
     monkeypatch.setattr(tree, "_UNDECIDED_FOR_A_MIX", 1)
     monkeypatch.setattr(tree, "_CARS_AT_STAKE", 0.1)
     for day, cost in zip(days, costs, strict=True):

@@ -10,62 +10,81 @@ shortest-path tree from it, moving the potentials as the tree's radius grows, un
 take up the imbalance, or the nodes that give have taken it up, or an arc fills.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, borrowing, inline
+from v2g_env._support.arrays import Array, Record, Uint32, borrowing, inline
 
-ARC = np.dtype(
-    [(name, np.int64) for name in ("tail", "head")] + [(name, np.float64) for name in ("cost", "low", "high", "flow")]
-)
-NODE = np.dtype([(name, np.float64) for name in ("potential", "excess", "give")])
-
-# An arc as one end sees it; `direction` is +1 if it points here. Unsigned indices spare a check for negative ones.
-_LINK = np.dtype([("arc", np.uint32), ("other", np.uint32), ("direction", np.float64)])
-# A node's place in the tree. It is stamped with the round's number, so that no round has to clear the tree.
-_BRANCH = np.dtype(
-    [
-        ("seen", np.uint32),  # the last round that reached the node
-        ("settled", np.uint32),  # the last round in which its distance became final
-        ("parent", np.uint32),
-        ("arc", np.uint32),  # leads to the parent
-        ("direction", np.float64),  # +1 if the round raises that arc's flow, and -1 if it lowers it
-        ("distance", np.float64),
-        ("rate", np.float64),  # what the node and its descendants give for each unit of radius
-    ]
-)
-_HEAP_ENTRY = np.dtype([("distance", np.float64), ("node", np.uint32)], align=True)
-# How far a round has come. It is a record, because a kernel cannot change a tuple's numbers.
-_PROGRESS = np.dtype(
-    [
-        ("stamp", np.uint32),  # the round's number
-        ("source", np.uint32),  # the unbalanced node at the root
-        ("end", np.int64),  # the node that takes up the imbalance, or _NO_END
-        ("settled", np.uint32),  # how many nodes have their final distance
-        ("scanned", np.uint32),  # how many of those have had their arcs followed
-        ("visits", np.uint32),  # how many arcs that was
-        ("rated", np.uint32),  # how many of them have a `rate`
-        ("waiting", np.uint32),  # how many entries the heap has
-        ("sign", np.float64),  # +1 draws flow in and raises potentials, and -1 does the opposite
-        ("radius", np.float64),
-        ("new_supplier", np.bool_),  # whether a node that gives has been scanned since the rates were summed
-        ("grown", np.float64),  # the growth of the radius whose supply is not carried along the tree yet
-        ("most_growth", np.float64),  # the growth at which that would fill an arc or balance the source
-        ("done", np.bool_),
-    ],
-    align=True,
-)
 _NO_END = -1
 _EQUAL = 1e-13  # distances that differ by this share are equal but for rounding
+
+
+class Arc(Record):
+    tail: int
+    head: int
+    cost: float
+    low: float
+    high: float
+    flow: float
+
+
+class Node(Record):
+    potential: float
+    excess: float  # what flows in, less what flows out
+    give: float
+
+
+class _Link(Record):
+    """An arc as one end sees it. Unsigned indices spare a check for negative ones."""
+
+    arc: Uint32
+    other: Uint32
+    direction: float  # +1 if the arc points here, and else -1
+
+
+class _Branch(Record):
+    """A node's place in the tree. It is stamped with the round's number, so that no round has to clear the tree."""
+
+    seen: Uint32  # the last round that reached the node
+    settled: Uint32  # the last round in which its distance became final
+    parent: Uint32
+    arc: Uint32  # leads to the parent
+    direction: float  # +1 if the round raises that arc's flow, and -1 if it lowers it
+    distance: float
+    rate: float  # what the node and its descendants give for each unit of radius
+
+
+class _HeapEntry(Record, align=True):
+    distance: float
+    node: Uint32
+
+
+class _Progress(Record, align=True):
+    """How far a round has come. It is a record, because a kernel cannot change a tuple's numbers."""
+
+    stamp: Uint32  # the round's number
+    source: Uint32  # the unbalanced node at the root
+    end: int  # the node that takes up the imbalance, or _NO_END
+    settled: Uint32  # how many nodes have their final distance
+    scanned: Uint32  # how many of those have had their arcs followed
+    visits: Uint32  # how many arcs that was
+    rated: Uint32  # how many of them have a `rate`
+    waiting: Uint32  # how many entries the heap has
+    sign: float  # +1 draws flow in and raises potentials, and -1 does the opposite
+    radius: float
+    new_supplier: bool  # whether a node that gives has been scanned since the rates were summed
+    grown: float  # the growth of the radius whose supply is not carried along the tree yet
+    most_growth: float  # the growth at which that would fill an arc or balance the source
+    done: bool
 
 
 class _LinkedGraph(NamedTuple):
     """A graph in which each node can find its arcs."""
 
-    nodes: Array  # of NODE
-    arcs: Array  # of ARC
-    links: Array  # of _LINK; those of a node are links[starts[node] : starts[node + 1]]
+    nodes: Array  # of Node
+    arcs: Array  # of Arc
+    links: Array  # of _Link; those of a node are links[starts[node] : starts[node + 1]]
     starts: Array
     tiny: float  # an amount too small to matter
 
@@ -73,19 +92,19 @@ class _LinkedGraph(NamedTuple):
 class _Tree(NamedTuple):
     """The shortest-path tree. All rounds share its arrays, since most rounds touch only a few nodes."""
 
-    branches: Array  # of _BRANCH, by node
+    branches: Array  # of _Branch, by node
     order: Array  # the settled nodes, parents before their children
-    heap: Array  # of _HEAP_ENTRY: the nodes that are seen, nearest first
+    heap: Array  # of _HeapEntry: the nodes that are seen, nearest first
 
 
 def balancing_space(most_nodes: int, most_arcs: int) -> tuple[Array, ...]:
     """What `balance` works in, for any graph up to this size."""
-    links = np.empty(2 * most_arcs, _LINK)
+    links = np.empty(2 * most_arcs, _Link.dtype)
     starts = np.empty(most_nodes + 2, np.uint32)
-    branches = np.empty(most_nodes, _BRANCH)
+    branches = np.empty(most_nodes, _Branch.dtype)
     order = np.empty(most_nodes, np.uint32)
-    heap = np.empty(2 * most_arcs + 1, _HEAP_ENTRY)
-    return links, starts, branches, order, heap, np.empty(1, _PROGRESS)
+    heap = np.empty(2 * most_arcs + 1, _HeapEntry.dtype)
+    return links, starts, branches, order, heap, np.empty(1, _Progress.dtype)
 
 
 @borrowing
@@ -112,7 +131,7 @@ def balance(nodes: Array, arcs: Array, tiny: float, space: tuple[Array, ...], bu
 
 
 @inline
-def _round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> int:
+def _round(graph: _LinkedGraph, tree: _Tree, progress: _Progress, source: int) -> int:
     """Grow one tree from `source`, and move flow along it. Returns the number of arcs that it visited."""
     _start_round(graph, tree, progress, source)
     while not progress.done:
@@ -130,7 +149,7 @@ def _round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> int:
 
 
 @borrowing
-def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -> None:
+def _start_round(graph: _LinkedGraph, tree: _Tree, progress: _Progress, source: int) -> None:
     progress.stamp += 1
     progress.source = source
     progress.end = _NO_END
@@ -152,7 +171,7 @@ def _start_round(graph: _LinkedGraph, tree: _Tree, progress: Any, source: int) -
 
 
 @borrowing
-def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: _Progress) -> None:
     """Follow the arcs of the next settled node, and note each neighbour to which they give a shorter path."""
     node = tree.order[progress.scanned]
     progress.scanned += 1
@@ -168,7 +187,7 @@ def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         arc = graph.arcs[link.arc]
         branch = tree.branches[link.other]
         direction = sign * link.direction
-        if branch.settled == stamp or _room(arc, direction) <= 0.01 * graph.tiny:
+        if branch.settled == stamp or _headroom(arc, direction) <= 0.01 * graph.tiny:
             continue
         length = direction * arc.cost + sign * (graph.nodes[link.other].potential - potential)
         level = length <= _EQUAL * (abs(arc.cost) + abs(potential) + radius)
@@ -190,7 +209,7 @@ def _scan_next(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 
 @borrowing
-def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: _Progress) -> None:
     """Grow the radius to the nearest node outside the tree, unless the round ends first."""
     # A node is pushed anew when a shorter path is found, so its older entries are dropped here.
     while progress.waiting and tree.branches[tree.heap[0].node].settled == progress.stamp:
@@ -201,9 +220,9 @@ def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
             _carry_supply(graph, tree, progress)
         _sum_rates(graph, tree, progress)
     if progress.most_growth < np.inf and reach > progress.radius:
-        room = progress.most_growth - progress.grown
-        if room < reach - progress.radius:  # The source is balanced, or an arc of the tree is full.
-            progress.radius += room
+        growth_left = progress.most_growth - progress.grown
+        if growth_left < reach - progress.radius:  # The source is balanced, or an arc of the tree is full.
+            progress.radius += growth_left
             progress.grown = progress.most_growth
             progress.done = True
             return
@@ -217,7 +236,7 @@ def _settle_nearest(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 
 @borrowing
-def _settle(graph: _LinkedGraph, tree: _Tree, progress: Any, node: int) -> None:
+def _settle(graph: _LinkedGraph, tree: _Tree, progress: _Progress, node: int) -> None:
     """Take a node into the tree. The round ends there if it can take up some of the imbalance."""
     tree.branches[node].settled = progress.stamp
     tree.order[progress.settled] = node
@@ -228,7 +247,7 @@ def _settle(graph: _LinkedGraph, tree: _Tree, progress: Any, node: int) -> None:
 
 
 @borrowing
-def _sum_rates(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+def _sum_rates(graph: _LinkedGraph, tree: _Tree, progress: _Progress) -> None:
     """Work out what each arc of the tree carries as the radius grows, and how far it can grow."""
     for rank in range(progress.settled):
         node = tree.order[rank]
@@ -239,8 +258,8 @@ def _sum_rates(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
         branch = tree.branches[tree.order[rank]]
         if branch.rate > 0:
             tree.branches[branch.parent].rate += branch.rate
-            room = max(0.0, _room(graph.arcs[branch.arc], branch.direction))
-            growth = min(growth, room / branch.rate)
+            headroom = max(0.0, _headroom(graph.arcs[branch.arc], branch.direction))
+            growth = min(growth, headroom / branch.rate)
     lack = max(0.0, -progress.sign * graph.nodes[progress.source].excess)
     progress.most_growth = min(growth, lack / tree.branches[progress.source].rate)
     progress.rated = progress.settled
@@ -248,7 +267,7 @@ def _sum_rates(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 
 @borrowing
-def _carry_supply(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+def _carry_supply(graph: _LinkedGraph, tree: _Tree, progress: _Progress) -> None:
     """Carry to the source what the nodes with `give` have supplied while the radius grew."""
     for rank in range(1, progress.rated):
         branch = tree.branches[tree.order[rank]]
@@ -259,7 +278,7 @@ def _carry_supply(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 
 @borrowing
-def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: _Progress) -> None:
     """Move as much between the source and the end as they, and the path between them, allow."""
     source = graph.nodes[progress.source]
     end = graph.nodes[progress.end]
@@ -269,7 +288,7 @@ def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
     node = progress.end
     while node != progress.source:
         branch = tree.branches[node]
-        amount = min(amount, _room(graph.arcs[branch.arc], branch.direction))
+        amount = min(amount, _headroom(graph.arcs[branch.arc], branch.direction))
         node = branch.parent
 
     node = progress.end
@@ -282,7 +301,7 @@ def _push_flow(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 
 @borrowing
-def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
+def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: _Progress) -> None:
     """Move each node's potential by what the radius grew after it joined. Doing so once a round saves work."""
     for rank in range(progress.settled):
         node = tree.order[rank]
@@ -290,10 +309,9 @@ def _move_potentials(graph: _LinkedGraph, tree: _Tree, progress: Any) -> None:
 
 
 @borrowing
-def _room(arc: Any, direction: float) -> float:
+def _headroom(arc: Arc, direction: float) -> float:
     """How far an arc's flow can rise, if `direction` is positive, or else fall."""
-    room: float = arc.high - arc.flow if direction > 0 else arc.flow - arc.low
-    return room
+    return arc.high - arc.flow if direction > 0 else arc.flow - arc.low
 
 
 @borrowing

@@ -1,7 +1,6 @@
 """Splitting windows of departures, and keeping equal cars in order."""
 
-from typing import Any
-
+from v2g_baselines.solvers.cars import Car
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing
 
 NO_CAR = -1
@@ -61,16 +60,16 @@ def break_symmetry(windows: Ints, previous_equal: Ints) -> bool:
 
 
 @borrowing
-def _are_equal(one: Any, other: Any) -> bool:
+def _are_equal(one: Car, other: Car) -> bool:
     same_stay = one.first == other.first and one.due == other.due
     same_power = one.charge == other.charge and one.discharge == other.discharge
     same_battery = one.floor == other.floor and one.ceiling == other.ceiling and one.need == other.need
     same_costs = one.wear == other.wear and one.shortfall == other.shortfall and one.delay == other.delay
-    return bool(same_stay and same_power and same_battery and same_costs)
+    return same_stay and same_power and same_battery and same_costs
 
 
 @borrowing
-def _share_of_power(car: Any, energy: float) -> float:
+def _share_of_power(car: Car, energy: float) -> float:
     share = 0.0
     if energy > 0:
         share = energy / car.charge

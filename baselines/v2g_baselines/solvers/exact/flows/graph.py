@@ -10,17 +10,21 @@ Few cars ever reach a limit of their battery before they leave. Until a flow bre
 one node, which makes the graph far quicker to search.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import Car, holding_cost
 from v2g_baselines.solvers.exact.best import Flow
-from v2g_baselines.solvers.exact.flows.balance import ARC, NODE
+from v2g_baselines.solvers.exact.flows.balance import Arc, Node
 from v2g_baselines.solvers.scales import minds_shortfall
 from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing
 
 _GRID = 0  # its node
 _ARCS_A_BLOCK = 3  # of a car: charging, discharging, and keeping the battery's energy
+PlainStation = tuple[Array, Floats, float, float, float]  # a `Station`'s fields, quicker to pass into a kernel
+Scratch = tuple[tuple[Array, Array, Ints], tuple[Array, ...], tuple[Array, Array], Floats]
+"""What a flow is solved in: `graph_space`, `balancing_space`, `curve_space`, and a number for each car."""
 
 
 class Station(NamedTuple):
@@ -41,8 +45,8 @@ class Graph(NamedTuple):
     chain, and one from its end.
     """
 
-    nodes: Array  # of NODE
-    arcs: Array  # of ARC
+    nodes: Array  # of Node
+    arcs: Array  # of Arc
     boundaries: Ints  # the first step of each block, and then the end
     unrolled: Bools  # (N,): the cars that have a node for each block
 
@@ -59,8 +63,8 @@ class _Route(NamedTuple):
 
 def graph_space(n_cars: int, n_steps: int) -> tuple[Array, Array, Ints]:
     """The nodes, arcs and boundaries of a `Graph`, enough for a block a step."""
-    nodes = np.empty(1 + n_steps + n_cars * (n_steps + 1), NODE)
-    arcs = np.empty(n_steps + n_cars * (_ARCS_A_BLOCK * n_steps + 1), ARC)
+    nodes = np.empty(1 + n_steps + n_cars * (n_steps + 1), Node.dtype)
+    arcs = np.empty(n_steps + n_cars * (_ARCS_A_BLOCK * n_steps + 1), Arc.dtype)
     return nodes, arcs, np.empty(n_steps + 1, np.int64)
 
 
@@ -116,7 +120,7 @@ def build(station: Station, windows: Ints, warm: Flow, graph: Graph, blocks: int
             wish = 0.0
             for t in range(start, stop):
                 wish += warm.energy[n, t]
-            delay = car.delay * (2 * (start - car.due) + 1) if start >= earliest else 0.0
+            delay = holding_cost(car, start) if start >= earliest else 0.0
             charging, discharging = _routes_of_power(car, node, 1 + block, stop - start, delay, tie_wear)
             received += _connect(nodes, arcs[arc], charging, wish, price_scale)
             received -= _connect(nodes, arcs[arc + 1], discharging, -wish, price_scale)
@@ -152,7 +156,7 @@ def read(station: Station, windows: Ints, graph: Graph, blocks: int, tiny: float
     for block in range(blocks):
         start = boundaries[block]
         shadow = nodes[1 + block].potential - price[start]
-        # Rounding can leave a trace of a price on a bus with room, which a large bus would magnify.
+        # Rounding can leave a trace of a price on a bus with headroom, which a large bus would magnify.
         load = arcs[block].flow if shadow > 0 else -arcs[block].flow
         bus_is_full = load >= arcs[block].high * (1 - 1e-6) - 20 * tiny
         for t in range(start, boundaries[block + 1]):
@@ -194,7 +198,7 @@ def read(station: Station, windows: Ints, graph: Graph, blocks: int, tiny: float
 
 @borrowing
 def _routes_of_power(
-    car: Any, node: int, bus_node: int, steps: int, delay: float, tie_wear: float
+    car: Car, node: int, bus_node: int, steps: int, delay: float, tie_wear: float
 ) -> tuple[_Route, _Route]:
     """A block's charging and discharging. Either pays the whole of `delay` at full power."""
     cost_in = car.wear + tie_wear + (delay / car.charge if car.charge > 0 else 0.0)
@@ -205,7 +209,7 @@ def _routes_of_power(
 
 
 @borrowing
-def _connect(nodes: Array, arc: Any, route: _Route, wish: float, price_scale: float) -> float:
+def _connect(nodes: Array, arc: Arc, route: _Route, wish: float, price_scale: float) -> float:
     """Fill in an arc with the flow that the potentials demand or, where they are indifferent, the one wished."""
     tail = nodes[route.tail]
     head = nodes[route.head]
@@ -221,7 +225,7 @@ def _connect(nodes: Array, arc: Any, route: _Route, wish: float, price_scale: fl
 
 
 @borrowing
-def _connect_end(nodes: Array, arc: Any, node: int, car: Any, price_scale: float) -> None:
+def _connect_end(nodes: Array, arc: Arc, node: int, car: Car, price_scale: float) -> None:
     """Let a car's end take its need, and return any surplus to the grid."""
     end = nodes[node]
     battery = car.ceiling - car.floor  # It widens the arc, so that its limits never bind.
@@ -236,6 +240,6 @@ def _connect_end(nodes: Array, arc: Any, node: int, car: Any, price_scale: float
 
 
 @borrowing
-def _start_node(node: Any, potential: float) -> None:
+def _start_node(node: Node, potential: float) -> None:
     node.potential = potential
     node.excess = node.give = 0.0

@@ -5,32 +5,19 @@ day: a car's first step is never before now, and a car that has left is a blank.
 """
 
 import math
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from v2g_baselines.solvers.cars import fill_cars
+from v2g_baselines.solvers.cars import fill_cars, linked_kernel
 from v2g_baselines.solvers.exact.best import LEAST_GAP, bound_after_step, cutoff_for, stays_optimal
 from v2g_baselines.solvers.exact.first_plan import departures_in_turn
-from v2g_baselines.solvers.exact.flows.growth import (
-    BEST,
-    CURRENT,
-    FIRST_WAITING,
-    RING,
-    ROOT,
-    STATE,
-    Queue,
-    Slots,
-    copy_flow,
-    copy_windows,
-    grow,
-)
-from v2g_baselines.solvers.exact.flows.tree import FIRST_QUEUE, queue_space, scratch_for, slot_space
+from v2g_baselines.solvers.exact.flows.graph import PlainStation
+from v2g_baselines.solvers.exact.flows.growth import BEST, CURRENT, ROOT, Queue, Slots, TreeState, grow, restart
+from v2g_baselines.solvers.exact.flows.tree import FIRST_QUEUE, scratch_for
 from v2g_baselines.solvers.plans import make_plan
 from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import scales_of
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing
 from v2g_env.model.records import NOT_LEFT
 
 MOST_SECONDS = 0.1
@@ -47,46 +34,46 @@ class RollingTree:
         self._station = (problem.cars.copy(), problem.price, problem.bus, scales.price, 0.0)
         self._step_hours = step_hours
         self._small_cost = scales.small_cost
-        slots = slot_space(n_cars, len(problem.price))
+        slots = Slots.empty(n_cars, len(problem.price))
         slots.energy[BEST] = slots.value[BEST] = slots.mu[BEST] = 0.0
         slots.departures[BEST] = departures_in_turn(problem)
-        self._arrays = (tuple(slots), tuple(queue_space(n_cars, FIRST_QUEUE)), np.zeros(n_cars, np.bool_))
-        self._states = np.zeros(1, STATE)
+        self._arrays = (tuple(slots), tuple(Queue.empty(n_cars, FIRST_QUEUE)), np.zeros(n_cars, np.bool_))
+        self._states = np.zeros(1, TreeState.dtype)
         self._states["bound"] = -math.inf
 
     def cost_to_go(self, places: Array, now: int) -> float | None:
         """From a batch's places, one step after the last call or at step 0. ``None`` if the proof needs more work."""
         cars, price, *_ = station = self._station
-        arrays = (*self._arrays, scratch_for(len(cars), len(price)))
+        *_, received = scratch = scratch_for(len(cars), len(price))
         clock = (now, len(price), self._step_hours)
-        cost, is_proved = _roll(places, clock, station, self._states, arrays[:2], arrays[3][-1], self._small_cost)
+        cost, is_proved = _roll(places, clock, station, self._states, self._arrays, received, self._small_cost)
         if is_proved:
             return cost
         goal = (cost, cutoff_for(cost, LEAST_GAP, self._small_cost), LEAST_GAP, self._small_cost)
-        grow(station, self._states, arrays, goal, (_MOST_VISITS, _MOST_VISITS, _MOST_VISITS, True))
+        grow(station, self._states, self._arrays, scratch, goal, (_MOST_VISITS, _MOST_VISITS, _MOST_VISITS, True))
         state = self._states[0]
         cost = float(state["cost"])
         is_closed = state["queued"] == 0 or state["bound"] >= state["cutoff"]
         return cost if is_closed and stays_optimal(cost, state["bound"], self._small_cost) else None
 
 
-@borrowing_kernel
-@linked(Path(__file__).parents[2])
+@linked_kernel
 def _roll(
     places: Array,
-    clock: tuple[Any, ...],
-    station: tuple[Any, ...],
+    clock: tuple[int, int, float],
+    station: PlainStation,
     states: Array,
-    arrays: tuple[Any, ...],
+    arrays: tuple[tuple[Array, ...], tuple[Array, ...], Array],
     received: Floats,
     small_cost: float,
 ) -> tuple[float, bool]:
-    """Returns the cost of what is left of the best plan, and whether that is optimal. If not, the tree is replanted."""
+    """Return the cost of what is left of the best plan, and whether that is optimal. If not, restart the tree."""
     cars, price, bus, _, _ = station
     state = states[0]
-    slots = Slots(*arrays[0])
-    queue = Queue(*arrays[1])
-    now = clock[0]
+    slot_arrays, queue_arrays, _ = arrays
+    slots = Slots(*slot_arrays)
+    queue = Queue(*queue_arrays)
+    now, _, _ = clock
     _fill_from_now(places, clock, cars, queue.windows[ROOT])
     trial = queue.windows[CURRENT]
     for n in range(len(cars)):
@@ -97,14 +84,14 @@ def _roll(
     state.cost = cost = make_plan(cars, price, bus, trial, slots.energy[BEST], slots.departures[BEST], received)
     if stays_optimal(cost, state.bound, small_cost):
         return cost, True
-    _replant(state, slots, queue, now)
+    restart(state, slots, queue, now)
     return cost, False
 
 
 @borrowing
-def _fill_from_now(places: Array, clock: tuple[Any, ...], cars: Array, windows: Ints) -> None:
-    now = clock[0]
-    fill_cars(places, places["soc_kwh"], clock, True, True, (cars, windows))
+def _fill_from_now(places: Array, clock: tuple[int, int, float], cars: Array, windows: Ints) -> None:
+    now, _, _ = clock
+    fill_cars(places, places["soc_kwh"], clock, True, True, cars, windows)
     for n in range(len(cars)):
         car = cars[n]
         if places[n].departure_step != NOT_LEFT:
@@ -115,25 +102,3 @@ def _fill_from_now(places: Array, clock: tuple[Any, ...], cars: Array, windows: 
         car.due += now
         windows[n, 1] += now
         windows[n, 0] = windows[n, 0] + now if car.delay else windows[n, 1]  # A free delay needs no branching.
-
-
-@borrowing
-def _replant(state: Any, slots: Slots, queue: Queue, now: int) -> None:
-    """Keep the bus prices that were useful, and start the root from the best plan."""
-    kept = 0
-    for slot in range(RING):
-        if slots.useful[slot] and kept < RING - 2:
-            for t in range(slots.mu.shape[1]):
-                slots.mu[kept, t] = slots.mu[slot, t] if t >= now else 0.0
-            kept += 1
-        slots.useful[slot] = False
-    for t in range(now):
-        slots.mu[BEST, t] = 0.0
-    copy_flow(slots, BEST, kept)
-    copy_windows(queue.windows[ROOT], queue.windows[FIRST_WAITING])
-    queue.waiting[0].bound = -np.inf
-    queue.waiting[0].parent = kept + 1
-    state.stored = kept + 1
-    state.priced = 0
-    state.queued = 1
-    state.least_closed = np.inf

@@ -1,24 +1,13 @@
 """The flows' tree, as Python drives it: it holds the arrays that `growth` works in, and hands on its plans."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from v2g_baselines.solvers.exact.best import Best, Candidate, Flow
 from v2g_baselines.solvers.exact.flows.balance import balancing_space
-from v2g_baselines.solvers.exact.flows.graph import graph_space
-from v2g_baselines.solvers.exact.flows.growth import (
-    BEST,
-    CURRENT,
-    FIRST_WAITING,
-    RING,
-    STATE,
-    WAITING,
-    Queue,
-    Slots,
-    grow,
-)
+from v2g_baselines.solvers.exact.flows.graph import Scratch, graph_space
+from v2g_baselines.solvers.exact.flows.growth import BEST, CURRENT, FIRST_WAITING, RING, Queue, Slots, TreeState, grow
 from v2g_baselines.solvers.exact.pricing import curve_space
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem
@@ -30,7 +19,7 @@ _LONGEST_QUEUE = 8192  # A tree that needs more is hopeless beside the mixes', a
 _VISITS_BETWEEN_CLOCK_READINGS = 5_000_000
 _NO_LIMIT = 2**62
 _SMALL = (20, 96)  # cars and steps
-_FIRST_STATE = np.zeros(1, STATE)
+_FIRST_STATE = np.zeros(1, TreeState.dtype)
 _FIRST_STATE[["least_closed", "bound", "queued", "last_balanced"]] = (math.inf, -math.inf, 1, 1)
 
 
@@ -46,12 +35,12 @@ class FlowTree:
         self._scratch = scratch_for(n_cars, n_steps)
         self._unrolled = np.zeros(n_cars, np.bool_)
 
-        self._slots = slots = slot_space(n_cars, n_steps)
+        self._slots = slots = Slots.empty(n_cars, n_steps)
         warm = 0 if prices is None else min(len(prices), RING - 2)  # its slot, after which the first flow needs one
         if prices is not None:
             slots.mu[:warm] = prices[len(prices) - warm :]
         slots.energy[warm], slots.value[warm], slots.mu[warm] = best.plan.flow
-        self._queue = queue_space(n_cars, FIRST_QUEUE)
+        self._queue = Queue.empty(n_cars, FIRST_QUEUE)
         self._queue.waiting[0] = (-math.inf, warm + 1)  # The root starts from the first trial.
         self._queue.windows[: FIRST_WAITING + 1] = problem.windows
 
@@ -70,7 +59,7 @@ class FlowTree:
 
     @property
     def is_open(self) -> bool:
-        """Whether it has subproblems left, and room for their halves."""
+        """Whether it has subproblems left, and the queue can hold their halves."""
         return bool(0 < self._state["queued"] <= _LONGEST_QUEUE - 2)
 
     def grow(self, visits: float, flows: float, limit: Limit, trial: Ints | None = None) -> int:
@@ -94,21 +83,20 @@ class FlowTree:
         self._call(departures, tie_wear, 1, flows=1)
         while not self._state["last_balanced"] and not limit.is_up():
             self._call(departures, tie_wear, 1, flows=1)
-        return self._candidate(
-            (self._state["stored"] - 1) % RING, self._state["last_cost"], self._state["last_balanced"]
-        )
+        last_slot = (self._state["stored"] - 1) % RING
+        return self._candidate(last_slot, self._state["last_cost"], self._state["last_balanced"])
 
     def _call(self, trial: Ints | None, tie_wear: float, visits: int, flows: int) -> int:
         state = self._state
         if state["queued"] + 2 > len(self._queue.waiting):
-            self._queue = _lengthened(self._queue)
+            self._queue = self._queue.lengthened()
         best = self._best
         goal = (float(best.plan.cost), float(best.cutoff), float(best.gap), best.small_cost)
         if trial is not None:
             self._queue.windows[CURRENT] = trial[:, None]
-        arrays = (tuple(self._slots), tuple(self._queue), self._unrolled, self._scratch)
-        most = (visits, flows, self._patience)
-        used, solved = grow((*self._station, tie_wear), self._states, arrays, goal, (*most, trial is not None))
+        arrays = (tuple(self._slots), tuple(self._queue), self._unrolled)
+        task = (visits, flows, self._patience, trial is not None)
+        used, solved = grow((*self._station, tie_wear), self._states, arrays, self._scratch, goal, task)
         self.solved += solved
         if not state["last_balanced"]:  # A flow that is taken up again loses some progress, and must end some time.
             self._patience += self._patience // 4
@@ -122,39 +110,15 @@ class FlowTree:
         return Candidate(flow, slots.departures[slot].copy(), float(cost), bool(polished))
 
 
-def scratch_for(n_cars: int, n_steps: int) -> tuple[Any, ...]:
+def scratch_for(n_cars: int, n_steps: int) -> Scratch:
     """Arrays that hold nothing between calls of `grow`. All small problems share theirs, which saves making them."""
     is_small = n_cars <= _SMALL[0] and n_steps <= _SMALL[1]
     return _SMALL_SCRATCH if is_small else _new_scratch(n_cars, n_steps)
 
 
-def _new_scratch(n_cars: int, n_steps: int) -> tuple[Any, ...]:
+def _new_scratch(n_cars: int, n_steps: int) -> Scratch:
     nodes, arcs, _ = graph = graph_space(n_cars, n_steps)
     return graph, balancing_space(len(nodes), len(arcs)), curve_space(n_steps), np.empty(n_cars)
 
 
 _SMALL_SCRATCH = _new_scratch(*_SMALL)  # Threads may share it too, since a kernel holds the interpreter's lock.
-
-
-def slot_space(n_cars: int, n_steps: int) -> Slots:
-    return Slots(
-        energy=np.empty((RING + 1, n_cars, n_steps)),
-        value=np.empty((RING + 1, n_cars, n_steps + 1)),
-        mu=np.empty((RING + 1, n_steps)),
-        departures=np.empty((RING + 1, n_cars), np.int64),
-        offsets=np.empty(RING),
-        tables=np.empty((RING, n_cars, n_steps + 1)),
-        useful=np.zeros(RING, np.bool_),
-    )
-
-
-def queue_space(n_cars: int, length: int) -> Queue:
-    windows = np.empty((FIRST_WAITING + length, n_cars, 2), np.int64)
-    return Queue(np.empty(length, WAITING), windows, previous_equal=np.empty(n_cars, np.int64))
-
-
-def _lengthened(queue: Queue) -> Queue:
-    longer = queue_space(len(queue.previous_equal), 4 * len(queue.waiting))
-    for old, new in zip(queue, longer, strict=True):
-        new[: len(old)] = old
-    return longer

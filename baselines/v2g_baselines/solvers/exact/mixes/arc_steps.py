@@ -11,15 +11,27 @@ leaves, once the slacks and duals are eliminated,
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, kernel
+from v2g_env._support.arrays import Array, Floats, Record, kernel
 
-POINT = np.dtype(
-    [(name, np.float64) for name in ("s_low", "s_high", "z_low", "z_high")]  # slacks and their duals
-    + [(name, np.float64) for name in ("ds_low", "ds_high", "dz_low", "dz_high")]  # the last direction
-    + [(name, np.float64) for name in ("over_low", "over_high")]  # 1 / s
-    + [(name, np.float64) for name in ("aim_low", "aim_high")]  # each over its slack
-    + [(name, np.float64) for name in ("conductance", "share", "pull")]
-)
+
+class Point(Record):
+    """An arc's part of the iterate, with its last direction."""
+
+    s_low: float
+    s_high: float
+    z_low: float
+    z_high: float
+    ds_low: float
+    ds_high: float
+    dz_low: float
+    dz_high: float
+    over_low: float  # 1 / s_low
+    over_high: float
+    aim_low: float  # divided by s_low
+    aim_high: float
+    conductance: float
+    share: float
+    pull: float
 
 
 @kernel
@@ -76,10 +88,10 @@ def advance(
 def aim(
     arcs: Array, points: Array, potential: Floats, product: float, trust: float, right: Floats, slope: Floats
 ) -> None:
-    """Aim at this `product`, making up for the share `trust` of what the last direction would have missed.
+    """Write the right side of the Newton system whose target for each slack times its dual is `product`.
 
-    It takes the flows that this asks for from the nodes' `right`, and adds to each stay's `slope` what more weight
-    would cost.
+    The share `trust` of the last direction's second-order term is subtracted, as in Mehrotra's corrector. The nodes'
+    equations are in `right`, and `slope` gets the derivative of the cost by each stay's weight.
     """
     for index in range(len(arcs)):
         arc = arcs[index]

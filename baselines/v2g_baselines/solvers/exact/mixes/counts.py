@@ -5,10 +5,11 @@ their number rules the mix out.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import holding_cost
 from v2g_baselines.solvers.exact.pricing import Priced, sum_error
 from v2g_env._support.arrays import Array, Bools, Floats, Ints
 
@@ -51,9 +52,9 @@ class Count(NamedTuple):
 
 
 def with_counts(priced: Priced, copies: Ints, counts: tuple[Count, ...], prices: Floats) -> Priced:
-    """The bound within some counts, as the offset, and how much one car's departure raises it.
+    """Add the counts' prices to a Lagrangian bound that has a row for each kind, whose table is changed.
 
-    `priced` has a row for each kind, and is changed.
+    The result's offset is the whole bound, and its table says how much one car's departure raises that.
     """
     offset, table = priced
     cars = int(copies.sum())
@@ -117,7 +118,7 @@ def splits_of(cars: Array, staying: Floats, whole: float) -> Iterator[Split]:
     `staying` is (kinds, T + 1): how many cars leave after each step.
     """
     steps = np.arange(staying.shape[1])
-    step_cost = cars["delay"][:, None] * np.maximum(2 * (steps - cars["due"][:, None]) + 1, 0)
+    step_cost = np.maximum(holding_cost(cars[:, None], steps), 0.0)
     undecided = _distance_from_whole(staying)
     stakes = (step_cost * undecided * (undecided > whole)).sum(axis=1)
     mixed = np.argsort(-stakes, kind="stable")[: min(_MOST_TRIED, np.count_nonzero(stakes))]
@@ -151,7 +152,7 @@ def _groups(cars: Array, mixed: Ints) -> Iterable[tuple[Bools, float]]:
     return [*groups.values(), *singles]
 
 
-def _places_of(car: Any, cars: Array) -> list[Bools]:
+def _places_of(car: Array, cars: Array) -> list[Bools]:
     """The cars on the whole bus, and at a site also those on this car's feeder, whose limit they share."""
     everywhere = np.ones(len(cars), np.bool_)
     return [everywhere, cars["node"] == car["node"]] if "node" in (cars.dtype.names or ()) else [everywhere]

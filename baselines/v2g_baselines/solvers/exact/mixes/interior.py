@@ -27,7 +27,7 @@ class Interior:
         self.potential = potential
         self.weight = np.append(weight, 1.0)  # The last is that of the shared arcs.
         self.steps = 0
-        self._points = np.empty(len(graph.arcs), arc_steps.POINT)
+        self._points = np.empty(len(graph.arcs), arc_steps.Point.dtype)
         self._start(distance)
         # A start that is near the boundary, and far from balanced, would only allow short steps.
         imbalance = self.error - self._gap
@@ -91,7 +91,7 @@ class Interior:
         return length, 1 + length * (linear + length * quadratic) / self._gap, changes
 
     def _advance(self, length: float) -> None:
-        """Move the arcs, and take stock."""
+        """Move the arcs by this step length, and work out the residuals, the cost and the error there."""
         graph = self.graph
         weight = self.weight[:-1]
         at_ends = self.potential[graph.ends]

@@ -1,43 +1,45 @@
-"""The interior-point method's linear system, in the potentials and the weights:
+"""The Newton system of `interior`, whose unknowns are the changes dp of the nodes' potentials and dw of the weights:
 
-    L d_potential + sum over stays of column dw = right
-    stiffness dw - column . d_potential = -slope + (one number a kind),      sum over a kind of dw = 0
+    L dp + sum over stays of column dw = right                    at each node
+    stiffness dw - column . dp = -slope + multiplier[kind]        for each stay
+    sum over a kind's stays of dw = 0                             for each kind
 
-L is the graph's Laplacian with the arcs' conductances, and a stay's column is what more weight brings to each node.
-Each chain is eliminated in linear time, and then its weight. One dense system in the shared nodes remains.
+L is the graph's Laplacian, weighted by the arcs' conductances (see `arc_steps`) and grounded at the grid's node. A
+stay's column is the flow that one more unit of its weight brings to each node.
+
+It is solved by block elimination. A stay's nodes form a chain, so their block of L is tridiagonal, and is factored as
+LDL' in linear time. The weights go next. What remains is a dense Schur complement in the bus's and the counts' nodes.
 """
-
-from typing import Any
 
 import numpy as np
 
 from v2g_baselines.solvers.exact.mixes.stays import GRID, StayGraph
-from v2g_env._support.arrays import Array, Floats, borrowing, kernel
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing, kernel
 
-_NODE = np.dtype(
-    [
-        ("ground", np.float64),  # conductance to the grid
-        ("coupling", np.float64),  # of a chain's node to its bus node
-        ("onward", np.float64),  # to the next node of the chain
-        ("over_pivot", np.float64),  # with `ratio`, the LDL factors of the chain
-        ("ratio", np.float64),
-        ("column", np.float64),
-        ("response", np.float64),  # of the potential to the column, while the bus's potentials stay
-    ]
-)
 _NEGLIGIBLE = 1e-40  # Leaving out smaller links keeps denormal numbers, which are slow, from the sums.
+_Chains = tuple[Ints, Ints, Ints]  # each chain's first node, its last node, and the bus node beside its first
+
+
+class _Node(Record):
+    ground: float  # conductance to the grid
+    coupling: float  # conductance of a chain's node to its bus node
+    onward: float  # conductance to the next node of the chain
+    over_pivot: float  # 1 / D, in the chain's factor
+    ratio: float  # minus the entry of L below the diagonal
+    column: float  # its entry in its stay's column
+    response: float  # the chain's inverse times that column
 
 
 class Newton:
-    """The factored system."""
+    """The system at one iterate, factored once for both the predictor and the corrector."""
 
     def __init__(self, graph: StayGraph, points: Array, ends: tuple[Floats, Floats], stiffness: Floats) -> None:
-        """`ends` are each end's own conductance to the grid, and its entry in its stay's column."""
+        """`ends` holds what the shortfall adds at each chain's last node: a conductance, and an entry in the column."""
         self._graph = graph
         self._chains = (graph.starts, graph.ends, graph.first_bus)
-        self._nodes = nodes = np.zeros(graph.n_nodes, _NODE)
+        self._nodes = nodes = np.zeros(graph.n_nodes, _Node.dtype)
         nodes["ground"][graph.ends], nodes["column"][graph.ends] = ends
-        # A stay's column in the shared nodes, and in the last place what its weight's equation has on the right.
+        # Each stay's column in the shared nodes. The last row is for the shared arcs, and is dropped.
         columns = np.zeros((len(stiffness), graph.shared))
         columns[:-1, 1 + graph.blocks :] = -graph.counted
         _gather(graph.arcs, points, nodes, columns)
@@ -47,34 +49,34 @@ class Newton:
         links += links.T
         # The diagonal is built as a sum, not a difference, which would cancel when the conductances spread.
         diagonal = links.sum(axis=1) + nodes["ground"][: graph.shared]
-        self._ease = 1 / stiffness[:-1]
+        self._compliance = 1 / stiffness[:-1]
         self._columns = columns[:-1]
-        _centre(graph.kind_starts, self._ease, self._columns)
+        _centre(graph.kind_starts, self._compliance, self._columns)
         mixed = np.repeat(np.diff(graph.kind_starts) > 1, np.diff(graph.kind_starts))
-        scaled = self._columns[mixed] * np.sqrt(self._ease[mixed, None])
+        scaled = self._columns[mixed] * np.sqrt(self._compliance[mixed, None])
         dense = scaled.T @ scaled - links
         dense.flat[:: graph.shared + 1] += diagonal
         dense.flat[:: graph.shared + 1] *= 1 + 1e-14
         self._dense = dense[1:, 1:]
 
     def solve(self, right: Floats, slope: Floats) -> tuple[Floats, Floats]:
-        """The changes of the potentials and of the weights. `right` is overwritten."""
+        """Return dp and dw. `right` is overwritten."""
         shared = self._graph.shared
         pull = -slope[:-1]
         _reduce(self._chains, self._nodes, right, pull)
-        _centre(self._graph.kind_starts, self._ease, pull[:, None])
-        on_shared = right[:shared] - (self._ease * pull) @ self._columns
+        _centre(self._graph.kind_starts, self._compliance, pull[:, None])
+        on_shared = right[:shared] - (self._compliance * pull) @ self._columns
         right[1:shared] = np.linalg.solve(self._dense, on_shared[1:])
         right[GRID] = 0.0
         d_weight = np.zeros(len(slope))
-        d_weight[:-1] = self._ease * (pull + self._columns @ right[:shared])
+        d_weight[:-1] = self._compliance * (pull + self._columns @ right[:shared])
         _expand(self._chains, self._nodes, d_weight, right)
         return right, d_weight
 
 
 @kernel
 def _gather(arcs: Array, points: Array, nodes: Array, columns: Floats) -> None:
-    """Add each arc's conductance to its nodes, and what more weight makes it carry to its stay's column."""
+    """Assemble L and the columns from the arcs. A column's entries at shared nodes go into `columns`."""
     shared = columns.shape[1]
     for index in range(len(arcs)):
         arc = arcs[index]
@@ -96,11 +98,11 @@ def _gather(arcs: Array, points: Array, nodes: Array, columns: Floats) -> None:
 
 @kernel
 def _eliminate_chains(
-    chains: tuple[Array, ...], nodes: Array, stiffness: Floats, columns: Floats, links: Floats, reach: Floats
+    chains: _Chains, nodes: Array, stiffness: Floats, columns: Floats, links: Floats, reach: Floats
 ) -> None:
-    """Factor each chain, and move what it does to its stay's stiffness and column, and to the links below the diagonal.
+    """Factor each chain, and add its Schur complement to `stiffness`, `columns` and one triangle of `links`.
 
-    A link to the grid's node is a conductance to the ground. `reach` is working space.
+    `links` are the conductances between shared nodes, of which the grid's is the ground. `reach` is working space.
     """
     starts, ends, first_bus = chains
     for stay in range(len(starts)):
@@ -126,8 +128,8 @@ def _eliminate_chains(
 
 
 @borrowing
-def _link_bus_nodes(chain: Any, bus: int, links: Floats, reach: Floats) -> None:
-    """Add the conductances that one chain leaves between its bus nodes, and from them to the ground."""
+def _link_bus_nodes(chain: Array, bus: int, links: Floats, reach: Floats) -> None:
+    """Add the conductances that eliminating a chain creates between its bus nodes, and from them to the ground."""
     end = len(chain) - 1
     inverse = chain[end].over_pivot  # a node's diagonal entry in the inverse of the chain's matrix
     to_ground = chain[end].ground * inverse
@@ -148,30 +150,30 @@ def _link_bus_nodes(chain: Any, bus: int, links: Floats, reach: Floats) -> None:
 
 
 @kernel
-def _centre(kind_starts: Array, ease: Floats, rows: Floats) -> None:
-    """Take from each stay's row its kind's mean, weighted by `ease`. That keeps the sum of a kind's weights."""
+def _centre(kind_starts: Array, compliance: Floats, rows: Floats) -> None:
+    """Eliminate the kinds' multipliers: take from each stay's row its kind's mean, weighted by 1 / stiffness."""
     for kind in range(len(kind_starts) - 1):
         first = kind_starts[kind]
         stop = kind_starts[kind + 1]
-        easiest = first
+        softest = first
         total = 0.0
         for stay in range(first, stop):
-            total += ease[stay]
-            if ease[stay] > ease[easiest]:
-                easiest = stay
+            total += compliance[stay]
+            if compliance[stay] > compliance[softest]:
+                softest = stay
         for place in range(rows.shape[1]):
-            # The mean lies very near the easiest stay's entry, so it is taken from there to keep its digits.
-            origin = rows[easiest, place]
+            # The mean lies very near the softest stay's entry, so it is taken from there to keep its digits.
+            origin = rows[softest, place]
             mean = 0.0
             for stay in range(first, stop):
-                mean += ease[stay] * (rows[stay, place] - origin)
+                mean += compliance[stay] * (rows[stay, place] - origin)
             for stay in range(first, stop):
                 rows[stay, place] = (rows[stay, place] - origin) - mean / total
 
 
 @kernel
-def _reduce(chains: tuple[Array, ...], nodes: Array, right: Floats, pull: Floats) -> None:
-    """Carry the chains' right sides to the bus nodes and to the stays' `pull`."""
+def _reduce(chains: _Chains, nodes: Array, right: Floats, pull: Floats) -> None:
+    """Forward substitution: fold the chains' right sides into the bus nodes', and into the weights' in `pull`."""
     starts, ends, first_bus = chains
     for stay in range(len(starts)):
         forward = ratio = 0.0
@@ -187,8 +189,8 @@ def _reduce(chains: tuple[Array, ...], nodes: Array, right: Floats, pull: Floats
 
 
 @kernel
-def _expand(chains: tuple[Array, ...], nodes: Array, d_weight: Floats, right: Floats) -> None:
-    """Turn what `_reduce` left of the chains into their potentials' changes. The shared nodes have theirs."""
+def _expand(chains: _Chains, nodes: Array, d_weight: Floats, right: Floats) -> None:
+    """Back substitution: turn the chains' entries of `right` into dp, once the shared nodes' entries hold theirs."""
     starts, ends, first_bus = chains
     for stay in range(len(starts)):
         forward = 0.0

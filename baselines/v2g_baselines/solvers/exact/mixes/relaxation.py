@@ -29,7 +29,7 @@ _FEWEST_STEPS = 8  # that are worth building a graph for
 
 
 class Mix(NamedTuple):
-    """A solution, which also warm-starts any other windows and counts."""
+    """A station's `AnyMix`."""
 
     stays: Stays
     weight: Floats  # (K,)
@@ -42,27 +42,26 @@ class Mix(NamedTuple):
         return self.value.nbytes
 
     def by_departure(self) -> Floats:
-        """(kinds, T + 1): how many cars leave at each step."""
         leaving = np.zeros((len(self.stays.copies), len(self.mu) + 1))
         leaving[self.stays.kind, self.stays.departure] = self.weight
         return leaving
 
 
 class Relaxation:
-    """Finds the best mix of these kinds of cars, at the prices and on the bus of a problem."""
+    """An `AnyRelaxation` of these kinds of cars, at the prices and on the bus of a problem."""
 
     def __init__(self, problem: Problem, kinds: Kinds, scales: Scales, best: Best, limit: Limit) -> None:
         self.kinds = kinds
         self.problem = Problem(kinds.cars, problem.price, problem.bus, kinds.windows)
         self.hear_bound: Callable[[float], None] = lambda _: None
         self.seconds = 0.0
-        self._scales = scales
-        self._best = best
-        self._limit = limit
+        self.scales = scales
+        self.best = best
+        self.limit = limit
 
     def best_plan_as_mix(self) -> Mix:
         """The incumbent as a mix, to warm-start `solve`."""
-        plan = self._best.plan
+        plan = self.best.plan
         kind_of = self.kinds.kind_of
         keys = kind_of * (len(plan.flow.mu) + 1) + plan.departures
         _, cars, weight = np.unique(keys, return_index=True, return_counts=True)
@@ -70,16 +69,11 @@ class Relaxation:
         return Mix(stays, weight.astype(float), plan.flow.value[cars], plan.flow.mu, np.zeros(0))
 
     def price(self, mix: Mix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
-        """The bound that a mix's prices prove, as the offset, and how much one car's departure raises it."""
         return with_counts(price_cars(self.problem, mix.mu, windows), self.kinds.copies, counts, mix.count_prices)
 
     def solve(
         self, windows: Ints, counts: tuple[Count, ...], mix: Mix, priced: Priced, round_early: Callable[[Mix], None]
     ) -> tuple[Mix, Priced]:
-        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more.
-
-        `round_early` gets each mix on the way that is far cheaper than the best plan.
-        """
         steps = np.arange(len(mix.mu) + 1)
         inside = (steps >= windows[:, :1]) & (steps <= windows[:, 1:])
         table = np.where(inside, priced.table, np.inf)
@@ -88,26 +82,26 @@ class Relaxation:
         for _ in range(_MOST_ROUNDS):
             kind, departure = np.nonzero(chosen)
             stays = Stays(kind, departure, self.kinds.copies)
-            if not _has_time_for(self.problem, stays, self._limit):
+            if not _has_time_for(self.problem, stays, self.limit):
                 break
-            room = min(self._best.plan.cost - priced.offset, 10 * self._size() + self._scales.money)
-            mix, cost = self._best_mix(stays, counts, mix, room)
+            distance = min(self.best.plan.cost - priced.offset, 10 * self.best.size + self.scales.money)
+            mix, cost = self._best_mix(stays, counts, mix, distance)
             latest = self.price(mix, windows, counts)
             priced = max(latest, priced, key=lambda each: each.offset)
             self.hear_bound(priced.offset)
             missed = np.where(chosen, latest.table, np.inf).min(axis=1)  # by each kind, for lack of its best stay
-            if priced.offset >= self._best.cutoff or self.kinds.copies @ missed <= self._tolerance(cost):
+            if priced.offset >= self.best.cutoff or self.kinds.copies @ missed <= self._tolerance(cost):
                 break
-            if cost < self._best.plan.cost - _FAR * self._size():
+            if cost < self.best.plan.cost - _FAR * self.best.size:
                 round_early(mix)
             chosen |= _least_few(latest.table < missed[:, None] / 2, latest.table, _NEW_STAYS)
         return mix, priced
 
-    def _best_mix(self, stays: Stays, counts: tuple[Count, ...], warm: Mix, room: float) -> tuple[Mix, float]:
-        """The best mix of these stays, and its cost. `room` is how far the bound so far lies below the best plan."""
-        graph = StayGraph(self.problem, self._scales, stays, counts, penalty=_PENALTY * room + self._size())
-        interior = _started(graph, warm, distance=max(room, _LEAST_DISTANCE * self._size()))
-        while not self._limit.is_up() and interior.step(self._tolerance(interior.cost)):
+    def _best_mix(self, stays: Stays, counts: tuple[Count, ...], warm: Mix, distance: float) -> tuple[Mix, float]:
+        """The best mix of these stays, and its cost. `distance` is from the bound so far to the best plan."""
+        graph = StayGraph(self.problem, self.scales, stays, counts, penalty=_PENALTY * distance + self.best.size)
+        interior = _started(graph, warm, distance=max(distance, _LEAST_DISTANCE * self.best.size))
+        while not self.limit.is_up() and interior.step(self._tolerance(interior.cost)):
             pass
         self.seconds += (interior.steps + 3) * _seconds_a_step(len(graph.arcs), graph.blocks)
         potential = interior.potential
@@ -125,17 +119,14 @@ class Relaxation:
             in_use[count.kinds & by_then & after, count.step + (count.low > 0)] = True
         table = priced.table - priced.table.min(axis=1, keepdims=True)
         # Among very many cars, none accounts for much of the distance from the bound to the best plan.
-        hopeful = table <= (self._best.cutoff - priced.offset) * min(1.0, _CARS_AT_STAKE / len(table))
+        hopeful = table <= (self.best.cutoff - priced.offset) * min(1.0, _CARS_AT_STAKE / len(table))
         chosen: Bools = in_use | (beside & hopeful) | _least_few(hopeful, table, _FIRST_STAYS)
         return chosen
 
-    def _size(self) -> float:
-        return max(self._best.small_cost, abs(self._best.plan.cost))
-
     def _tolerance(self, cost: float) -> float:
         """A bound need only be exact beside its distance from the cutoff, and beside the gap."""
-        rough = min(0.05 * abs(self._best.cutoff - cost), 1e-3 * min(self._size(), abs(cost)))
-        return max(rough, 0.1 * self._best.gap * self._size())
+        rough = min(0.05 * abs(self.best.cutoff - cost), 1e-3 * min(self.best.size, abs(cost)))
+        return max(rough, 0.1 * self.best.gap * self.best.size)
 
 
 def best_flow(problem: Problem, scales: Scales, departures: Ints, near: Candidate, limit: Limit) -> Flow | None:

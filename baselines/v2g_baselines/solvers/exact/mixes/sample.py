@@ -10,28 +10,24 @@ from v2g_baselines.solvers.exact.mixes.counts import Kinds
 from v2g_baselines.solvers.exact.mixes.relaxation import Mix, Relaxation
 from v2g_baselines.solvers.exact.mixes.stays import Stays
 from v2g_baselines.solvers.exact.pricing import price_cars
-from v2g_baselines.solvers.limit import Limit
-from v2g_baselines.solvers.scales import Scales
 from v2g_env._support.arrays import Floats, Ints
 
 SAMPLED_FROM = 600  # kinds
 _ONE_IN = 8
 
 
-def first_mix(
-    whole: Relaxation, best: Best, scales: Scales, limit: Limit, try_departures: Callable[[Ints], None]
-) -> Mix:
-    """The best plan. With very many cars it gets a sample's prices, after the best departures at those are tried."""
+def first_mix(whole: Relaxation, try_departures: Callable[[Ints], None]) -> Mix:
+    """The incumbent as a mix. With very many cars it gets a sample's prices, whose best departures are tried first."""
     mix = whole.best_plan_as_mix()
     if len(whole.kinds.cars) < SAMPLED_FROM:
         return mix
-    mu = _sampled_prices(whole, mix, best, scales, limit)
+    mu = _sampled_prices(whole, mix)
     try_departures(price_cars(whole.problem, mu, whole.kinds.windows).table.argmin(axis=1)[whole.kinds.kind_of])
-    limit.report(best.cost)
+    whole.limit.report(whole.best.cost)
     return whole.best_plan_as_mix()._replace(mu=mu)
 
 
-def _sampled_prices(whole: Relaxation, mix: Mix, best: Best, scales: Scales, limit: Limit) -> Floats:
+def _sampled_prices(whole: Relaxation, mix: Mix) -> Floats:
     """The best prices for every few kinds, on their share of the bus. `mix` is the best plan, and is started from."""
     # The kinds are sorted, so the sample is spread evenly over arrivals and dues.
     cars, windows, copies = (values[::_ONE_IN].copy() for values in whole.kinds[:3])
@@ -42,9 +38,10 @@ def _sampled_prices(whole: Relaxation, mix: Mix, best: Best, scales: Scales, lim
     start = Mix(stays, mix.weight[kept], mix.value[kept], mix.mu, np.zeros(0))
 
     # No plan of the sample is known. A cost that it is unlikely to reach sets the tolerances, and cuts nothing off.
+    best = whole.best
     rough = Best(best.plan.flow, best.gap, best.small_cost)
     rough.take(best.plan._replace(cost=share * (best.plan.cost + abs(best.plan.cost))))
     smaller = dataclasses.replace(whole.problem, bus=share * whole.problem.bus)
-    relaxation = Relaxation(smaller, sample, scales, rough, limit)
+    relaxation = Relaxation(smaller, sample, whole.scales, rough, whole.limit)
     solved, _ = relaxation.solve(sample.windows, (), start, relaxation.price(start, sample.windows, ()), lambda _: None)
     return solved.mu

@@ -14,21 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import delay_cost
 from v2g_baselines.solvers.exact.best import Flow
 from v2g_baselines.solvers.exact.mixes.counts import Count
 from v2g_baselines.solvers.problem import Problem
 from v2g_baselines.solvers.scales import Scales, minds_shortfall
-from v2g_env._support.arrays import Array, Floats, Ints
+from v2g_env._support.arrays import Array, Floats, Ints, Record, Uint32
 
 GRID = 0  # its node. The bus's nodes follow, then the counts', and then each stay's chain with its end.
-# An arc's flow lies in low..low + width, times the weight of its stay. The last stay has weight 1, and owns the arcs
-# that all share.
-ARC = np.dtype(
-    [(name, np.uint32) for name in ("tail", "head", "stay")]
-    + [(name, np.float64) for name in ("cost", "low", "width")],
-    align=True,
-)
 _NO_WIDTH = 1e-10  # of a step's energy
+
+
+class _Arc(Record, align=True):
+    tail: Uint32
+    head: Uint32
+    stay: Uint32  # The last stay has weight 1, and owns the arcs that all share.
+    cost: float
+    low: float  # The flow lies in low..low + width, times the weight of the stay.
+    width: float
 
 
 class Stays(NamedTuple):
@@ -73,8 +76,7 @@ class StayGraph:
         # No kWh is worth more than the dearest that a car could do without, or could be given.
         dearest = 2 * (cars["wear"] + cars["shortfall"] * battery).max() + 2 * np.abs(problem.price).max(initial=0)
         self.most_value = float(2 * dearest + scales.price)
-        late = stays.departure - cars["due"]
-        self.delay_cost = cars["delay"] * (late**2 - np.minimum(cars["due"], 0) ** 2)
+        self.delay_cost = delay_cost(cars, stays.departure)
         self.counted = np.zeros((len(cars), len(counts)))
         for column, count in enumerate(counts):
             self.counted[:, column] = count.kinds[stays.kind] & (stays.departure > count.step)
@@ -85,12 +87,12 @@ class StayGraph:
         low = np.where(minds, 0.0, cars["floor"] - self.need - margin)
         surpluses = _arcs(self.ends, GRID, np.arange(len(cars)), 0.0, low, cars["ceiling"] - self.need + margin - low)
         chains = self._chains(_without_stuck_power(cars, scales), lengths)
-        of_energy = np.concatenate([*self._supplies(scales), *chains, surpluses], dtype=ARC)
+        of_energy = np.concatenate([*self._supplies(scales), *chains, surpluses], dtype=_Arc.dtype)
         wide = of_energy[of_energy["width"] > _NO_WIDTH * scales.kwh]
-        self.arcs = np.concatenate([wide, *self._tallies(counts, penalty)], dtype=ARC)
+        self.arcs = np.concatenate([wide, *self._tallies(counts, penalty)], dtype=_Arc.dtype)
 
     def _supplies(self, scales: Scales) -> tuple[Array, Array, Array]:
-        """The bus's arcs, and two for overloading it. Those never pay, but keep its prices finite if it has no room."""
+        """The bus's arcs, and two for overloading it. Those never pay, but keep its prices finite if it is full."""
         cars = self.problem.cars
         # A bus far larger than the cars would only spread the numbers.
         most_drawn = self.stays.copies @ np.maximum(cars["charge"], cars["discharge"])
@@ -184,8 +186,8 @@ def _without_stuck_power(cars: Array, scales: Scales) -> Array:
 
 
 def _arcs(*fields: Array | float) -> Array:
-    """Arcs from their fields, in the order of `ARC`."""
-    arcs = np.empty(np.broadcast(*fields).size, ARC)
-    for name, values in zip(ARC.names or (), fields, strict=True):
+    """Arcs from their fields, in the order of `_Arc`."""
+    arcs = np.empty(np.broadcast(*fields).size, _Arc.dtype)
+    for name, values in zip(_Arc.dtype.names or (), fields, strict=True):
         arcs[name] = values
     return arcs

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from v2g_baselines.solvers.exact.best import Incumbent
 from v2g_baselines.solvers.exact.mixes.counts import NEARLY_WHOLE, WHOLE, Count, Kinds, Pseudocosts, Split, splits_of
 from v2g_baselines.solvers.exact.mixes.rounding import rounded
-from v2g_baselines.solvers.exact.narrowing import narrow
-from v2g_baselines.solvers.exact.pricing import Priced
+from v2g_baselines.solvers.exact.pricing import Priced, narrow
 from v2g_baselines.solvers.limit import Limit
 from v2g_env._support.arrays import Floats, Ints
 
@@ -42,19 +42,10 @@ class AnyRelaxation(Protocol):
     def solve(
         self, windows: Ints, counts: tuple[Count, ...], mix: Any, priced: Priced, round_early: Callable[[Any], None]
     ) -> tuple[AnyMix, Priced]:
-        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more."""
+        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more.
 
-
-class Incumbent(Protocol):
-    """The best plan so far."""
-
-    @property
-    def cost(self) -> float:
-        """Its cost."""
-
-    @property
-    def cutoff(self) -> float:
-        """The bound from which windows cannot beat it by more than the gap."""
+        `round_early` may get the mixes on the way that are far cheaper than the best plan.
+        """
 
 
 class _Subproblem(NamedTuple):
@@ -75,7 +66,7 @@ class MixTree:
         self,
         relaxation: AnyRelaxation,
         root: AnyMix,
-        best: Incumbent,
+        best: Incumbent[Any],
         limit: Limit,
         try_departures: Callable[[Ints], object],
     ) -> None:
@@ -108,7 +99,7 @@ class MixTree:
         seconds_before = self._relaxation.seconds
         inherited, serial, windows, counts, mix, origin = heapq.heappop(self._queue)
         priced = self._relaxation.price(mix, windows, counts)
-        is_alive = self._narrow(windows, *priced)
+        is_alive = self._narrow(windows, priced)
         if is_alive:
             mix, priced = self._relaxation.solve(windows, counts, mix, priced, self._round)
             self.solved += 1
@@ -134,7 +125,7 @@ class MixTree:
             split = split or self._choose_split(solved, WHOLE)
         if split is None:
             self._least_closed = min(self._least_closed, solved.bound)
-        elif self._narrow(solved.windows, *priced):
+        elif self._narrow(solved.windows, priced):
             self._enqueue(solved, split)
 
     def _choose_split(self, solved: _Subproblem, whole: float) -> Split | None:
@@ -148,9 +139,9 @@ class MixTree:
                 return split
         return None
 
-    def _narrow(self, windows: Ints, offset: float, table: Floats) -> bool:
+    def _narrow(self, windows: Ints, priced: Priced) -> bool:
         """Cut from the windows, in place, what cannot beat the best plan. Returns whether anything is left."""
-        bound, least_cut = narrow(windows, offset, table, self._best.cutoff)
+        bound, least_cut = narrow(windows, *priced, self._best.cutoff)
         self._least_closed = min(self._least_closed, least_cut)
         return bound < self._best.cutoff
 
@@ -167,8 +158,8 @@ class MixTree:
 
     def _enqueue(self, parent: _Subproblem, split: Split) -> None:
         copies = self._kinds.copies
-        roomy = len(self._queue) * parent.warm.nbytes < _MOST_BYTES
-        warm = parent.warm if roomy else self._root
+        has_memory = len(self._queue) * parent.warm.nbytes < _MOST_BYTES
+        warm = parent.warm if has_memory else self._root
         for half, count in enumerate(split.halves(copies)):
             windows = parent.windows.copy()
             counts = parent.counts

@@ -3,29 +3,33 @@
 Its rows are the grid's, as in `convex.program`, then one a kind, whose stays add up to its copies, and one a count.
 """
 
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from v2g_baselines.solvers.cars import linked_kernel
 from v2g_baselines.solvers.exact.mixes.counts import Count, Kinds
 from v2g_baselines.solvers.scales import scattered
 from v2g_baselines.solvers.site.columns.simplex import Simplex, crash, optimise, simplex_space
 from v2g_baselines.solvers.site.convex.program import NONE, PEAK_RISE, Program, build_grid
 from v2g_baselines.solvers.site.pricing import Prices, idle_prices, walk_back
 from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing_kernel, linked
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, Record
 
-STAY = np.dtype([("kind", np.int64), ("departure", np.int64), ("cost", np.float64)])
 _WIDENING = 1e-8  # of each of the grid's limits, by up to so much and all differently, so that no pivot is degenerate
-_STAYS_A_ROW = 1  # for which there is room
 _PIVOTS_A_ROW = 10  # in one call
+
+
+class Stay(Record):
+    kind: int
+    departure: int
+    cost: float  # the driver's
 
 
 class Stays(NamedTuple):
     """The master's columns: each is a departure and the energies until then, for one car of a kind."""
 
-    facts: Array  # (K,) of STAY; the cost is the driver's
+    facts: Array  # (K,) of Stay
     energy: Floats  # (K, T)
 
     def take(self, chosen: Bools | Ints) -> "Stays":
@@ -33,23 +37,18 @@ class Stays(NamedTuple):
         return Stays(self.facts[chosen], self.energy[chosen])
 
 
-def best_stays(kinds: Kinds, offers: Array, departure: Ints) -> Stays:
-    """The cheapest stay of each kind, at the prices for which `price_cars` has just written the offers."""
-    facts = np.empty(len(departure), STAY)
-    facts["kind"] = np.arange(len(departure))
-    facts["departure"] = departure
-    energy = np.zeros((len(departure), offers.shape[1] - 1))
+def best_stays(kinds: Kinds, offers: Array, table: Floats) -> Stays:
+    """The cheapest stay of each kind, from the offers and the table that `price_cars` has just written."""
+    facts = np.empty(len(table), Stay.dtype)
+    facts["kind"] = np.arange(len(table))
+    facts["departure"] = table.argmin(axis=1)
+    energy = np.zeros((len(table), offers.shape[1] - 1))
     _walk_all_back(kinds.cars, offers, facts, energy)
     return Stays(facts, energy)
 
 
-def count_grid_rows(problem: SiteProblem, windows: Ints) -> int:
-    """The number of rows that a `Grid` would have, without building it."""
-    return int(_rows_of_a_master(build_grid(problem, windows)).sum())
-
-
-def _rows_of_a_master(program: Program) -> Bools:
-    """All but those that equate the peak's copies."""
+def grid_rows(program: Program) -> Bools:
+    """Which of the program's rows a master has: all but those that equate the peak's copies."""
     return np.isin(np.arange(len(program.rows)), np.append(program.node_rows, program.peak_rows))
 
 
@@ -67,7 +66,7 @@ class Grid:
         matrix[copies[:1]] = matrix[copies].sum(axis=0)
         matrix = np.delete(matrix, copies[1:], axis=0)
         variables = np.delete(variables, copies[1:])
-        is_kept = _rows_of_a_master(program)
+        is_kept = grid_rows(program)
         ranks = np.append(np.cumsum(is_kept) - 1, NONE)
         matrix = matrix[:, is_kept]
 
@@ -117,25 +116,24 @@ class Master:
             self._count_steps[count.kinds, index] = count.step
         sizes = (len(grid.sides), len(counts), len(kinds.cars))
         self.n_rows = m = sum(sizes)
-        room = len(weight) + _STAYS_A_ROW * m + 2 * len(kinds.cars)
+        capacity = len(weight) + m + 2 * len(kinds.cars)
         n_steps = stays.energy.shape[1]
         sides = np.concatenate([grid.sides, np.zeros(len(counts)), kinds.copies])
         n_others = len(grid.costs) + len(counts)
-        self._lp = simplex_space(sides, np.repeat(penalties, sizes), n_others + room, n_steps + len(counts) + 2)
+        self._lp = simplex_space(sides, np.repeat(penalties, sizes), n_others + capacity, n_steps + len(counts) + 2)
         self._arrays = tuple(self._lp)
         self._of_grid = slice(2 * m, 2 * m + len(grid.costs))
         self._first_stay = self.n_columns = 2 * m + n_others
-        self._stays = Stays(np.empty(room, STAY), np.empty((room, n_steps)))
+        self._stays = Stays(np.empty(capacity, Stay.dtype), np.empty((capacity, n_steps)))
         self._write_grid(grid_values)
         self.add(stays, tolerance=-np.inf)
         self._lp.columns["value"][self._first_stay : self.n_columns] = weight
-        self._write_counts(
-            counts, weight @ (stays.facts["departure"][:, None] > self._count_steps[stays.facts["kind"]])
-        )
+        is_counted = stays.facts["departure"][:, None] > self._count_steps[stays.facts["kind"]]
+        self._write_counts(counts, weight @ is_counted)
         crash(self._arrays, self.n_columns)
 
     @property
-    def room(self) -> int:
+    def spare_capacity(self) -> int:
         """How many more stays it can take."""
         return len(self._lp.columns) - self.n_columns
 
@@ -143,8 +141,8 @@ class Master:
         """Add the stays whose reduced cost is below minus the tolerance, and return their number."""
         rows = (self._grid.node_rows, self._nodes, self._count_steps, len(self._grid.sides))
         before = self.n_columns
-        kept = (tuple(self._stays), self._first_stay)
-        self.n_columns = _add_columns(self._arrays, before, tuple(stays), rows, kept, tolerance)
+        kept = (*self._stays, self._first_stay)
+        self.n_columns = _add_columns(self._arrays, before, stays[:], rows, kept, tolerance)
         return self.n_columns - before
 
     def optimise(self, tolerance: float) -> tuple[float, int]:
@@ -177,7 +175,7 @@ class Master:
         self._lp.entries[self._of_grid, : grid.rows_of.shape[1]] = grid.entries
 
     def _write_counts(self, counts: tuple[Count, ...], numbers: Floats) -> None:
-        """Each has a column for its number of cars."""
+        """Give each count a column, whose value is its number of cars."""
         of_counts = slice(self._of_grid.stop, self._first_stay)
         columns = self._lp.columns[of_counts]
         columns["low"] = [count.low - _WIDENING for count in counts]
@@ -188,28 +186,26 @@ class Master:
         self._lp.entries[of_counts, 0] = -1.0
 
 
-@borrowing_kernel
-@linked(Path(__file__).parents[1])
+@linked_kernel
 def _walk_all_back(cars: Array, offers: Array, facts: Array, energy: Floats) -> None:
     for k in range(len(facts)):
         stay = facts[k]
         stay.cost = walk_back(cars[stay.kind], offers[stay.kind], stay.departure, energy[k])
 
 
-@borrowing_kernel
-@linked(Path(__file__).parent)
+@linked_kernel
 def _add_columns(
-    arrays: tuple[Any, ...],
+    arrays: tuple[Array, ...],
     n_columns: int,
-    new: tuple[Array, ...],
-    rows: tuple[Any, ...],
-    kept: Any,
+    new: tuple[Array, Floats],
+    rows: tuple[Ints, Ints, Ints, int],
+    kept: tuple[Array, Floats, int],
     tolerance: float,
 ) -> int:
     lp = Simplex(*arrays)
     facts, energy = new
     node_rows, nodes, count_steps, first_count = rows
-    (kept_facts, kept_energy), first_stay = kept
+    kept_facts, kept_energy, first_stay = kept
     n_counts = count_steps.shape[1]
     for k in range(len(facts)):
         stay = facts[k]

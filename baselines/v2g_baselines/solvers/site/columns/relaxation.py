@@ -13,8 +13,9 @@ from v2g_baselines.solvers.exact.mixes.counts import Count, kinds_of, with_count
 from v2g_baselines.solvers.exact.pricing import Priced
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.site.best import SiteBest
-from v2g_baselines.solvers.site.columns.master import STAY, Grid, Master, Penalties, Stays, best_stays, count_grid_rows
-from v2g_baselines.solvers.site.pricing import OFFER, Prices, price_cars
+from v2g_baselines.solvers.site.columns.master import Grid, Master, Penalties, Stay, Stays, best_stays, grid_rows
+from v2g_baselines.solvers.site.convex.program import build_grid
+from v2g_baselines.solvers.site.pricing import Offer, Prices, price_cars
 from v2g_baselines.solvers.site.problem import car_steps
 from v2g_env._support.arrays import Floats, Ints
 
@@ -25,7 +26,7 @@ _MOST_ROWS = 800  # The inverse of the master's basis is dense.
 
 
 class SiteMix(NamedTuple):
-    """A solution, which also warm-starts any other windows and counts."""
+    """A site's `AnyMix`."""
 
     stays: Stays
     weight: Floats  # (K,)
@@ -39,7 +40,6 @@ class SiteMix(NamedTuple):
         return self.stays.energy.nbytes
 
     def by_departure(self) -> Floats:
-        """(kinds, T + 1): how many cars leave at each step."""
         leaving = np.zeros((self.n_kinds, self.stays.energy.shape[1] + 1))
         np.add.at(leaving, (self.stays.facts["kind"], self.stays.facts["departure"]), self.weight)
         return leaving
@@ -47,11 +47,11 @@ class SiteMix(NamedTuple):
 
 def fits_a_master(best: SiteBest) -> bool:
     """Whether the site has few enough cars, and few enough limits in its steps."""
-    return len(best.windows) + count_grid_rows(best.problem, best.windows) <= _MOST_ROWS
+    return len(best.windows) + int(grid_rows(build_grid(best.problem, best.windows)).sum()) <= _MOST_ROWS
 
 
 class ColumnRelaxation:
-    """Finds a site's best mix by column generation, within the windows that can still beat the incumbent."""
+    """A site's `AnyRelaxation`, within the windows that can still beat the incumbent."""
 
     def __init__(self, best: SiteBest, limit: Limit) -> None:
         self.kinds = kinds_of(best.problem.cars, best.windows)
@@ -61,16 +61,15 @@ class ColumnRelaxation:
         self._limit = limit
         self._grid = Grid(best.problem, best.windows)
         self._problem = best.problem._replace(cars=self.kinds.cars, windows=self.kinds.windows)
-        self._offers = np.empty((len(self.kinds.cars), len(best.problem.steps) + 1), OFFER)
+        self._offers = np.empty((len(self.kinds.cars), len(best.problem.steps) + 1), Offer.dtype)
 
     def first_mix(self) -> SiteMix:
         """A mix without stays, at the prices that have given the best bound."""
-        no_stays = Stays(np.empty(0, STAY), np.empty((0, len(self._problem.steps))))
+        no_stays = Stays(np.empty(0, Stay.dtype), np.empty((0, len(self._problem.steps))))
         idle = np.zeros(len(self._grid.costs))
         return SiteMix(no_stays, np.zeros(0), idle, self._best.proving_prices, np.zeros(0), len(self.kinds.cars))
 
     def price(self, mix: SiteMix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
-        """The bound that a mix's prices prove, as the offset, and how much one car's departure raises it."""
         priced = price_cars(self._problem, mix.prices, windows, offers=self._offers)
         return with_counts(priced, self.kinds.copies, counts, mix.count_prices)
 
@@ -82,10 +81,9 @@ class ColumnRelaxation:
         priced: Priced,
         round_early: Callable[[SiteMix], None],
     ) -> tuple[SiteMix, Priced]:
-        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more."""
         penalties = self._penalties(self._best.cost - priced.offset, len(counts))
         mix = self._within(mix, windows, counts)
-        master = Master(self._grid, self.kinds, counts, penalties, mix[:3])
+        master = Master(self._grid, self.kinds, counts, penalties, (mix.stays, mix.weight, mix.grid_values))
         least_gain = 0.01 * self._best.gap * self._best.size / len(self.kinds.kind_of)
         steadiness = _STEADINESS
         priced_steps = car_steps(self._problem, windows[:, 1])
@@ -94,39 +92,37 @@ class ColumnRelaxation:
             self.seconds += _seconds_a_round(priced_steps, pivots, master)
             if cost - priced.offset <= self._tolerance(cost) or self._limit.is_up():
                 break
-            trial = _towards(mix, *master.prices(), 1 - steadiness)
+            prices, count_prices = master.prices()
+            count_prices = mix.count_prices + (1 - steadiness) * (count_prices - mix.count_prices)
+            trial = mix._replace(prices=mix.prices.towards(prices, 1 - steadiness), count_prices=count_prices)
             latest = self.price(trial, windows, counts)
             if latest.offset > priced.offset:
                 mix, priced = trial, latest
                 self.hear_bound(min(priced.offset, self._best.least_cut))
             if priced.offset >= self._best.cutoff:
                 break
-            stays = self._cheapest_stays(latest.table)
-            if master.room < len(stays.facts):
+            stays = best_stays(self.kinds, self._offers, latest.table)
+            if master.spare_capacity < len(stays.facts):
                 master = Master(self._grid, self.kinds, counts, penalties, master.solution())
                 master.optimise(least_gain)
-            is_news = master.add(stays, least_gain) > 0
-            if not (is_news or steadiness):
+            has_added = master.add(stays, least_gain) > 0
+            if not (has_added or steadiness):
                 break
-            steadiness = _STEADINESS if is_news else max(steadiness - (1 - _STEADINESS), 0.0)
-        return SiteMix(*master.solution(), *mix[3:]), priced
+            steadiness = _STEADINESS if has_added else max(steadiness - (1 - _STEADINESS), 0.0)
+        return SiteMix(*master.solution(), mix.prices, mix.count_prices, mix.n_kinds), priced
 
     def _within(self, mix: SiteMix, windows: Ints, counts: tuple[Count, ...]) -> SiteMix:
         """The mix without the stays that the windows forbid, and with a price for each count and some new stays."""
         kind, departure = mix.stays.facts["kind"], mix.stays.facts["departure"]
         allowed = (windows[kind, 0] <= departure) & (departure <= windows[kind, 1])
-        new = self._cheapest_stays(self.price(mix, windows, counts).table)
+        new = best_stays(self.kinds, self._offers, self.price(mix, windows, counts).table)
         stays = Stays(*map(np.concatenate, zip(mix.stays.take(allowed), new, strict=True)))
         weight = np.append(mix.weight[allowed], np.zeros(len(new.facts)))
         count_prices = np.append(mix.count_prices, np.zeros(len(counts) - len(mix.count_prices)))
         return mix._replace(stays=stays, weight=weight, count_prices=count_prices)
 
-    def _cheapest_stays(self, table: Floats) -> Stays:
-        """The cheapest stay of each kind, at the prices of the last table."""
-        return best_stays(self.kinds, self._offers, table.argmin(axis=1))
-
     def _penalties(self, distance: float, n_counts: int) -> Penalties:
-        """`distance` is from the bound to the best plan."""
+        """Penalties that are too high to be worth paying. `distance` is from the bound to the best plan."""
         cars = self.kinds.cars
         steps = self._problem.steps
         of_count = _PENALTY * distance + self._best.size
@@ -145,10 +141,3 @@ class ColumnRelaxation:
 def _seconds_a_round(priced_steps: int, pivots: int, master: Master) -> float:
     """Roughly what pricing the cars and solving the master take."""
     return 1e-4 + 3e-7 * priced_steps + (pivots + 3) * (2e-10 * master.n_rows**2 + 1e-8 * master.n_columns)
-
-
-def _towards(mix: SiteMix, prices: Prices, count_prices: Floats, share: float) -> SiteMix:
-    """The mix, with its prices moved this share of the way to others."""
-    old = (*mix.prices, mix.count_prices)
-    at_nodes, of_peak, of_counts = (a + share * (b - a) for a, b in zip(old, (*prices, count_prices), strict=True))
-    return mix._replace(prices=Prices(at_nodes, of_peak), count_prices=of_counts)

@@ -8,16 +8,12 @@ miss it either way at a penalty, so every start is feasible. A column that is no
 Its multipliers only suggest prices, so a rounding error here costs time, and never a proof.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing, borrowing_kernel
 
-COLUMN = np.dtype(
-    [(name, np.float64) for name in ("low", "high", "cost", "value", "reduced_cost", "devex")]
-    + [("count", np.int64), ("is_basic", np.int64)]
-)
 NONE = -1
 _LEAST_PIVOT = 1e-7
 _LEAST_FIRST_PIVOT = 1e-3  # A column that would need a smaller one is left out of the first basis.
@@ -25,10 +21,21 @@ _SLACK = 1e-10  # by which a basic column may pass its bound, so that a larger p
 _LARGEST_DEVEX = 1e8
 
 
+class _Column(Record):
+    low: float
+    high: float
+    cost: float
+    value: float
+    reduced_cost: float
+    devex: float  # its reference weight
+    count: int  # of its entries
+    is_basic: int
+
+
 class Simplex(NamedTuple):
     """A linear program and its basis. The first 2 m columns are artificial, and more columns can be added."""
 
-    columns: Array  # of COLUMN
+    columns: Array  # of _Column
     rows_of: Array  # (columns, width): the rows of each column's `count` entries
     entries: Floats  # (columns, width)
     sides: Floats  # (m,)
@@ -42,7 +49,7 @@ class Simplex(NamedTuple):
 def simplex_space(sides: Floats, penalties: Floats, most_columns: int, width: int) -> Simplex:
     """A `Simplex` with its artificial columns, and space for so many more, each of at most `width` entries."""
     m = len(sides)
-    columns = np.zeros(2 * m + most_columns, COLUMN)
+    columns = np.zeros(2 * m + most_columns, _Column.dtype)
     columns["high"] = np.inf
     columns["cost"][: 2 * m] = penalties.repeat(2)
     columns["count"][: 2 * m] = 1
@@ -52,13 +59,12 @@ def simplex_space(sides: Floats, penalties: Floats, most_columns: int, width: in
     entries[0 : 2 * m : 2, 0] = 1.0
     entries[1 : 2 * m : 2, 0] = -1.0
     duals, direction, pivot_row = np.zeros((3, m))
-    return Simplex(
-        columns, rows_of, entries, sides, np.empty(m, np.int64), np.zeros((m, m)), duals, direction, pivot_row
-    )
+    basis = np.empty(m, np.int64)
+    return Simplex(columns, rows_of, entries, sides, basis, np.zeros((m, m)), duals, direction, pivot_row)
 
 
 @borrowing_kernel
-def crash(arrays: tuple[Any, ...], n_columns: int) -> None:
+def crash(arrays: tuple[Array, ...], n_columns: int) -> None:
     """Make a first basis of the columns whose values lie between their bounds. Artificial ones take up the rest."""
     lp = Simplex(*arrays)
     m = len(lp.sides)
@@ -88,7 +94,7 @@ def crash(arrays: tuple[Any, ...], n_columns: int) -> None:
 
 
 @borrowing_kernel
-def optimise(arrays: tuple[Any, ...], n_columns: int, most_pivots: int, tolerance: float) -> tuple[float, int]:
+def optimise(arrays: tuple[Array, ...], n_columns: int, most_pivots: int, tolerance: float) -> tuple[float, int]:
     """Pivot until no column gains more than the tolerance, and write the duals. Returns the cost and the pivots."""
     lp = Simplex(*arrays)
     _write_duals(lp)
@@ -165,21 +171,21 @@ def _move(lp: Simplex, entering: int) -> int:
     """Move the entering column by Harris's ratio test. Returns the leaving column's place in the basis, or `NONE`."""
     column = lp.columns[entering]
     sign = 1.0 if column.reduced_cost < 0 else -1.0
-    own_room = column.high - column.value if sign > 0 else column.value - column.low
-    furthest = own_room
+    own_headroom = column.high - column.value if sign > 0 else column.value - column.low
+    furthest = own_headroom
     for place in range(len(lp.basis)):
         rate = abs(lp.direction[place])
         if rate > _LEAST_PIVOT:
-            furthest = min(furthest, (_room(lp, place, sign) + _SLACK) / rate)
+            furthest = min(furthest, (_headroom(lp, place, sign) + _SLACK) / rate)
     chosen = NONE
-    length = own_room
+    length = own_headroom
     largest = _LEAST_PIVOT
-    for place in range(len(lp.basis) if furthest < own_room else 0):
+    for place in range(len(lp.basis) if furthest < own_headroom else 0):
         rate = abs(lp.direction[place])
-        if rate > largest and _room(lp, place, sign) <= furthest * rate:
+        if rate > largest and _headroom(lp, place, sign) <= furthest * rate:
             chosen = place
             largest = rate
-            length = _room(lp, place, sign) / rate
+            length = _headroom(lp, place, sign) / rate
     if length == np.inf:  # Only rounding can make the program seem unbounded.
         column.reduced_cost = 0.0
         return NONE
@@ -193,11 +199,11 @@ def _move(lp: Simplex, entering: int) -> int:
 
 
 @borrowing
-def _room(lp: Simplex, place: int, sign: float) -> float:
+def _headroom(lp: Simplex, place: int, sign: float) -> float:
     """The distance from a basic column's value to the bound that it moves towards."""
     column = lp.columns[lp.basis[place]]
-    room: float = column.value - column.low if sign * lp.direction[place] > 0 else column.high - column.value
-    return max(room, 0.0)
+    headroom: float = column.value - column.low if sign * lp.direction[place] > 0 else column.high - column.value
+    return max(headroom, 0.0)
 
 
 @borrowing

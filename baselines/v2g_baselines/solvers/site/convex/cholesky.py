@@ -72,7 +72,7 @@ def _trace_rows(
 ) -> None:
     """A row of L has an entry for each node on the tree's paths from its links up to itself.
 
-    Each entry moves on ``ends[column + 1]``. So with no room in `below`, that counts them.
+    Each entry adds 1 to ``ends[column + 1]``, so a call with an empty `below` only counts each column's entries.
     """
     link_starts, earlier = links
     parents, visited_by = tree

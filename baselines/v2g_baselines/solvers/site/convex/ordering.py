@@ -1,7 +1,5 @@
 """The order in which a `Program`'s rows are eliminated, and what its factor then costs."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from v2g_baselines.solvers.site.convex.program import LOCAL, NONE, SHARED, Program
@@ -14,18 +12,9 @@ _BYTES_A_CAR_STEP = 1600  # of a program and its iterates
 _STRIDE = 2**20  # above any number of cars or steps
 
 
-class Effort(NamedTuple):
-    """Estimates for the interior-point method."""
-
-    seconds: float  # of one iteration
-    memory: float  # in bytes
-    by_step: bool  # whether the rows are in the order of the steps, or else of the cars
-
-
-def least_effort(problem: SiteProblem, windows: Ints) -> Effort:
-    """The effort in the cheaper elimination order: by step or by car."""
-    arrivals = np.zeros(len(problem.steps) + 1)
-    return Effort(*_estimate(problem.cars, windows, len(problem.parents) + 2, arrivals))
+def estimate_work(problem: SiteProblem, windows: Ints) -> tuple[float, float, bool]:
+    """The seconds of one iteration and the bytes, in the cheaper elimination order, and whether that is by step."""
+    return _estimate(problem.cars, windows, len(problem.parents) + 2, np.zeros(len(problem.steps) + 1))
 
 
 @borrowing_kernel
@@ -78,9 +67,8 @@ def in_order(program: Program, by_step: bool) -> Program:
     ranks = np.full(len(order) + 1, NONE)  # The last entry is that of NONE.
     ranks[order] = np.arange(len(order))
     _renumber(program.rows_of, program.entries, program.counts, ranks)
-    return program._replace(
-        rows=rows.take(order), node_rows=ranks[program.node_rows], peak_rows=ranks[program.peak_rows]
-    )
+    rows = rows.take(order)
+    return program._replace(rows=rows, node_rows=ranks[program.node_rows], peak_rows=ranks[program.peak_rows])
 
 
 @borrowing_kernel

@@ -9,43 +9,58 @@ Each row has terms of one step or of two neighbours, so the normal equations are
 in each step, and a car on a feeder appears only in the row of the nearest feeder that can be overloaded.
 """
 
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_baselines.solvers.site.bill import PIECES, piece_of
+from v2g_baselines.solvers.cars import delay_cost, holding_cost, linked_kernel
 from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING
-from v2g_baselines.solvers.site.problem import SiteProblem
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel, linked
+from v2g_baselines.solvers.site.problem import PIECES, PlainProblem, SiteCar, SiteProblem, piece_of
+from v2g_env._support.arrays import Array, Floats, Int32, Ints, Record, borrowing
 from v2g_env.model.site.table import BUS
 
 WIDTH = 4  # the most rows that a variable is in
 NONE = -1
 OTHER, PEAK_RISE, CHARGE, DISCHARGE, PRESENCE, SPARE_POWER = range(6)
-VARIABLE = np.dtype(
-    [(name, np.float64) for name in ("low", "high", "cost", "square")]
-    + [(name, np.int32) for name in ("kind", "car", "step")],
-    align=True,
-)
 # A row of a car's one step alone, one that joins two of its steps, and one that cars share.
 LOCAL, CHAINED, SHARED = range(3)
-ROW = np.dtype([("side", np.float64)] + [(name, np.int32) for name in ("reach", "car", "step")], align=True)
-_SIZE = np.dtype([("variables", np.int64), ("rows", np.int64), ("constant", np.float64)])
 _NARROWEST = 1e-11  # in the units of the problem, in which a car's power is about 1
+
+
+class Variable(Record, align=True):
+    low: float
+    high: float
+    cost: float
+    square: float
+    kind: Int32
+    car: Int32
+    step: Int32
+
+
+class _Row(Record, align=True):
+    side: float
+    reach: Int32  # LOCAL, CHAINED or SHARED
+    car: Int32
+    step: Int32
+
+
+class _Sizes(Record):
+    variables: int
+    rows: int
+    constant: float  # of the objective
 
 
 class Program(NamedTuple):
     """The convex program in sparse form. While it is built, its arrays have spare capacity."""
 
-    variables: Array  # of VARIABLE
+    variables: Array  # of Variable
     counts: Array  # (variables,): of its entries in A
     rows_of: Array  # (variables, WIDTH)
     entries: Floats  # (variables, WIDTH)
-    rows: Array  # of ROW
+    rows: Array  # of _Row
     node_rows: Ints  # (nodes, T): the row that a car on the node draws from, or NONE in a step without cars
     peak_rows: Ints  # (T,)
-    sizes: Array  # (1,) of _SIZE
+    sizes: Array  # (1,) of _Sizes
 
 
 def build_grid(problem: SiteProblem, windows: Ints) -> Program:
@@ -62,25 +77,24 @@ def build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: boo
     car_steps = int((windows[:, 1] - problem.cars["first"])[: len(directions)].sum())
     most_variables = 7 * car_steps + len(windows) + (n_nodes + 5) * n_steps
     program = Program(
-        variables=np.empty(most_variables, VARIABLE),
+        variables=np.empty(most_variables, Variable.dtype),
         counts=np.empty(most_variables, np.uint32),
         rows_of=np.empty((most_variables, WIDTH), np.uint32),
         entries=np.empty((most_variables, WIDTH)),
-        rows=np.empty(4 * car_steps + (n_nodes + 2) * n_steps, ROW),
+        rows=np.empty(4 * car_steps + (n_nodes + 2) * n_steps, _Row.dtype),
         node_rows=np.full(shape, NONE),
         peak_rows=np.full(n_steps, NONE),
-        sizes=np.zeros(1, _SIZE),
+        sizes=np.zeros(1, _Sizes.dtype),
     )
-    _fill(tuple(problem), windows, directions, may_waste, tuple(program), np.zeros(shape))
+    _fill(problem[:], windows, directions, may_waste, tuple(program), np.zeros(shape))
     n_variables, n_rows, _ = program.sizes.item(0)
     used = {name: getattr(program, name)[:n_variables] for name in ("variables", "counts", "rows_of", "entries")}
     return program._replace(**used, rows=program.rows[:n_rows])
 
 
-@borrowing_kernel
-@linked(Path(__file__).parents[1])
+@linked_kernel
 def _fill(
-    given: tuple[Any, ...], windows: Ints, directions: Array, may_waste: bool, arrays: Any, powers: Floats
+    given: PlainProblem, windows: Ints, directions: Array, may_waste: bool, arrays: tuple[Array, ...], powers: Floats
 ) -> None:
     problem = SiteProblem(*given)
     program = Program(*arrays)
@@ -105,9 +119,8 @@ def _add_grid(program: Program, problem: SiteProblem, powers: Floats) -> None:
     idle_step = NONE
     most_rise = 0.0
     for t in range(len(steps)):
-        if powers[BUS, t] == 0 and -steps[t].bought_from > (
-            problem.peak if idle_step < 0 else -steps[idle_step].bought_from
-        ):
+        highest = problem.peak if idle_step == NONE else -steps[idle_step].bought_from
+        if powers[BUS, t] == 0 and -steps[t].bought_from > highest:
             idle_step = t
         most_rise = max(most_rise, 2 * (steps[t].high - steps[t].bought_from - problem.peak))
 
@@ -146,11 +159,11 @@ def _add_grid(program: Program, problem: SiteProblem, powers: Floats) -> None:
 
 
 @borrowing
-def _add_car(program: Program, car: Any, n: int, window: Ints, directions: Array, may_waste: bool) -> None:
+def _add_car(program: Program, car: SiteCar, n: int, window: Ints, directions: Array, may_waste: bool) -> None:
     earliest = window[0]
     latest = window[1]
     size = program.sizes[0]
-    size.constant += car.delay * ((earliest - car.due) ** 2 - max(car.first - car.due, 0) ** 2)
+    size.constant += delay_cost(car, earliest)
     if car.first >= latest or max(car.charge, car.discharge) <= _NARROWEST:
         size.constant += car.shortfall * max(car.need, 0.0) ** 2
         return
@@ -203,8 +216,8 @@ def _add_car(program: Program, car: Any, n: int, window: Ints, directions: Array
 
 
 @borrowing
-def _add_presence(program: Program, car: Any, n: int, t: int, power: int, before: int) -> int:
-    presence = _variable(program, 0.0, 1.0, car.delay * (2 * (t - car.due) + 1))
+def _add_presence(program: Program, car: SiteCar, n: int, t: int, power: int, before: int) -> int:
+    presence = _variable(program, 0.0, 1.0, holding_cost(car, t))
     _name(program, presence, PRESENCE, n, t)
     _enter(program, presence, power, -1.0)
     if before != NONE:

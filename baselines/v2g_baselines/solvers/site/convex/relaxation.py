@@ -1,14 +1,14 @@
 """Solving a site's `Program`, and reading a schedule and prices from it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.site.convex.cholesky import Factor, analyse
 from v2g_baselines.solvers.site.convex.interior import Iterate, advance, iterate_space
-from v2g_baselines.solvers.site.convex.ordering import in_order, least_effort
+from v2g_baselines.solvers.site.convex.ordering import estimate_work, in_order
 from v2g_baselines.solvers.site.convex.program import CHARGE, NONE, SPARE_POWER, Program, build
 from v2g_baselines.solvers.site.pricing import Prices
 from v2g_baselines.solvers.site.problem import SiteProblem
@@ -55,7 +55,7 @@ class Relaxation:
     def solve(self, windows: Ints, directions: Array, goal: Goal, tie_wear: float = 0.0) -> Relaxed | None:
         """Solve with `tie_wear` added to each kWh's wear cost. ``None`` if it would not fit the time or the memory."""
         problem = self.problem
-        seconds, memory, by_step = least_effort(problem, windows)
+        seconds, memory, by_step = estimate_work(problem, windows)
         if memory > _MOST_BYTES or _FEWEST_ITERATIONS * seconds > self._limit.seconds_left():
             return None
         if tie_wear:
@@ -66,12 +66,12 @@ class Relaxation:
         iterate = self._iterate(program, factor, goal, 0.0, seconds)
         if not (_is_trusted(iterate, goal) or self._limit.is_up()):
             iterate = min(iterate, self._iterate(program, factor, goal, _REGULARISATION, seconds), key=_uncertainty)
-        progress = iterate.progress[0]
         self.solved += 1
         by_kind = np.zeros((4, len(windows), len(problem.steps)))
         prices = Prices(self._idle_prices.at_nodes.copy(), np.zeros(len(problem.steps)))
-        _read(tuple(program), iterate.best_values, iterate.best_duals, by_kind, tuple(prices))
-        return Relaxed(by_kind[0], by_kind[1], by_kind[2], by_kind[3], prices, float(progress["bound"]))
+        _read(tuple(program), iterate.best_values, iterate.best_duals, by_kind, *prices)
+        charge, discharge, presence, direction_prices = by_kind
+        return Relaxed(charge, discharge, presence, direction_prices, prices, float(iterate.progress[0]["bound"]))
 
     def _iterate(self, program: Program, factor: Factor, goal: Goal, regularisation: float, seconds: float) -> Iterate:
         """Iterate until the method ends or the time is up. `seconds` is the estimated time of an iteration."""
@@ -87,20 +87,21 @@ class Relaxation:
 def _is_trusted(iterate: Iterate, goal: Goal) -> bool:
     """Whether its multipliers are good enough for a proof."""
     progress = iterate.progress[0]
-    if progress["bound"] - progress["doubt"] >= goal.cutoff:
+    if progress["bound"] - progress["rounding"] >= goal.cutoff:
         return True
     return _uncertainty(iterate) <= max(2 * goal.gap, _TRUSTED) * max(goal.small_cost, abs(progress["bound"]))
 
 
 def _uncertainty(iterate: Iterate) -> float:
     progress = iterate.progress[0]
-    return float(progress["error"] + progress["doubt"])
+    return float(progress["error"] + progress["rounding"])
 
 
 @borrowing_kernel
-def _read(arrays: tuple[Any, ...], values: Floats, duals: Floats, by_kind: Floats, multipliers: Any) -> None:
+def _read(
+    arrays: tuple[Array, ...], values: Floats, duals: Floats, by_kind: Floats, at_nodes: Floats, of_peak: Floats
+) -> None:
     program = Program(*arrays)
-    at_nodes, of_peak = multipliers
     for k in range(len(values)):
         variable = program.variables[k]
         if variable.kind >= CHARGE:
