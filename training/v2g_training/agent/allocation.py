@@ -10,13 +10,14 @@ The station has plateaus as well. The shift falls by up to `_JUMP` to keep the m
 rises by as much to keep it from passing the peak that the network aims at.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, Record, borrowing, borrowing_kernel
 from v2g_env.model.formulas import delay_cost, shortfall_cost
 from v2g_env.model.site.table import BUS
+from v2g_training.agent.features.records import Station
 from v2g_training.agent.inputs import Inputs
 
 BID_OFFSETS = (-3.0, -1.5, 0.0, 1.5)
@@ -27,8 +28,14 @@ UNPINNED = -1
 _JUMP = 3.0
 _BISECTIONS = 36
 
-# The range of shifts that a car's feeders leave it, and the feeder that sets each end.
-_CLAMP = np.dtype([("low", np.float64), ("high", np.float64), ("low_node", np.int64), ("high_node", np.int64)])
+
+class _Clamp(Record):
+    """The range of shifts that a car's feeders leave it, and the feeder that sets each end."""
+
+    low: float
+    high: float
+    low_node: int
+    high_node: int
 
 
 class Allocation(NamedTuple):
@@ -45,7 +52,7 @@ class _Group(NamedTuple):
 
     bids: Floats  # (n, 4)
     ranges: Floats  # (n, 4)
-    clamps: Array  # (n,) of _CLAMP
+    clamps: Array  # (n,) of _Clamp
     is_counted: Bools  # (n,): whether the car is on or below the node at hand
 
 
@@ -56,7 +63,7 @@ def ranges_of(cars: Array) -> Floats:
     worth_buying = cars["need"] - cars["not_worth_buying"]
     wanted = np.minimum(np.maximum(worth_buying, 0.0), can_charge)
     surplus = np.minimum(np.maximum(-worth_buying / cars["drain"], 0.0), can_discharge)
-    return np.stack([can_discharge - surplus, surplus, wanted, can_charge - wanted], axis=1)
+    return np.array([can_discharge - surplus, surplus, wanted, can_charge - wanted]).T.copy()  # quicker than `stack`
 
 
 def shares_for(energy: Floats, ranges: Floats) -> Floats:
@@ -96,22 +103,24 @@ def allocate(bids: Floats, ranges: Floats, peaks: Floats, inputs: Inputs) -> All
     count = len(bids)
     out = Allocation(np.empty_like(bids), np.empty(count), np.empty(count, np.int64), np.zeros(len(peaks), np.bool_))
     trees = (inputs.cars["node"].copy(), inputs.node_limits, inputs.node_parents)
-    cars = (bids, ranges, np.empty(count, _CLAMP), np.empty(count, np.bool_))
+    cars = (bids, ranges, np.empty(count, _Clamp.dtype), np.empty(count, np.bool_))
     _allocate_all(cars, inputs.stations, peaks, trees, tuple(out))
     return out
 
 
 @borrowing_kernel
-def _allocate_all(cars: Any, stations: Array, peaks: Floats, trees: Any, outputs: Any) -> None:
-    all_cars = _Group(*cars)
-    out = Allocation(*outputs)
+def _allocate_all(
+    cars: tuple[Array, ...], stations: Array, peaks: Floats, trees: tuple[Ints, Floats, Ints], out: tuple[Array, ...]
+) -> None:
+    bids, ranges, all_clamps, all_counted = cars
+    shares, energy, pinned_by, is_at_peak = out
     nodes, node_limits, node_parents = trees
     for b in range(len(stations)):
         station = stations[b]
         own = slice(station.first, station.end)
-        clamps = all_cars.clamps[own]
-        is_counted = all_cars.is_counted[own]
-        group = _Group(all_cars.bids[own], all_cars.ranges[own], clamps, is_counted)
+        clamps = all_clamps[own]
+        is_counted = all_counted[own]
+        group = _Group(bids[own], ranges[own], clamps, is_counted)
         for clamp in clamps:
             clamp.low = -np.inf
             clamp.high = np.inf
@@ -119,17 +128,17 @@ def _allocate_all(cars: Any, stations: Array, peaks: Floats, trees: Any, outputs
             if _count_below(node, nodes[own], node_parents[b], is_counted):
                 _clamp_to_feeder(group, node, node_limits[b, node])
         _count_below(BUS, nodes[own], node_parents[b], is_counted)
-        shift, is_pinned, out.is_at_peak[b] = _shift_at_meter(group, station, peaks[b])
+        shift, is_pinned, is_at_peak[b] = _shift_at_meter(group, station, peaks[b])
         for n in range(len(clamps)):
             row = station.first + n
-            out.pinned_by[row] = BUS if is_pinned else UNPINNED
+            pinned_by[row] = BUS if is_pinned else UNPINNED
             if shift < clamps[n].low:
-                out.pinned_by[row] = clamps[n].low_node
+                pinned_by[row] = clamps[n].low_node
             elif shift > clamps[n].high:
-                out.pinned_by[row] = clamps[n].high_node
-            out.energy[row] = _energy(group, n, shift)
+                pinned_by[row] = clamps[n].high_node
+            energy[row] = _energy(group, n, shift)
             for k in range(len(BID_OFFSETS)):
-                out.shares[row, k] = _share(group, n, k, shift)
+                shares[row, k] = _share(group, n, k, shift)
 
 
 @borrowing
@@ -147,7 +156,7 @@ def _count_below(node: int, nodes: Ints, parents: Ints, is_counted: Bools) -> in
 
 @borrowing
 def _clamp_to_feeder(group: _Group, node: int, limit: float) -> None:
-    """Narrow the clamps of a feeder's cars. Those of the feeders below it have the last word."""
+    """Narrow the clamps of a feeder's cars, within the clamps that the feeders below it have set."""
     reach = _reach(group)
     low = _shift_for(group, limit, -reach, reach) if _load(group, -reach) > limit else -np.inf
     high = _shift_for(group, -limit, reach, -reach) if _load(group, reach) < -limit else np.inf
@@ -164,7 +173,7 @@ def _clamp_to_feeder(group: _Group, node: int, limit: float) -> None:
 
 
 @borrowing
-def _shift_at_meter(group: _Group, station: Any, peak: float) -> tuple[float, bool, bool]:
+def _shift_at_meter(group: _Group, station: Station, peak: float) -> tuple[float, bool, bool]:
     """The shift, whether it holds the load at some value, and whether that is the peak."""
     shift = 0.0
     is_pinned = is_at_peak = False

@@ -21,9 +21,9 @@ class Inputs(NamedTuple):
     """B stations with N places and K nodes. M places hold a car, and their rows go station by station."""
 
     features: Floats32  # (M, features)
-    cars: Array  # (M,) of CAR
+    cars: Array  # (M,) of Car
     present: Bools  # (B, N)
-    stations: Array  # (B,) of STATION
+    stations: Array  # (B,) of Station
     node_limits: Floats  # (B, K)
     node_parents: Ints  # (B, K)
 
@@ -42,7 +42,7 @@ class Inputs(NamedTuple):
     @property
     def station_of_each_car(self) -> Ints:
         """(M,): indices into `stations`."""
-        return np.repeat(np.arange(len(self.stations)), self.counts)
+        return np.arange(len(self.stations)).repeat(self.counts)
 
     def cars_of(self, rows: Ints) -> Ints:
         """The indices of these stations' cars."""

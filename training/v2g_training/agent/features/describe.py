@@ -4,21 +4,22 @@ The costs here are slopes and differences of `formulas`, in closed form. The tes
 """
 
 import math
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, Ints, borrowing, borrowing_kernel
+from v2g_env._support.arrays import Array, Ints, borrowing, borrowing_kernel, linked
 from v2g_env.model.site.table import BUS
-from v2g_training.agent.features.names import DESCRIPTION
-from v2g_training.agent.features.outlook import LEAST_KWH, outlooks_of
-from v2g_training.agent.features.records import Seen
+from v2g_training.agent.features.names import DESCRIPTION, Description
+from v2g_training.agent.features.outlook import LEAST_KWH, Feeders, Outlook, look_ahead
+from v2g_training.agent.features.records import Car, Seen, Station
 
-_Record = Any  # one entry of a structured array
-_NO_OVERLOAD = -50.0  # the worst overload among no cars
+NO_OVERLOAD = -50.0  # the worst overload among no cars
 _SAME_NEED = 1e-4  # of the rate, so that rounding does not order equal cars
 _SOON_HOURS = 3.0
-_CLIP = 3.0
+CLIP = 3.0
+_Prices = tuple[Array, Ints, Array]  # the steps ahead, their order from the cheapest on, and the outlook
 
 
 class _Crowd(NamedTuple):
@@ -34,7 +35,7 @@ class _Crowd(NamedTuple):
     most_soon: float
 
 
-class _Goal(NamedTuple):
+class Goal(NamedTuple):
     """What one car has to do, in values that are safe to divide by and to index with."""
 
     rate: float  # positive
@@ -43,40 +44,48 @@ class _Goal(NamedTuple):
 
 
 def describe(seen: Seen) -> Array:
-    """A `DESCRIPTION` record for each car."""
+    """A `DESCRIPTION` record for each car. It also writes each station's `usable_bus` and `likely_peak`."""
     descriptions = np.empty(len(seen.cars), DESCRIPTION)
     cheapest_first = seen.ahead["price"].argsort(kind="stable")  # here, because numba is slow to compile a sort
-    _describe_all(tuple(seen), tuple(outlooks_of(seen)), cheapest_first, descriptions)
+    copies, steps = seen.ahead.shape
+    outlooks = np.zeros((copies, steps + 1), Outlook.dtype)
+    feeder_needs = np.zeros((*seen.node_limits.shape, steps + 1))
+    _describe_all(tuple(seen), (np.empty(len(seen.cars)), outlooks, feeder_needs), cheapest_first, descriptions)
     return descriptions
 
 
 @borrowing_kernel
-def _describe_all(given: tuple[Any, ...], outlooks: tuple[Any, ...], cheapest_first: Ints, descriptions: Array) -> None:
+@linked(Path(__file__).parent)
+def _describe_all(given: tuple[Array, ...], scratch: tuple[Array, ...], cheapest_first: Ints, described: Array) -> None:
     seen = Seen(*given)
-    all_rates, steps, feeder_needs = outlooks
+    all_rates, outlooks, feeder_needs = scratch
     for b in range(len(seen.stations)):
         station = seen.stations[b]
         cars = seen.cars[station.first : station.end]
+        rates = all_rates[station.first : station.end]
+        ahead = seen.ahead[b, : station.outlook_steps]
+        outlook = outlooks[b, : station.outlook_steps + 1]
+        feeders = (feeder_needs[b], seen.node_limits[b], seen.node_parents[b])
+        look_ahead(station, cars, ahead, rates, outlook, feeders)
         if not len(cars):
             continue
-        ahead = seen.ahead[b, : station.outlook_steps]
-        outlook = steps[b, : station.outlook_steps + 1]
         crowd = _crowd(cars, station, ahead, outlook)
         last_deadline = 0
         for car in cars:
             if car.need > 0:
-                last_deadline = max(last_deadline, _deadline(car, station))
+                last_deadline = max(last_deadline, deadline_of(car, station.outlook_steps))
         prices = (ahead, cheapest_first[b], outlook)
         last_price = _shared_price(last_deadline, prices)
         for n in range(len(cars)):
             car = cars[n]
-            out = descriptions[station.first + n]
-            goal = _Goal(all_rates[station.first + n], max(car.need, 0.0), _deadline(car, station))
+            out = described[station.first + n]
+            goal = Goal(rates[n], max(car.need, 0.0), deadline_of(car, station.outlook_steps))
+            describe_steps(out, car, goal)
             _describe_car(out, car, goal, crowd)
             _describe_station(out, car, goal, crowd, station)
             _describe_meter(out, goal, crowd, station)
             _describe_overloads(out, goal, cars, crowd, station, outlook)
-            _describe_feeders(out, car, goal, cars, (feeder_needs[b], seen.node_limits[b], seen.node_parents[b]))
+            _describe_feeders(out, car, goal, cars, feeders)
             _describe_queue(out, n, goal, cars, crowd)
             _describe_cheap_energy(out, goal, outlook)
             _describe_prices(out, car, goal, crowd, prices, last_price)
@@ -84,7 +93,7 @@ def _describe_all(given: tuple[Any, ...], outlooks: tuple[Any, ...], cheapest_fi
 
 
 @borrowing
-def _crowd(cars: Array, station: _Record, ahead: Array, outlook: Array) -> _Crowd:
+def _crowd(cars: Array, station: Station, ahead: Array, outlook: Array) -> _Crowd:
     demand = need = max_discharge = wear_cost = delay_weight = service_cost = 0.0
     for car in cars:
         demand += min(max(car.need, 0.0), car.max_charge)
@@ -108,17 +117,22 @@ def _crowd(cars: Array, station: _Record, ahead: Array, outlook: Array) -> _Crow
 
 
 @borrowing
-def _describe_car(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd) -> None:
-    """The features of the car by itself."""
+def describe_steps(out: Description, car: Car, goal: Goal) -> None:
+    """The features that count the car's own steps. The first edition has them too."""
     out.need_steps = car.need / goal.rate
-    out.need_clipped = _clipped(out.need_steps / 15)
+    out.need_clipped = clipped(out.need_steps / 15)
     out.steps_to_departure = car.steps_to_departure
-    out.departure_clipped = _clipped(car.steps_to_departure / 24)
+    out.departure_clipped = clipped(car.steps_to_departure / 24)
     out.is_due = 1.0 if car.steps_to_departure <= 0 else 0.0
     out.laxity = car.steps_to_departure - goal.need / goal.rate
     out.stored_steps = car.stored / goal.rate
     out.room_steps = car.room / goal.rate
-    out.discharge_ratio = min(car.max_discharge / goal.rate, _CLIP)
+    out.discharge_ratio = min(car.max_discharge / goal.rate, CLIP)
+
+
+@borrowing
+def _describe_car(out: Description, car: Car, goal: Goal, crowd: _Crowd) -> None:
+    """The features of the car's losses and costs."""
     tapered = car.taper_share * car.room
     out.taper = 1 - tapered / car.max_charge if car.taper_share < 1 and tapered < car.max_charge else 0.0
     out.round_trip_loss = 4 * (1 - 1 / car.drain)
@@ -126,18 +140,18 @@ def _describe_car(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd) -> Non
     both_weights = car.delay_weight + crowd.mean_delay_weight
     out.impatience = 4 * car.delay_weight / both_weights - 2 if both_weights > 0 else 0.0
     out.shortfall_weight = math.log1p(car.shortfall_weight * goal.rate / crowd.usual_cost) / 2 - 1.5
-    out.wear_cost = min(2 * car.wear_cost / crowd.usual_cost, _CLIP)
+    out.wear_cost = min(2 * car.wear_cost / crowd.usual_cost, CLIP)
 
 
 @borrowing
-def _describe_station(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, station: _Record) -> None:
+def _describe_station(out: Description, car: Car, goal: Goal, crowd: _Crowd, station: Station) -> None:
     """The features of the station in this step, as the car sees it."""
     bus = station.usable_bus
     out.excess_demand = (crowd.demand - min(station.most, bus)) / goal.rate
     out.final_overload = crowd.need / crowd.supply - station.steps_left
-    out.bus_share = min(goal.rate / bus, _CLIP)
+    out.bus_share = min(goal.rate / bus, CLIP)
     out.others_discharge = math.log1p(min(max(crowd.max_discharge - car.max_discharge, 0.0) / bus, 20.0))
-    out.step_length = _clipped(math.log(4 * station.step_hours))
+    out.step_length = clipped(math.log(4 * station.step_hours))
     out.hours_left = math.log1p(station.steps_left * station.step_hours) - 2
     out.clock_sine = math.sin(station.clock_hour * math.pi / 12)
     out.clock_cosine = math.cos(station.clock_hour * math.pi / 12)
@@ -145,17 +159,17 @@ def _describe_station(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, st
 
 
 @borrowing
-def _describe_meter(out: _Record, goal: _Goal, crowd: _Crowd, station: _Record) -> None:
+def _describe_meter(out: Description, goal: Goal, crowd: _Crowd, station: Station) -> None:
     """The features of the tariff and of the limits at the meter."""
     bus = station.usable_bus
     has_peak = station.demand_charge > 0
-    out.price = _clipped(station.price / crowd.usual_cost)
-    out.sell_discount = _clipped((station.price - station.sell_price) / crowd.usual_cost)
+    out.price = clipped(station.price / crowd.usual_cost)
+    out.sell_discount = clipped((station.price - station.sell_price) / crowd.usual_cost)
     out.surplus = station.surplus / goal.rate
     out.demand_charge = math.log1p(station.demand_charge * station.step_hours / crowd.usual_cost) / 2
     out.peak_headroom = (station.peak + station.surplus) / goal.rate if has_peak else 0.0
     out.peak_rise = (station.likely_peak - station.peak) / goal.rate if has_peak else 0.0
-    out.likely_peak = _clipped(2 * station.likely_peak / bus)
+    out.likely_peak = clipped(2 * station.likely_peak / bus)
     out.most_now = min(station.most / bus, 1.0)
     out.most_soon = crowd.most_soon / bus
     out.may_give = min(-station.least / bus, 1.0)
@@ -163,17 +177,17 @@ def _describe_meter(out: _Record, goal: _Goal, crowd: _Crowd, station: _Record) 
 
 @borrowing
 def _describe_overloads(
-    out: _Record, goal: _Goal, cars: Array, crowd: _Crowd, station: _Record, outlook: Array
+    out: Description, goal: Goal, cars: Array, crowd: _Crowd, station: Station, outlook: Array
 ) -> None:
     """The features that say whether energy is short, at this car's deadline and at the others'."""
     then = outlook[goal.deadline]
     out.due_overload = (then.due - then.supply) / crowd.supply
     out.forced_overload = (then.forced - then.supply) / crowd.supply
     out.net_overload = (then.net - then.supply) / crowd.supply
-    earlier = _NO_OVERLOAD * crowd.supply
+    earlier = NO_OVERLOAD * crowd.supply
     later = net = cheap = equal = sun = peak = -np.inf
     for other in cars:
-        deadline = _deadline(other, station)
+        deadline = deadline_of(other, station.outlook_steps)
         then = outlook[deadline]
         if deadline < goal.deadline:
             earlier = max(earlier, then.forced - then.supply)
@@ -186,7 +200,7 @@ def _describe_overloads(
         peak = max(peak, then.forced - then.peak_supply)
     out.earlier_overload = earlier / crowd.supply
     out.later_overload = later / crowd.supply
-    out.overload_clipped = _clipped(out.later_overload / 10)
+    out.overload_clipped = clipped(out.later_overload / 10)
     out.later_net_overload = net / crowd.supply
     out.cheap_overload = cheap / crowd.supply
     out.equal_overload = equal / crowd.supply
@@ -195,10 +209,10 @@ def _describe_overloads(
 
 
 @borrowing
-def _describe_feeders(out: _Record, car: _Record, goal: _Goal, cars: Array, tree: tuple[Floats, Floats, Ints]) -> None:
+def _describe_feeders(out: Description, car: Car, goal: Goal, cars: Array, feeders: Feeders) -> None:
     """The features of the feeders between the car and the bus."""
-    needs, limits, parents = tree
-    out.feeder_overload = _NO_OVERLOAD
+    needs, limits, parents = feeders
+    out.feeder_overload = NO_OVERLOAD
     out.feeder_squeeze = 0.0
     node = car.node
     while node != BUS:
@@ -217,7 +231,7 @@ def _describe_feeders(out: _Record, car: _Record, goal: _Goal, cars: Array, tree
 
 
 @borrowing
-def _describe_queue(out: _Record, index: int, goal: _Goal, cars: Array, crowd: _Crowd) -> None:
+def _describe_queue(out: Description, index: int, goal: Goal, cars: Array, crowd: _Crowd) -> None:
     """The features of the car's turn, if the cars were served one after another."""
     car = cars[index]
     alone_steps = goal.need / goal.rate
@@ -250,20 +264,20 @@ def _describe_queue(out: _Record, index: int, goal: _Goal, cars: Array, crowd: _
 
 
 @borrowing
-def _goes_before(car: _Record, other: _Record, wins_a_tie: bool) -> bool:
+def _goes_before(car: Car, other: Car, wins_a_tie: bool) -> bool:
     if car.steps_to_departure != other.steps_to_departure:
-        return bool(car.steps_to_departure < other.steps_to_departure)
+        return car.steps_to_departure < other.steps_to_departure
     if abs(car.need - other.need) > _SAME_NEED * max(car.max_charge, other.max_charge):
-        return bool(car.need < other.need)
+        return car.need < other.need
     if car.delay_weight != other.delay_weight:
-        return bool(car.delay_weight > other.delay_weight)
+        return car.delay_weight > other.delay_weight
     if abs(car.room - other.room) > _SAME_NEED * max(car.max_charge, other.max_charge):
-        return bool(car.room > other.room)
+        return car.room > other.room
     return wins_a_tie
 
 
 @borrowing
-def _describe_cheap_energy(out: _Record, goal: _Goal, outlook: Array) -> None:
+def _describe_cheap_energy(out: Description, goal: Goal, outlook: Array) -> None:
     """The features that say whether the car, if it were alone, could wait for cheaper energy."""
     cheaper = equal = sun = 0.0
     for step in outlook[: goal.deadline]:
@@ -276,11 +290,9 @@ def _describe_cheap_energy(out: _Record, goal: _Goal, outlook: Array) -> None:
 
 
 @borrowing
-def _describe_prices(
-    out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, prices: tuple[Array, Ints, Array], last_price: float
-) -> None:
+def _describe_prices(out: Description, car: Car, goal: Goal, crowd: _Crowd, prices: _Prices, last_price: float) -> None:
     """The features that weigh the present price against the others before the deadline."""
-    ahead = prices[0]
+    ahead, _, _ = prices
     now = ahead[0].price
     lowest = highest = now
     for step in ahead[: goal.deadline]:
@@ -298,12 +310,13 @@ def _describe_prices(
 
 
 @borrowing
-def _shared_price(deadline: int, prices: tuple[Array, Ints, Array]) -> float:
-    return _dearest_price(prices[2][deadline].forced, np.inf, deadline, prices)
+def _shared_price(deadline: int, prices: _Prices) -> float:
+    _, _, outlook = prices
+    return _dearest_price(outlook[deadline].forced, np.inf, deadline, prices)
 
 
 @borrowing
-def _dearest_price(need: float, rate: float, deadline: int, prices: tuple[Array, Ints, Array]) -> float:
+def _dearest_price(need: float, rate: float, deadline: int, prices: _Prices) -> float:
     """The dearest price that a need takes before a deadline: the surplus sun first, and then the cheapest steps."""
     ahead, cheapest_first, outlook = prices
     steps = max(deadline, 1)  # A car that is due still has this step.
@@ -320,7 +333,7 @@ def _dearest_price(need: float, rate: float, deadline: int, prices: tuple[Array,
 
 
 @borrowing
-def _describe_lateness(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, station: _Record) -> None:
+def _describe_lateness(out: Description, car: Car, goal: Goal, crowd: _Crowd, station: Station) -> None:
     """The features that weigh leaving late against leaving short. Both costs are quadratic."""
     steps_late = max(-car.steps_to_departure, 0.0)
     steps_ahead = max(car.steps_to_departure, 0.0)
@@ -331,7 +344,7 @@ def _describe_lateness(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, s
     out.shortfall_slope_at_deadline = slope * missing_at_deadline
     out.overstay_steps = _overstay(car, goal, crowd, missing_at_deadline)
     out.queue_overstay_steps = _overstay(car, goal, crowd, max(missing_in_queue, 0.0))
-    out.overstay_clipped = _clipped(out.queue_overstay_steps / 6)
+    out.overstay_clipped = clipped(out.queue_overstay_steps / 6)
 
     # One more step from now, against leaving at once.
     energy = min(goal.need, car.max_charge, car.taper_share * car.room)
@@ -344,19 +357,19 @@ def _describe_lateness(out: _Record, car: _Record, goal: _Goal, crowd: _Crowd, s
 
 
 @borrowing
-def _overstay(car: _Record, goal: _Goal, crowd: _Crowd, missing: float) -> float:
+def _overstay(car: Car, goal: Goal, crowd: _Crowd, missing: float) -> float:
     """A car that misses so much at its deadline stays until a step's delay costs what the step's charge saves."""
     saving_per_missing_kwh = 2 * car.shortfall_weight * goal.rate
     first_gain = saving_per_missing_kwh * missing - 2 * car.delay_weight * max(-car.steps_to_departure, 0.0)
     gain_lost_each_step = saving_per_missing_kwh * goal.rate + 2 * car.delay_weight
-    return float(first_gain / (gain_lost_each_step + 1e-9 * crowd.usual_cost * goal.rate))
+    return first_gain / (gain_lost_each_step + 1e-9 * crowd.usual_cost * goal.rate)
 
 
 @borrowing
-def _deadline(car: _Record, station: _Record) -> int:
-    return int(min(max(int(car.steps_to_departure), 0), station.outlook_steps))
+def deadline_of(car: Car, last_step: int) -> int:
+    return min(max(int(car.steps_to_departure), 0), last_step)
 
 
 @borrowing
-def _clipped(value: float) -> float:
-    return min(max(value, -_CLIP), _CLIP)
+def clipped(value: float) -> float:
+    return min(max(value, -CLIP), CLIP)

@@ -11,6 +11,8 @@ empty. The terms:
 - Money is in units of the *usual cost* of a kWh: the mean price ahead and the mean wear.
 """
 
+from typing import Any
+
 import numpy as np
 
 # These have no bound, so the network sees each of them twice, squashed in two ways.
@@ -87,4 +89,6 @@ PLAIN = {
     "crowd": "The number of cars present, on a log scale",
 }
 DESCRIPTION = np.dtype([(name, np.float64) for name in SQUASHED | PLAIN])
+Description = Any
+"""A row of `DESCRIPTION`: a car's features, with the names of the two tables."""
 FEATURES = 2 * len(SQUASHED) + len(PLAIN)

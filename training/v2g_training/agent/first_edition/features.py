@@ -7,17 +7,20 @@ The two tables name the features. Stored weights depend on their order and on ea
 
 - A car's *rate* is the energy that it can charge in a step, and its *need* the energy that it lacks of its wish.
 - Its *deadline* is its desired departure, kept between now and the end of the day.
-- The *overload* at a step is the bus time needed by then, less the time there is. `_OUTLOOK` has its three kinds.
+- The *overload* at a step is the bus time needed by then, less the time there is. `_Outlook` has its three kinds.
 """
 
 import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_env import Observation
-from v2g_env._support.arrays import Array, Floats, Ints, kernel
-from v2g_training.agent.features.records import NOT_FOR_SITES, Seen
+from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing, borrowing_kernel, linked
+from v2g_training.agent.features.describe import CLIP, NO_OVERLOAD, Goal, clipped, deadline_of, describe_steps
+from v2g_training.agent.features.outlook import LEAST_KWH
+from v2g_training.agent.features.records import NOT_FOR_SITES, Car, Seen
 
 # These have no bound, so the network sees each of them twice, squashed in two ways.
 SQUASHED = {
@@ -66,21 +69,18 @@ PLAIN = {
 FEATURES = 2 * len(SQUASHED) + len(PLAIN)
 
 _DESCRIPTION = np.dtype([(name, np.float64) for name in SQUASHED | PLAIN])
-# A station's outlook has one such record for each number of steps from now.
-_OUTLOOK = np.dtype(
-    [
-        ("due_overload", np.float64),  # counts the cars that are due by then
-        ("forced_overload", np.float64),  # adds what later cars cannot put off
-        ("net_overload", np.float64),  # also subtracts what they can lend
-        ("cheaper_steps", np.float64),  # the steps before then with a price below the current one
-    ]
-)
-_Record = Any  # one entry of an array with one of these dtypes
-
-_LEAST_KWH = 1e-6  # stands in for a limit of zero, because limits divide
+_Description = Any
+"""A row of `_DESCRIPTION`: a car's features, with the names of the two tables."""
 _SAME_PRICE = 1e-7
-_NO_OVERLOAD = -50.0  # the worst overload among no cars
-_CLIP = 3.0
+
+
+class _Outlook(Record):
+    """A station has one for each number of steps from now."""
+
+    due_overload: float  # counts the cars that are due by then
+    forced_overload: float  # adds what later cars cannot put off
+    net_overload: float  # also subtracts what they can lend
+    cheaper_steps: float  # the steps before then with a price below the current one
 
 
 class _Station(NamedTuple):
@@ -95,14 +95,6 @@ class _Station(NamedTuple):
     max_discharge: float  # of all cars together
 
 
-class _Goal(NamedTuple):
-    """What one car has to do, in values that are safe to divide by and to index with."""
-
-    rate: float  # positive
-    need: float  # zero above the wish
-    deadline: int
-
-
 def describe(observed: Observation, seen: Seen) -> Array:
     """A `_DESCRIPTION` record for each car. It also marks all of each need in `seen` as worth buying."""
     if observed.site is not None:
@@ -110,25 +102,26 @@ def describe(observed: Observation, seen: Seen) -> Array:
     seen.cars["not_worth_buying"] = 0.0
     descriptions = np.empty(len(seen.cars), _DESCRIPTION)
     price_order = observed.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
-    _describe_all(seen.cars, seen.stations, observed.price_per_kwh, price_order, descriptions)
+    outlook = np.empty(price_order.shape[1] + 1, _Outlook.dtype)
+    _describe_all(seen.cars, seen.stations, observed.price_per_kwh, price_order, outlook, descriptions)
     return descriptions
 
 
-@kernel
-def _describe_all(cars: Array, stations: Array, prices: Floats, price_order: Ints, descriptions: Array) -> None:
-    """Each feature is set by one of the steps."""
-    outlook = np.empty(prices.shape[1] + 1, _OUTLOOK)
+@borrowing_kernel
+@linked(Path(__file__).parents[1] / "features")
+def _describe_all(
+    cars: Array, stations: Array, prices: Floats, price_order: Ints, outlook: Array, described: Array
+) -> None:
     for b in range(len(stations)):
         given = stations[b]
         here = cars[given.first : given.end]
         price = prices[b]
         station = _station(here, given.bus, price[0], given.steps_left, given.clock_hour)
-        _fill_overloads(outlook, here, station)
-        _count_cheaper_steps(outlook, price, station)
+        _fill_outlook(outlook, here, price, station)
         for n in range(len(here)):
             car = here[n]
-            out = descriptions[given.first + n]
-            goal = _Goal(max(car.max_charge, _LEAST_KWH), max(car.need, 0.0), _deadline(car, station))
+            out = described[given.first + n]
+            goal = Goal(max(car.max_charge, LEAST_KWH), max(car.need, 0.0), deadline_of(car, station.steps_left))
             _describe_car(out, car, goal)
             _describe_station(out, car, goal, station)
             _describe_overloads(out, goal, here, outlook, station)
@@ -136,24 +129,24 @@ def _describe_all(cars: Array, stations: Array, prices: Floats, price_order: Int
             _describe_lateness(out, car, goal, station)
 
 
-@kernel
+@borrowing
 def _station(cars: Array, bus: float, price: float, steps_left: int, clock_hour: float) -> _Station:
     demand = 0.0
     max_discharge = 0.0
     for car in cars:
         demand += min(max(car.need, 0.0), car.max_charge)
         max_discharge += car.max_discharge
-    return _Station(max(bus, _LEAST_KWH), price, steps_left, clock_hour, len(cars), demand, max_discharge)
+    return _Station(max(bus, LEAST_KWH), price, steps_left, clock_hour, len(cars), demand, max_discharge)
 
 
-@kernel
-def _fill_overloads(outlook: Array, cars: Array, station: _Station) -> None:
+@borrowing
+def _fill_outlook(outlook: Array, cars: Array, price: Floats, station: _Station) -> None:
+    cheaper_steps = 0
     for t in range(station.steps_left + 1):
         due = 0.0
         forced = 0.0
         net = 0.0
-        for n in range(len(cars)):
-            car = cars[n]
+        for car in cars:
             can_wait = car.max_charge * max(car.steps_to_departure - t, 0.0)
             needed_by_then = car.need - can_wait
             can_lend = min(car.stored, car.max_discharge * t)
@@ -164,55 +157,40 @@ def _fill_overloads(outlook: Array, cars: Array, station: _Station) -> None:
         outlook[t].due_overload = due / station.bus - t
         outlook[t].forced_overload = forced / station.bus - t
         outlook[t].net_overload = net / station.bus - t
+        outlook[t].cheaper_steps = cheaper_steps
+        if t < station.steps_left and price[t] < station.price - _SAME_PRICE:
+            cheaper_steps += 1
 
 
-@kernel
-def _count_cheaper_steps(outlook: Array, price: Floats, station: _Station) -> None:
-    count = 0
-    outlook[0].cheaper_steps = 0
-    for t in range(station.steps_left):
-        if price[t] < station.price - _SAME_PRICE:
-            count += 1
-        outlook[t + 1].cheaper_steps = count
-
-
-@kernel
-def _describe_car(out: _Record, car: _Record, goal: _Goal) -> None:
+@borrowing
+def _describe_car(out: _Description, car: Car, goal: Goal) -> None:
     """The features of the car by itself."""
-    out.need_steps = car.need / goal.rate
-    out.need_clipped = _clipped(out.need_steps / 15)
-    out.steps_to_departure = car.steps_to_departure
-    out.departure_clipped = _clipped(car.steps_to_departure / 24)
-    out.is_due = 1.0 if car.steps_to_departure <= 0 else 0.0
-    out.laxity = car.steps_to_departure - goal.need / goal.rate
-    out.stored_steps = car.stored / goal.rate
-    out.room_steps = car.room / goal.rate
-    out.discharge_ratio = min(car.max_discharge / goal.rate, _CLIP)
+    describe_steps(out, car, goal)
     out.delay_weight = math.log1p(car.delay_weight)
     out.shortfall_weight = math.log1p(car.shortfall_weight) / 2
     out.wear_cost = math.asinh(10 * car.wear_cost)
 
 
-@kernel
-def _describe_station(out: _Record, car: _Record, goal: _Goal, station: _Station) -> None:
+@borrowing
+def _describe_station(out: _Description, car: Car, goal: Goal, station: _Station) -> None:
     """The features of the station in this step, as the car sees it."""
     others_discharge = station.max_discharge - car.max_discharge
     out.excess_demand = (station.demand - station.bus) / goal.rate
-    out.bus_share = min(goal.rate / station.bus, _CLIP)
+    out.bus_share = min(goal.rate / station.bus, CLIP)
     out.others_discharge = math.log1p(min(others_discharge / station.bus, 20.0))
-    out.day_left = min(station.steps_left / 48, _CLIP)
+    out.day_left = min(station.steps_left / 48, CLIP)
     out.clock = (station.clock_hour - 14) / 4
     out.crowd = math.log(min(station.n_cars, 20)) - 1.5
 
 
-@kernel
-def _describe_overloads(out: _Record, goal: _Goal, cars: Array, outlook: Array, station: _Station) -> None:
+@borrowing
+def _describe_overloads(out: _Description, goal: Goal, cars: Array, outlook: Array, station: _Station) -> None:
     """The features that say whether the bus is short, at this car's deadline and at the others'."""
-    worst_later = _NO_OVERLOAD
-    worst_earlier = _NO_OVERLOAD
-    worst_cheap = _NO_OVERLOAD
-    for n in range(len(cars)):
-        deadline = _deadline(cars[n], station)
+    worst_later = NO_OVERLOAD
+    worst_earlier = NO_OVERLOAD
+    worst_cheap = NO_OVERLOAD
+    for car in cars:
+        deadline = deadline_of(car, station.steps_left)
         then = outlook[deadline]
         if deadline < goal.deadline:
             worst_earlier = max(worst_earlier, then.forced_overload)
@@ -225,14 +203,14 @@ def _describe_overloads(out: _Record, goal: _Goal, cars: Array, outlook: Array, 
     out.forced_overload = at_deadline.forced_overload
     out.net_overload = at_deadline.net_overload
     out.worst_later_overload = worst_later
-    out.overload_clipped = _clipped(worst_later / 10)
+    out.overload_clipped = clipped(worst_later / 10)
     out.worst_earlier_overload = worst_earlier
     out.worst_cheap_overload = worst_cheap
 
 
-@kernel
+@borrowing
 def _describe_prices(
-    out: _Record, car: _Record, goal: _Goal, price: Floats, cheapest_first: Ints, at_deadline: _Record
+    out: _Description, car: Car, goal: Goal, price: Floats, cheapest_first: Ints, at_deadline: _Outlook
 ) -> None:
     """The features that weigh the current price against the others before the deadline."""
     now = price[0]
@@ -262,8 +240,8 @@ def _describe_prices(
     out.buy_price = 10 * (now + car.wear_cost)
 
 
-@kernel
-def _describe_lateness(out: _Record, car: _Record, goal: _Goal, station: _Station) -> None:
+@borrowing
+def _describe_lateness(out: _Description, car: Car, goal: Goal, station: _Station) -> None:
     """The features that weigh leaving late against leaving short. Both costs are quadratic."""
     steps_late = max(-car.steps_to_departure, 0.0)
     missing_at_deadline = max(goal.need - goal.deadline * goal.rate, 0.0)
@@ -276,7 +254,7 @@ def _describe_lateness(out: _Record, car: _Record, goal: _Goal, station: _Statio
     gain_lost_each_step = saving_per_missing_kwh * goal.rate + 2 * car.delay_weight
     overstay = first_gain / (gain_lost_each_step + 1e-9)
     out.overstay_steps = overstay
-    out.overstay_clipped = _clipped(overstay / 6)
+    out.overstay_clipped = clipped(overstay / 6)
 
     # One more step from now, against leaving at once.
     energy = min(goal.need, goal.rate)
@@ -285,13 +263,3 @@ def _describe_lateness(out: _Record, car: _Record, goal: _Goal, station: _Statio
     delay_cost = car.delay_weight * (2 * steps_late + 1)
     out.hold_gain = (saving - delay_cost) / (delay_cost + 0.1)
     out.delay_slope = (delay_cost + 2 * car.delay_weight * max(overstay, 0.0)) / goal.rate
-
-
-@kernel
-def _deadline(car: _Record, station: _Station) -> int:
-    return min(max(int(car.steps_to_departure), 0), station.steps_left)
-
-
-@kernel
-def _clipped(value: float) -> float:
-    return min(max(value, -_CLIP), _CLIP)

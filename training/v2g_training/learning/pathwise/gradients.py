@@ -8,24 +8,38 @@ A kWh to a car costs the price, its wear, and what it does to the battery. Where
 load, that kWh is taken from the node's other cars that are within a range, in proportion to those ranges.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing, borrowing_kernel
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, Record, borrowing, borrowing_kernel
 from v2g_env.model.site.table import BUS
 from v2g_training.agent.allocation import DISCHARGING, UNPINNED, ranges_of
+from v2g_training.agent.features.records import Station
 from v2g_training.learning.pathwise.tape import Tape
 
 _SMALL_SHARE = 1e-7  # of a battery. The ranges are piecewise linear in the charge, so a difference is exact.
 
-# A car in one step.
-_MOVE = np.dtype(
-    [(name, np.float64) for name in ("energy", "energy_per_bid", "energy_per_charge", "wear_cost", "drain")]
-    + [("value_on_leaving", np.float64), ("cost", np.float64), ("number", np.int64), ("pinned_by", np.int64)]
-)
-# The cars that a node holds at a load.
-_POOL = np.dtype([("energy_per_bid", np.float64), ("cost_per_bid", np.float64)])
+
+class _Move(Record):
+    """A car in one step."""
+
+    energy: float
+    energy_per_bid: float
+    energy_per_charge: float
+    wear_cost: float
+    drain: float
+    value_on_leaving: float  # what a kWh more in its battery would add to the cost, if this were its last step
+    cost: float  # of one more kWh to the car, less what the others then give up
+    number: int  # its index in its day
+    pinned_by: int
+
+
+class _Pool(Record):
+    """The cars that a node holds at a load."""
+
+    energy_per_bid: float
+    cost_per_bid: float
 
 
 class Gradients(NamedTuple):
@@ -44,7 +58,7 @@ def gradients_of(tape: Tape) -> Gradients:
     energy_per_bid = ranges * ((shares > 0) & (shares < 1))
     is_discharging = np.arange(ranges.shape[1]) < DISCHARGING
 
-    moves = np.zeros(len(ranges), _MOVE)
+    moves = np.zeros(len(ranges), _Move.dtype)
     moves["energy"] = tape.allocation.energy
     moves["energy_per_bid"] = energy_per_bid.sum(axis=1)
     moves["energy_per_charge"] = (_ranges_per_charge(inputs.cars) * staying * (shares - is_discharging)).sum(axis=1)
@@ -60,7 +74,7 @@ def gradients_of(tape: Tape) -> Gradients:
     carried = (np.full((n_copies, tape.car_numbers.max(initial=0) + 1), np.nan), np.full(n_copies, np.nan))
     peak_gradients = np.zeros(len(tape.copies))
     states = (inputs.stations, tape.copies, tape.decisions.peaks, tape.allocation.is_at_peak)
-    _backward_pass(moves, states, carried, np.empty(inputs.node_limits.shape[1], _POOL), peak_gradients)
+    _backward_pass(moves, states, carried, np.empty(inputs.node_limits.shape[1], _Pool.dtype), peak_gradients)
     return Gradients(moves["cost"][:, None] * energy_per_bid, peak_gradients)
 
 
@@ -74,8 +88,10 @@ def _ranges_per_charge(cars: Array) -> Floats:
 
 
 @borrowing_kernel
-def _backward_pass(moves: Array, states: Any, carried: Any, pools: Array, peak_gradients: Floats) -> None:
-    """Write each move's `cost`: that of one more kWh to the car, less what the others then give up."""
+def _backward_pass(
+    moves: Array, states: tuple[Array, Ints, Floats, Bools], carried: tuple[Floats, Floats], pools: Array, out: Floats
+) -> None:
+    """Write each move's `cost`, and the gradient of each state's peak into `out`."""
     stations, copies, aimed_peaks, is_at_peak = states
     charge_values, peak_values = carried  # NaN until the pass meets the car, or the day
     for s in range(len(stations) - 1, -1, -1):
@@ -99,17 +115,17 @@ def _backward_pass(moves: Array, states: Any, carried: Any, pools: Array, peak_g
         if is_at_peak[s]:
             peak_values[copy] += _pool_cost(pools[BUS])
             if aimed_peaks[s] > station.peak:
-                peak_gradients[s] = peak_values[copy]
+                out[s] = peak_values[copy]
                 peak_values[copy] = 0.0
         for move in own:
             values[move.number] += move.cost * move.energy_per_charge
 
 
 @borrowing
-def _marginal_price(station: Any, load: float) -> float:
+def _marginal_price(station: Station, load: float) -> float:
     if load >= station.surplus:
-        return float(station.price)
-    return float(station.sell_price) if station.sold_from < load < station.sold_until else 0.0
+        return station.price
+    return station.sell_price if station.sold_from < load < station.sold_until else 0.0
 
 
 @borrowing
@@ -128,6 +144,6 @@ def _price_moves(moves: Array, price: float, charge_values: Floats, pools: Array
 
 
 @borrowing
-def _pool_cost(pool: Any) -> float:
+def _pool_cost(pool: _Pool) -> float:
     """The cost of one more kWh, shared among the cars of the pool."""
-    return float(pool.cost_per_bid / pool.energy_per_bid) if pool.energy_per_bid > 0 else 0.0
+    return pool.cost_per_bid / pool.energy_per_bid if pool.energy_per_bid > 0 else 0.0
