@@ -20,7 +20,7 @@ from v2g_env import Observation
 from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing, borrowing_kernel, linked
 from v2g_training.agent.features.describe import CLIP, NO_OVERLOAD, Goal, clipped, deadline_of, describe_steps
 from v2g_training.agent.features.outlook import LEAST_KWH
-from v2g_training.agent.features.records import NOT_FOR_SITES, Car, Seen
+from v2g_training.agent.features.records import Car, Seen
 
 # These have no bound, so the network sees each of them twice, squashed in two ways.
 SQUASHED = {
@@ -97,8 +97,6 @@ class _Station(NamedTuple):
 
 def describe(observed: Observation, seen: Seen) -> Array:
     """A `_DESCRIPTION` record for each car. It also marks all of each need in `seen` as worth buying."""
-    if observed.site is not None:
-        raise ValueError(NOT_FOR_SITES)
     seen.cars["not_worth_buying"] = 0.0
     descriptions = np.empty(len(seen.cars), _DESCRIPTION)
     price_order = observed.price_per_kwh.argsort(kind="stable")  # here, because numba is slow to compile a sort
