@@ -45,7 +45,7 @@ class Variants:
         self._price = np.array(day.price_per_kwh)
         self._bus = day.bus_kw * day.step_hours
         # By what the types say of charge and arrival: the types, and their optimum.
-        self._solved: dict[tuple[Any, ...], list[tuple[Sequence[EV], Optimum]]] = {}
+        self._solved: dict[tuple[tuple[float, ...], ...], list[tuple[Sequence[EV], Optimum]]] = {}
         self._starts: list[tuple[Candidate, Floats | None]] = []  # each with the bus prices of its proof
         self._outcomes = np.zeros((_MOST_STARTS, len(cars), 2))
         self._costs_of_the_rest = np.zeros(_MOST_STARTS)
@@ -68,7 +68,7 @@ class Variants:
         return sum(_own_cost(ev, step, soc_kwh, self._clock.step_hours) for ev, (step, soc_kwh) in pairs)
 
     def _carries_over(self, earlier: EV, now: EV, outcome: tuple[int, float]) -> bool:
-        """For types that differ in their delay cost alone. The difference is a parabola in the departure."""
+        """Whether an optimum survives a change of the delay cost: the added parabola must be least at its departure."""
         steeper = now.delay_weight - earlier.delay_weight
         if steeper < 0 or (steeper == 0 and now.desired_departure_step != earlier.desired_departure_step):
             return False

@@ -137,8 +137,7 @@ class Search:
         flows = self._flows
         self._best.loosen(_MIX_GAP if flows else _MIX_ROUNDING)
         relaxation = Relaxation(problem, kinds_of(problem.cars, problem.windows), self.scales, self._best, self._limit)
-        root = first_mix(relaxation, self._try)
-        mixes = MixTree(relaxation, root, self._best, self._limit, self._try)
+        mixes = MixTree(relaxation, first_mix(relaxation, self._try), self._try)
 
         def relaxations_left() -> float:
             return most_relaxations - _FLOWS_A_MIX * mixes.solved - (flows.solved if flows else 0)

@@ -136,7 +136,8 @@ class Miqp:
         solver = choice("installed cvxpy solver", str(solver).upper(), cp.installed_solvers())
         small_cost = scales_of(self._problem).small_cost
         extended = len(self.constraints) > self._own_constraints or self.linear_cost is not self._own_linear_cost
-        best = None if extended else self._idle()
+        schedule = None if extended else idle_schedule(self.day)
+        cost = math.inf if schedule is None else evaluate(self.day, schedule).total
         bound = -math.inf
         found = False
         failure = None
@@ -146,28 +147,27 @@ class Miqp:
             try:
                 for run_bound in runs:
                     found = True
-                    candidate = self._read(extended)
-                    if best is None or candidate[0] <= best[0]:
-                        best = candidate
-                    size = max(small_cost, abs(best[0]))
+                    run_cost, run_schedule = self._read(extended)
+                    if schedule is None or run_cost <= cost:
+                        cost, schedule = run_cost, run_schedule
+                    size = max(small_cost, abs(cost))
                     error = _TOLERANCE * size + _rounding_error(self._problem)
                     bound = max(bound, run_bound - error)
-                    limit.report(best[0], bound)
-                    if best[0] - bound <= max(gap * size, 2 * error):
+                    limit.report(cost, bound)
+                    if cost - bound <= max(gap * size, 2 * error):
                         break
             except NoSolutionError as error:
                 failure = error
-            if best is not None and contradicts(bound, best[0], small_cost):  # The next solver may do better.
+            if schedule is not None and contradicts(bound, cost, small_cost):  # The next solver may do better.
                 bound = -math.inf
             elif found or limit.is_up():
                 break
         out_of_time = limit.is_up() and not (failure and failure.is_crash)
-        if best is None or not (found or out_of_time):
+        if schedule is None or not (found or out_of_time):
             raise ValueError(f"{solver} found no schedule ({failure}); {_advice(str(failure), extended)}")
-        cost = best[0]
         bound = checked_bound(float(bound), cost, small_cost)
         return Solution(
-            schedule=best[1],
+            schedule=schedule,
             cost=cost,
             lower_bound=bound,
             status=status_of(cost, bound, small_cost, gap, limit),
@@ -248,10 +248,6 @@ class Miqp:
         schedule = to_schedule(day, None, plan.energy, plan.departures)
         added = float(self.linear_cost.value - self._own_linear_cost.value)
         return evaluate(day, schedule).total + added, schedule
-
-    def _idle(self) -> tuple[float, Schedule]:
-        idle = idle_schedule(self.day)
-        return evaluate(self.day, idle).total, idle
 
 
 def solve_program(program: Miqp, limit: Limit, gap: float, solver: str = "HIGHS") -> Solution:

@@ -14,7 +14,7 @@ from v2g_baselines.solvers.plans import Feasible
 from v2g_baselines.solvers.site import splits
 from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation, Relaxed
 from v2g_baselines.solvers.site.plans import feasible_site_plan
-from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Prices, idle_prices, price_cars
+from v2g_baselines.solvers.site.pricing import CHARGING, DISCHARGING, Prices, price_cars
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Array, Ints
 
@@ -39,8 +39,8 @@ class SiteBest(Incumbent[Feasible]):
         idle = feasible_site_plan(problem, np.zeros((len(problem.cars), len(problem.steps))), problem.windows)
         super().__init__(idle, gap, LEAST_GAP, small_cost)
         self.problem = problem
-        self.prices = self.proving_prices = idle_prices(problem)
-        self.relaxation = Relaxation(problem, self.prices, limit)
+        self.relaxation = Relaxation(problem, limit)
+        self.prices = self.proving_prices = self.relaxation.idle_prices
         self.free_directions = np.zeros(idle.energy.shape, np.int8)
         self.windows = keep_patient_cars(problem.cars, problem.windows)
         self.least_cut = math.inf

@@ -14,7 +14,7 @@ from v2g_baselines.solvers.exact.mixes.rounding import rounded
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.site.best import SiteBest
 from v2g_baselines.solvers.site.convex.relaxation import Goal, Relaxation
-from v2g_baselines.solvers.site.pricing import Prices, idle_prices
+from v2g_baselines.solvers.site.pricing import Prices
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Floats, Ints
 
@@ -67,8 +67,7 @@ class _Mixing:
         """Move the prices towards those of the present shares. False if that cannot be afforded."""
         parts = self._as_problem()
         directions = np.zeros((len(parts.cars), len(parts.steps)), np.int8)
-        goal = Goal(cutoff=math.inf, gap=1e-4, small_cost=small_cost)
-        relaxed = Relaxation(parts, idle_prices(parts), limit).solve(parts.windows, directions, goal)
+        relaxed = Relaxation(parts, limit).solve(parts.windows, directions, Goal(math.inf, 1e-4, small_cost))
         if relaxed is None:
             return False
         if relaxed.estimate < self.cost:

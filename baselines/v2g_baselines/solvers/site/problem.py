@@ -11,13 +11,13 @@ The cars on a node or below it keep its limit. All together draw x within low..h
 The day adds demand_charge max(0, highest (x - bought_from) - peak), and a constant for what an idle site would pay.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from v2g_baselines.solvers.cars import Car, Clock, convert
 from v2g_env import Observation, Scenario
-from v2g_env._support.arrays import Array, Floats, Ints, Record, borrowing
+from v2g_env._support.arrays import Array, Bools, Floats, Ints, Record, borrowing
 from v2g_env.model import formulas
 from v2g_env.model.site.bill import meter_kw
 from v2g_env.model.site.table import BUS, SITE_CAR, Series, site_of
@@ -112,7 +112,7 @@ class _Grid(NamedTuple):
 
 
 def site_problem_of_day(
-    day: Scenario, table: Array, here: Any, past_kw: Floats, discharge: bool, delays: bool
+    day: Scenario, table: Array, here: Bools | slice, past_kw: Floats, discharge: bool, delays: bool
 ) -> SiteProblem:
     """Of the day's cars with the indices `here`, which `table` describes, after all cars have drawn `past_kw`."""
     site = site_of(day)

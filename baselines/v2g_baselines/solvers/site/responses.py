@@ -73,7 +73,7 @@ class Responses:
         return True
 
     def _make_a_pass(self) -> None:
-        """Let every car respond, and then move the multipliers."""
+        """Let every car respond, and then update the multipliers."""
         self._respond(self._nodes, self._energy, self._departures, keeps_limits=False)
         latest = Prices(np.empty(self._nodes.shape), np.empty(len(self._problem.steps)))
         self._peak = _move_multipliers(self._problem[:], self._nodes, *latest)

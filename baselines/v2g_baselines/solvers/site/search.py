@@ -141,7 +141,7 @@ class SiteSearch:
         """Until the mixes' tree ends."""
         best = self._best
         relaxation = ColumnRelaxation(best, self._limit)
-        mixes = MixTree(relaxation, relaxation.first_mix(), best, self._limit, best.try_departures)
+        mixes = MixTree(relaxation, relaxation.first_mix(), best.try_departures)
         owed_seconds = 0.0  # to the windows' tree
         while self._is_open() and mixes.is_open:
             if tree.is_open and owed_seconds > 0:

@@ -1,7 +1,6 @@
 """The best mix within some windows and counts. Stays join its graph as their prices call for them."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from v2g_baselines.solvers.exact.mixes.counts import Count, Kinds, with_counts
 from v2g_baselines.solvers.exact.mixes.interior import Interior
 from v2g_baselines.solvers.exact.mixes.rounding import IN_USE
 from v2g_baselines.solvers.exact.mixes.stays import StayGraph, Stays, block_boundaries
+from v2g_baselines.solvers.exact.mixes.tree import AnyRelaxation
 from v2g_baselines.solvers.exact.pricing import Priced, price_cars
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.problem import Problem
@@ -47,17 +47,15 @@ class Mix(NamedTuple):
         return leaving
 
 
-class Relaxation:
-    """An `AnyRelaxation` of these kinds of cars, at the prices and on the bus of a problem."""
+class Relaxation(AnyRelaxation):
+    """Finds the best mix of these kinds of cars, at the prices and on the bus of a problem."""
+
+    best: Best
 
     def __init__(self, problem: Problem, kinds: Kinds, scales: Scales, best: Best, limit: Limit) -> None:
-        self.kinds = kinds
+        super().__init__(kinds, best, limit)
         self.problem = Problem(kinds.cars, problem.price, problem.bus, kinds.windows)
-        self.hear_bound: Callable[[float], None] = lambda _: None
-        self.seconds = 0.0
         self.scales = scales
-        self.best = best
-        self.limit = limit
 
     def best_plan_as_mix(self) -> Mix:
         """The incumbent as a mix, to warm-start `solve`."""
@@ -71,9 +69,7 @@ class Relaxation:
     def price(self, mix: Mix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
         return with_counts(price_cars(self.problem, mix.mu, windows), self.kinds.copies, counts, mix.count_prices)
 
-    def solve(
-        self, windows: Ints, counts: tuple[Count, ...], mix: Mix, priced: Priced, round_early: Callable[[Mix], None]
-    ) -> tuple[Mix, Priced]:
+    def solve(self, windows: Ints, counts: tuple[Count, ...], mix: Mix, priced: Priced) -> tuple[Mix, Priced]:
         steps = np.arange(len(mix.mu) + 1)
         inside = (steps >= windows[:, :1]) & (steps <= windows[:, 1:])
         table = np.where(inside, priced.table, np.inf)
@@ -93,7 +89,7 @@ class Relaxation:
             if priced.offset >= self.best.cutoff or self.kinds.copies @ missed <= self._tolerance(cost):
                 break
             if cost < self.best.plan.cost - _FAR * self.best.size:
-                round_early(mix)
+                self.hear_mix(mix)
             chosen |= _least_few(latest.table < missed[:, None] / 2, latest.table, _NEW_STAYS)
         return mix, priced
 
@@ -147,9 +143,8 @@ def best_flow(problem: Problem, scales: Scales, departures: Ints, near: Candidat
 def _has_time_for(problem: Problem, stays: Stays, limit: Limit) -> bool:
     """A graph cannot be interrupted while it is built or factored, so a hopeless one is not begun."""
     boundaries = block_boundaries(problem, stays.departure)
-    blocks_of_each = np.searchsorted(boundaries, stays.departure) - np.searchsorted(
-        boundaries, problem.cars["first"][stays.kind]
-    )
+    first_blocks = np.searchsorted(boundaries, problem.cars["first"][stays.kind])
+    blocks_of_each = np.searchsorted(boundaries, stays.departure) - first_blocks
     return limit.allows(_FEWEST_STEPS * _seconds_a_step(3 * int(blocks_of_each.sum()), len(boundaries)))
 
 

@@ -30,7 +30,7 @@ def first_mix(whole: Relaxation, try_departures: Callable[[Ints], None]) -> Mix:
 def _sampled_prices(whole: Relaxation, mix: Mix) -> Floats:
     """The best prices for every few kinds, on their share of the bus. `mix` is the best plan, and is started from."""
     # The kinds are sorted, so the sample is spread evenly over arrivals and dues.
-    cars, windows, copies = (values[::_ONE_IN].copy() for values in whole.kinds[:3])
+    cars, windows, copies, _ = (values[::_ONE_IN].copy() for values in whole.kinds)
     sample = Kinds(cars, windows, copies, kind_of=np.arange(len(cars)).repeat(copies))
     share = copies.sum() / whole.kinds.copies.sum()
     kept = mix.stays.kind % _ONE_IN == 0
@@ -43,5 +43,5 @@ def _sampled_prices(whole: Relaxation, mix: Mix) -> Floats:
     rough.take(best.plan._replace(cost=share * (best.plan.cost + abs(best.plan.cost))))
     smaller = dataclasses.replace(whole.problem, bus=share * whole.problem.bus)
     relaxation = Relaxation(smaller, sample, whole.scales, rough, whole.limit)
-    solved, _ = relaxation.solve(sample.windows, (), start, relaxation.price(start, sample.windows, ()), lambda _: None)
+    solved, _ = relaxation.solve(sample.windows, (), start, relaxation.price(start, sample.windows, ()))
     return solved.mu

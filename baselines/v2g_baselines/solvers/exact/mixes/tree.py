@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -29,23 +30,24 @@ class AnyMix(Protocol):
         """(kinds, T + 1): how many cars leave at each step."""
 
 
-class AnyRelaxation(Protocol):
+class AnyRelaxation(ABC):
     """The best mix within some windows and counts. Its `Priced` have the bound as their offset; see `with_counts`."""
 
-    kinds: Kinds
-    seconds: float  # that its work is estimated to have taken. Unlike a clock's, they repeat.
-    hear_bound: Callable[[float], None]  # gets each bound on the way
+    def __init__(self, kinds: Kinds, best: Incumbent[Any], limit: Limit) -> None:
+        self.kinds = kinds
+        self.best = best
+        self.limit = limit
+        self.seconds = 0.0  # that its work is estimated to have taken. Unlike a clock's, they repeat.
+        self.hear_bound: Callable[[float], None] = lambda _: None  # gets each bound on the way
+        self.hear_mix: Callable[[AnyMix], None] = lambda _: None  # may get mixes far cheaper than the best plan
 
+    @abstractmethod
     def price(self, mix: Any, windows: Ints, counts: tuple[Count, ...]) -> Priced:
         """The Lagrangian bound at a mix's prices."""
 
-    def solve(
-        self, windows: Ints, counts: tuple[Count, ...], mix: Any, priced: Priced, round_early: Callable[[Any], None]
-    ) -> tuple[AnyMix, Priced]:
-        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more.
-
-        `round_early` may get the mixes on the way that are far cheaper than the best plan.
-        """
+    @abstractmethod
+    def solve(self, windows: Ints, counts: tuple[Count, ...], mix: Any, priced: Priced) -> tuple[AnyMix, Priced]:
+        """Improve on a mix and what it proves, until the bound reaches the cutoff or can gain little more."""
 
 
 class _Subproblem(NamedTuple):
@@ -60,22 +62,16 @@ class _Subproblem(NamedTuple):
 
 
 class MixTree:
-    """It starts from `root`. `try_departures` finds the best powers for some departures, and offers them to `best`."""
+    """It starts from `root`. `try_departures` offers the incumbent the best powers for some departures."""
 
-    def __init__(
-        self,
-        relaxation: AnyRelaxation,
-        root: AnyMix,
-        best: Incumbent[Any],
-        limit: Limit,
-        try_departures: Callable[[Ints], object],
-    ) -> None:
+    def __init__(self, relaxation: AnyRelaxation, root: AnyMix, try_departures: Callable[[Ints], object]) -> None:
+        self.solved = 0
         self._relaxation = relaxation
         self._kinds = relaxation.kinds
+        self._best = relaxation.best
+        self._limit = limit = relaxation.limit
         relaxation.hear_bound = lambda bound: limit.report(lower_bound=min(bound, self.bound))
-        self.solved = 0
-        self._best = best
-        self._limit = limit
+        relaxation.hear_mix = self._round
         self._try_departures = try_departures
         self._tried: set[bytes] = set()
         self._least_closed = math.inf  # the least bound among all that was set aside
@@ -101,7 +97,7 @@ class MixTree:
         priced = self._relaxation.price(mix, windows, counts)
         is_alive = self._narrow(windows, priced)
         if is_alive:
-            mix, priced = self._relaxation.solve(windows, counts, mix, priced, self._round)
+            mix, priced = self._relaxation.solve(windows, counts, mix, priced)
             self.solved += 1
         bound = max(inherited, priced.offset)
         if origin is not None:

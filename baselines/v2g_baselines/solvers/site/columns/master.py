@@ -81,12 +81,7 @@ class Grid:
         self.high = variables["high"] + widening
         self.costs = variables["cost"]
         self.constant = float(program.sizes[0]["constant"])
-        self._idle_prices = idle_prices(problem).at_nodes
-
-    def prices(self, duals: Floats) -> Prices:
-        """The multipliers of the shared limits, from the duals of its rows."""
-        at_nodes = np.where(self.node_rows == NONE, self._idle_prices, -duals[self.node_rows])
-        return Prices(at_nodes, np.where(self.peak_rows == NONE, 0.0, -duals[self.peak_rows]))
+        self.idle_prices = idle_prices(problem).at_nodes
 
 
 class Penalties(NamedTuple):
@@ -152,8 +147,11 @@ class Master:
 
     def prices(self) -> tuple[Prices, Floats]:
         """The multipliers of the shared limits, and those of the counts."""
-        first = len(self._grid.sides)
-        return self._grid.prices(self._lp.duals), -self._lp.duals[first : first + self._count_steps.shape[1]]
+        grid = self._grid
+        multipliers = -self._lp.duals
+        at_nodes = np.where(grid.node_rows == NONE, grid.idle_prices, multipliers[grid.node_rows])
+        of_peak = np.where(grid.peak_rows == NONE, 0.0, multipliers[grid.peak_rows])
+        return Prices(at_nodes, of_peak), multipliers[len(grid.sides) :][: self._count_steps.shape[1]]
 
     def solution(self) -> tuple[Stays, Floats, Floats]:
         """The stays in use and as many of the next best, their weights, and the values of the grid's columns."""

@@ -4,12 +4,12 @@ The master's duals price the cars, and each car's best stays at those prices joi
 so the cars are priced most of the way towards the best prices so far, as Wentges proposed.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from v2g_baselines.solvers.exact.mixes.counts import Count, kinds_of, with_counts
+from v2g_baselines.solvers.exact.mixes.tree import AnyRelaxation
 from v2g_baselines.solvers.exact.pricing import Priced
 from v2g_baselines.solvers.limit import Limit
 from v2g_baselines.solvers.site.best import SiteBest
@@ -50,15 +50,13 @@ def fits_a_master(best: SiteBest) -> bool:
     return len(best.windows) + int(grid_rows(build_grid(best.problem, best.windows)).sum()) <= _MOST_ROWS
 
 
-class ColumnRelaxation:
-    """A site's `AnyRelaxation`, within the windows that can still beat the incumbent."""
+class ColumnRelaxation(AnyRelaxation):
+    """Finds a site's best mix by column generation, within the windows that can still beat the incumbent."""
+
+    best: SiteBest
 
     def __init__(self, best: SiteBest, limit: Limit) -> None:
-        self.kinds = kinds_of(best.problem.cars, best.windows)
-        self.hear_bound: Callable[[float], None] = lambda _: None
-        self.seconds = 0.0
-        self._best = best
-        self._limit = limit
+        super().__init__(kinds_of(best.problem.cars, best.windows), best, limit)
         self._grid = Grid(best.problem, best.windows)
         self._problem = best.problem._replace(cars=self.kinds.cars, windows=self.kinds.windows)
         self._offers = np.empty((len(self.kinds.cars), len(best.problem.steps) + 1), Offer.dtype)
@@ -67,30 +65,23 @@ class ColumnRelaxation:
         """A mix without stays, at the prices that have given the best bound."""
         no_stays = Stays(np.empty(0, Stay.dtype), np.empty((0, len(self._problem.steps))))
         idle = np.zeros(len(self._grid.costs))
-        return SiteMix(no_stays, np.zeros(0), idle, self._best.proving_prices, np.zeros(0), len(self.kinds.cars))
+        return SiteMix(no_stays, np.zeros(0), idle, self.best.proving_prices, np.zeros(0), len(self.kinds.cars))
 
     def price(self, mix: SiteMix, windows: Ints, counts: tuple[Count, ...]) -> Priced:
         priced = price_cars(self._problem, mix.prices, windows, offers=self._offers)
         return with_counts(priced, self.kinds.copies, counts, mix.count_prices)
 
-    def solve(
-        self,
-        windows: Ints,
-        counts: tuple[Count, ...],
-        mix: SiteMix,
-        priced: Priced,
-        round_early: Callable[[SiteMix], None],
-    ) -> tuple[SiteMix, Priced]:
-        penalties = self._penalties(self._best.cost - priced.offset, len(counts))
+    def solve(self, windows: Ints, counts: tuple[Count, ...], mix: SiteMix, priced: Priced) -> tuple[SiteMix, Priced]:
+        penalties = self._penalties(self.best.cost - priced.offset, len(counts))
         mix = self._within(mix, windows, counts)
         master = Master(self._grid, self.kinds, counts, penalties, (mix.stays, mix.weight, mix.grid_values))
-        least_gain = 0.01 * self._best.gap * self._best.size / len(self.kinds.kind_of)
+        least_gain = 0.01 * self.best.gap * self.best.size / len(self.kinds.kind_of)
         steadiness = _STEADINESS
         priced_steps = car_steps(self._problem, windows[:, 1])
         for _ in range(_ROUNDS_A_ROW * master.n_rows):
             cost, pivots = master.optimise(least_gain)
             self.seconds += _seconds_a_round(priced_steps, pivots, master)
-            if cost - priced.offset <= self._tolerance(cost) or self._limit.is_up():
+            if cost - priced.offset <= self._tolerance(cost) or self.limit.is_up():
                 break
             prices, count_prices = master.prices()
             count_prices = mix.count_prices + (1 - steadiness) * (count_prices - mix.count_prices)
@@ -98,8 +89,8 @@ class ColumnRelaxation:
             latest = self.price(trial, windows, counts)
             if latest.offset > priced.offset:
                 mix, priced = trial, latest
-                self.hear_bound(min(priced.offset, self._best.least_cut))
-            if priced.offset >= self._best.cutoff:
+                self.hear_bound(min(priced.offset, self.best.least_cut))
+            if priced.offset >= self.best.cutoff:
                 break
             stays = best_stays(self.kinds, self._offers, latest.table)
             if master.spare_capacity < len(stays.facts):
@@ -125,7 +116,7 @@ class ColumnRelaxation:
         """Penalties that are too high to be worth paying. `distance` is from the bound to the best plan."""
         cars = self.kinds.cars
         steps = self._problem.steps
-        of_count = _PENALTY * distance + self._best.size
+        of_count = _PENALTY * distance + self.best.size
         worth_to_a_driver = 2 * cars["shortfall"] * (cars["need"] - cars["floor"]) * cars["drain"] + cars["wear"]
         largest_price = np.abs([steps["price"], steps["sell"]]).max() + self._problem.demand_charge
         of_energy = 2 * (max(worth_to_a_driver.max(), 0.0) + largest_price)
@@ -134,8 +125,8 @@ class ColumnRelaxation:
 
     def _tolerance(self, cost: float) -> float:
         """A bound need only be exact beside its distance from the cutoff, and beside the gap."""
-        size = self._best.size
-        return max(min(0.05 * abs(self._best.cutoff - cost), 1e-3 * size), 0.1 * self._best.gap * size)
+        size = self.best.size
+        return max(min(0.05 * abs(self.best.cutoff - cost), 1e-3 * size), 0.1 * self.best.gap * size)
 
 
 def _seconds_a_round(priced_steps: int, pivots: int, master: Master) -> float:

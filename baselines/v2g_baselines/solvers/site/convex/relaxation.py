@@ -10,7 +10,7 @@ from v2g_baselines.solvers.site.convex.cholesky import Factor, analyse
 from v2g_baselines.solvers.site.convex.interior import Iterate, advance, iterate_space
 from v2g_baselines.solvers.site.convex.ordering import estimate_work, in_order
 from v2g_baselines.solvers.site.convex.program import CHARGE, NONE, SPARE_POWER, Program, build
-from v2g_baselines.solvers.site.pricing import Prices
+from v2g_baselines.solvers.site.pricing import Prices, idle_prices
 from v2g_baselines.solvers.site.problem import SiteProblem
 from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
 
@@ -42,13 +42,13 @@ class Goal(NamedTuple):
 
 
 class Relaxation:
-    """Solves a problem's convex relaxations. `idle_prices` are the multipliers in steps without cars."""
+    """Solves a problem's convex relaxations."""
 
-    def __init__(self, problem: SiteProblem, idle_prices: Prices, limit: Limit) -> None:
+    def __init__(self, problem: SiteProblem, limit: Limit) -> None:
         self.problem = problem
         self.solved = 0
         self.seconds = 0.0  # that its work is estimated to have taken. Unlike a clock's, they repeat.
-        self._idle_prices = idle_prices
+        self.idle_prices = idle_prices(problem)  # the multipliers in steps without cars
         self._limit = limit
         self._may_waste = bool(problem.steps["sell"].min(initial=0.0) < 0)
 
@@ -68,7 +68,7 @@ class Relaxation:
             iterate = min(iterate, self._iterate(program, factor, goal, _REGULARISATION, seconds), key=_uncertainty)
         self.solved += 1
         by_kind = np.zeros((4, len(windows), len(problem.steps)))
-        prices = Prices(self._idle_prices.at_nodes.copy(), np.zeros(len(problem.steps)))
+        prices = Prices(self.idle_prices.at_nodes.copy(), np.zeros(len(problem.steps)))
         _read(tuple(program), iterate.best_values, iterate.best_duals, by_kind, *prices)
         charge, discharge, presence, direction_prices = by_kind
         return Relaxed(charge, discharge, presence, direction_prices, prices, float(iterate.progress[0]["bound"]))
