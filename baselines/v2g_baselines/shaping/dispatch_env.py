@@ -9,8 +9,8 @@ from v2g_baselines.shaping.wrappers import ShapesBatch
 from v2g_env import Schedule, StationEnv, StationVectorEnv
 from v2g_env._support.arrays import Bools, Floats, Floats32
 from v2g_env._support.exports import exported
+from v2g_env.dispatch import layout
 from v2g_env.dispatch.batch import DispatchBatch
-from v2g_env.dispatch.layout import observation_names
 
 
 @exported
@@ -58,7 +58,7 @@ class DispatchEnv(StationEnv):
     @property
     def observation_names(self) -> list[str]:
         """A name for each entry of the observation."""
-        return observation_names(self._batch.source.places)
+        return layout.observation_names(self._batch.source.places)
 
     @property
     def row_places(self) -> list[int]:

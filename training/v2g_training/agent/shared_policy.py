@@ -12,29 +12,29 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from v2g_env._support.arrays import Array
-from v2g_env.dispatch.layout import CAR_ENTRIES, ROW, STATION, count_places
+from v2g_env.dispatch import layout
 from v2g_env.envs.actions import action_space
 
-_PRESENT = list(CAR_ENTRIES).index("present")
-_DUE = list(CAR_ENTRIES).index("due")
+_PRESENT = list(layout.CAR_ENTRIES).index("present")
+_DUE = list(layout.CAR_ENTRIES).index("due")
 
 
 class _Cars(NamedTuple):
     """The M cars that are present in a batch of B stations. Empty rows cost nothing."""
 
-    rows: Tensor  # (M, ROW)
+    rows: Tensor  # (M, layout.ROW)
     copy: Tensor  # (M,): each car's station
     rank: Tensor  # (M,): its row there
-    stations: Tensor  # (B, STATION)
+    stations: Tensor  # (B, layout.STATION)
     counts: Tensor  # (B, 1): each station's cars, and at least 1
 
 
 def _cars_of(observations: Tensor) -> _Cars:
-    rows = observations[:, :-STATION].view(len(observations), -1, ROW)
+    rows = observations[:, : -layout.STATION].view(len(observations), -1, layout.ROW)
     present = rows[..., _PRESENT]
     copy, rank = present.nonzero(as_tuple=True)
     counts = present.sum(dim=1, keepdim=True).clamp(min=1)
-    return _Cars(rows[copy, rank], copy, rank, observations[:, -STATION:], counts)
+    return _Cars(rows[copy, rank], copy, rank, observations[:, -layout.STATION :], counts)
 
 
 def _sum_by_station(values: Tensor, cars: _Cars) -> Tensor:
@@ -46,8 +46,8 @@ class SharedNetwork(nn.Module):
 
     def __init__(self, width: int, layers: int, outputs: int) -> None:
         super().__init__()
-        self.car = nn.Linear(ROW, width)
-        self.station = nn.Linear(STATION, width, bias=False)
+        self.car = nn.Linear(layout.ROW, width)
+        self.station = nn.Linear(layout.STATION, width, bias=False)
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(layers - 1))
         self.others = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(layers - 1))
         self.head = nn.Linear(width, outputs)
@@ -81,7 +81,9 @@ class SharedPolicy(ActorCriticPolicy):
         self.actor = SharedNetwork(self.shape["width"], self.shape["layers"], 2)
         self.critic = SharedNetwork(32, 2, 1) if self.shape["critic"] else None
         self.noise = math.exp(self.log_std_init)
-        self.acts_for_one = self.action_space.shape == (2,) and self.observation_space.shape != (ROW + STATION,)
+        self.acts_for_one = self.action_space.shape == (2,) and self.observation_space.shape != (
+            layout.ROW + layout.STATION,
+        )
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-6, fused=True)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -110,7 +112,7 @@ class SharedPolicy(ActorCriticPolicy):
     ) -> tuple[Array, Any]:
         """Actions for an observation, or a batch of them, of any station size."""
         flat = np.asarray(observation, np.float32)
-        if not flat.ndim or not count_places(flat.shape[-1]):
+        if not flat.ndim or not layout.count_places(flat.shape[-1]):
             raise ValueError(
                 f"an array of shape {flat.shape} is not an observation of V2GDispatch-v0; pass the agent itself, or "
                 'a function around it as WrappedPolicy(function, env_id="V2GDispatch-v0")'
@@ -125,7 +127,7 @@ class SharedPolicy(ActorCriticPolicy):
     def for_all_cars(self) -> "SharedPolicy":
         """This policy with the spaces of the whole station. It shares the networks."""
         whole = shallow_copy(self)
-        whole.action_space = action_space(count_places(get_flattened_obs_dim(self.observation_space)))
+        whole.action_space = action_space(layout.count_places(get_flattened_obs_dim(self.observation_space)))
         whole.acts_for_one = False
         return whole
 
@@ -134,8 +136,8 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _mean(self, observations: Tensor, cars: _Cars) -> tuple[Tensor, Tensor]:
         """The mean action, and which of its entries have an effect: a present car's bid, and a due car's hold."""
-        rows_end = observations.shape[1] - STATION
-        active = torch.stack([observations[:, flag:rows_end:ROW] for flag in (_PRESENT, _DUE)], dim=1)
+        rows_end = observations.shape[1] - layout.STATION
+        active = torch.stack([observations[:, flag : rows_end : layout.ROW] for flag in (_PRESENT, _DUE)], dim=1)
         mean = torch.zeros_like(active)  # (B, 2, N)
         mean[cars.copy, :, cars.rank] = self.actor(cars)
         if self.acts_for_one:
