@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.incentives.day_audit import Effort, audit_day
+from v2g_baselines.incentives.day_audit import AuditScope, audit_day
 from v2g_baselines.incentives.lie_search import Reach, least_gain
 from v2g_baselines.incentives.mechanisms import identity_of, make_mechanism
 from v2g_baselines.sweeps.estimates import Estimate, mean_estimate, never_negative, percent_estimate, pooled_estimate
-from v2g_baselines.sweeps.sweep import Failure, Job, Sweep, failures_of, require_results, run_job
+from v2g_baselines.sweeps.sweep import Failure, Job, Sweep, failures_of
 from v2g_env import Scenario
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number, whole
@@ -103,7 +103,7 @@ def audit(
         sweep: Where the days run. Its journal spares work for the built-in mechanisms only.
     """
     name = name or (mechanism if isinstance(mechanism, str) else type(mechanism).__name__)
-    effort = Effort(
+    scope = AuditScope(
         drivers=whole("drivers", drivers, 1),
         pairs=whole("pairs", pairs, 0),
         rounds=whole("rounds", rounds, 0),
@@ -113,11 +113,11 @@ def audit(
     )
     days = given_days(days)
     rules = make_mechanism(mechanism, time_limit=time_limit)
-    job = Job("audit", partial(audit_day, rules, effort), (identity_of(rules), effort))
-    results = run_job(sweep or Sweep(), job if identity_of(rules) else job.distrusted(), list(enumerate(days)))
-    require_results(results, f"the audit of {name}")
+    job = Job("audit", partial(audit_day, rules, scope), (identity_of(rules), scope))
+    job = job if identity_of(rules) else job.distrusted()
+    results = job.run(sweep, list(enumerate(days)), f"the audit of {name}")
     done = [result for result in results if not isinstance(result, Failure)]
-    if not effort.rounds:  # Nobody has responded, so the records, a journal's too, only repeat the truthful cost.
+    if not scope.rounds:  # Nobody has responded, so the records, a journal's too, only repeat the truthful cost.
         done = [record | {"strategic_cost": None} for record in done]
     return _findings(name, done, failures_of(days, results), period_of(days))
 

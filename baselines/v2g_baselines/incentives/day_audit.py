@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.incentives.driver_types import report_of, reported_day, reported_type, type_of
-from v2g_baselines.incentives.lie_search import Lie, LieSearch, Reach, best_lie, least_gain
+from v2g_baselines.incentives.lie_search import Lie, LieSearch, Reach, least_gain
 from v2g_baselines.incentives.mechanisms import Mechanism, settle
 from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
 from v2g_baselines.incentives.rules import unproved_solves
@@ -24,7 +24,7 @@ MAP_WEIGHT_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
 
 
 @dataclass(frozen=True)
-class Effort:
+class AuditScope:
     """The arguments of ``audit`` that say how hard it looks."""
 
     drivers: int
@@ -35,33 +35,34 @@ class Effort:
     reach: Reach
 
 
-def audit_day(mechanism: Mechanism, effort: Effort, task: tuple[int, Scenario]) -> dict[str, Any]:
+def audit_day(mechanism: Mechanism, scope: AuditScope, task: tuple[int, Scenario]) -> dict[str, Any]:
     """The record of a day, given with its index."""
     with blaming("the mechanism"):
-        return _record(mechanism, effort, *task)
+        return _record(mechanism, scope, *task)
 
 
-def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> dict[str, Any]:
-    rng = pcg64([effort.seed, index])
+def _record(mechanism: Mechanism, scope: AuditScope, index: int, day: Scenario) -> dict[str, Any]:
+    rng = pcg64([scope.seed, index])
     unproved_before = unproved_solves(mechanism)
     everyone = np.arange(day.n_evs)
     truthful = settle(mechanism, day, day, everyone)
-    solution = solve(day, time_limit=effort.time_limit, gap=TIGHT_GAP)
+    solution = solve(day, time_limit=scope.time_limit, gap=TIGHT_GAP)
     least = least_gain(solution.cost)
 
     def counted(gain: float) -> float:
         return gain if gain > least else 0.0
 
-    liars = sorted(rng.permutation(everyone)[: effort.drivers].tolist())
-    searches = {car: LieSearch(mechanism, day, (car,), reach=effort.reach) for car in liars}
+    liars = sorted(rng.permutation(everyone)[: scope.drivers].tolist())
+    searches = {car: LieSearch(mechanism, day, (car,), reach=scope.reach) for car in liars}
     # The first driver's search tries the map's reports too, so it never finds less than the map shows.
-    lies = {car: search.run(_map_reports(day, car) if car == liars[0] else ()) for car, search in searches.items()}
+    map_reports = _map_reports(day, liars[0])
+    lies = {car: search.run(map_reports if car == liars[0] else ()) for car, search in searches.items()}
     couples = list(itertools.combinations(liars, 2))
-    tried_couples = [couples[k] for k in rng.permutation(len(couples))[: effort.pairs]]
-    replies = _best_responses(mechanism, day, lies, effort, least)
+    tried_couples = [couples[k] for k in rng.permutation(len(couples))[: scope.pairs]]
+    replies = _best_responses(mechanism, day, lies, scope, least)
     strategic_cost = settle(mechanism, day, reported_day(day, replies), []).social_cost
-    mapped = _utility_map(searches[liars[0]], day, liars[0])
-    pair_gains = [counted(best_lie(mechanism, day, couple, reach=effort.reach).gain) for couple in tried_couples]
+    mapped = np.reshape([searches[liars[0]].gain_of(report) for report in map_reports], (len(MAP_WEIGHT_FACTORS), -1))
+    pair_gains = [counted(LieSearch(mechanism, day, couple, reach=scope.reach).run().gain) for couple in tried_couples]
     worst = max(lies.values(), key=lambda lie: lie.gain)
     under_the_lie = settle(mechanism, day, reported_day(day, worst.reports), []).schedule
     optimum = min(solution.cost, truthful.social_cost, strategic_cost)
@@ -78,7 +79,7 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
         "balance": float(truthful.payments.sum() - truthful.energy_cost),
         "drivers_worse_off": int((truthful.utilities < staying_away(day) - least).sum()),
         "drivers_gaining": sum(lie.gain > least for lie in lies.values()),
-        "lies": [_lie_record(day, car, lie if lie.gain > least else None, effort.reach) for car, lie in lies.items()],
+        "lies": [_lie_record(day, car, lie if lie.gain > least else None, scope.reach) for car, lie in lies.items()],
         "pair_gains": pair_gains,
         "utility_map": np.where(np.abs(mapped) > least, mapped, 0.0).tolist(),
         "schedules": {"truthful": pack_schedule(truthful.schedule), "best_lie": pack_schedule(under_the_lie)},
@@ -86,16 +87,16 @@ def _record(mechanism: Mechanism, effort: Effort, index: int, day: Scenario) -> 
 
 
 def _best_responses(
-    mechanism: Mechanism, day: Scenario, lies: dict[int, Lie], effort: Effort, least: float
+    mechanism: Mechanism, day: Scenario, lies: dict[int, Lie], scope: AuditScope, least: float
 ) -> dict[int, Floats]:
     """The reports after the liars have answered each other in turn. `lies` are their answers to the truth."""
     reports: dict[int, Floats] = {}
-    for _ in range(effort.rounds):
+    for _ in range(scope.rounds):
         settled = True
         for car, lie in lies.items():
             reply = lie
             if reports:  # What served against the truth is worth a try.
-                reply = LieSearch(mechanism, day, (car,), reports, effort.reach).run([lie.reports[car]])
+                reply = LieSearch(mechanism, day, (car,), reports, scope.reach).run([lie.reports[car]])
             if reply.gain > least:
                 reports |= reply.reports
                 settled = False
@@ -119,8 +120,3 @@ def _map_reports(day: Scenario, car: int) -> list[Floats]:
         step = ev.desired_departure_step + round(hours / day.step_hours)
         reports.append(report_of(day, car, step, factor * ev.delay_weight))
     return reports
-
-
-def _utility_map(search: LieSearch, day: Scenario, car: int) -> Floats:
-    gains = [search.gain_of(report) for report in _map_reports(day, car)]
-    return np.reshape(gains, (len(MAP_WEIGHT_FACTORS), len(MAP_SHIFT_HOURS)))

@@ -62,10 +62,12 @@ def arriving_at(ev: EV, step: int) -> EV:
 
 def reported_day(day: Scenario, reports: Mapping[int, Floats]) -> Scenario:
     """The day as the station hears it, with the given cars' reports and the others' truth."""
-    evs = list(day.evs)
-    for car, report in reports.items():
-        evs[car] = reported_type(day, car, report)
-    return day.replace(evs=evs)
+    return with_cars(day, {car: reported_type(day, car, report) for car, report in reports.items()})
+
+
+def with_cars(day: Scenario, changed: Mapping[int, EV]) -> Scenario:
+    """The day with other cars at these indices."""
+    return day.replace(evs=[changed.get(car, ev) for car, ev in enumerate(day.evs)])
 
 
 def type_of(ev: EV, late_arrival: bool = False) -> dict[str, float]:

@@ -1,13 +1,16 @@
 """The reporting game as a PettingZoo parallel environment, in which all drivers report at once."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
-from v2g_baselines.incentives.driver_types import DIMENSIONS, checked_report
+from v2g_baselines.incentives.driver_types import DIMENSIONS, checked_report, reported_day
 from v2g_baselines.incentives.game import TIME_LIMIT, GameDays, driver_info, report_space
-from v2g_baselines.incentives.mechanisms import make_mechanism
+from v2g_baselines.incentives.lie_search import LieSearch, Reach
+from v2g_baselines.incentives.mechanisms import Mechanism, make_mechanism, settle
+from v2g_env import Scenario
 from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
@@ -75,3 +78,18 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _views(self) -> dict[str, Floats32]:
         return {agent: self._days.view(self.scenario, car) for car, agent in enumerate(self.agents)}
+
+
+class ReportProfile:
+    """A report for each driver of a day, from their actions in order. Drivers without an action tell the truth."""
+
+    def __init__(self, mechanism: Mechanism, day: Scenario, actions: Iterable[Any], late_arrival: bool) -> None:
+        self._mechanism = mechanism
+        self._day = day
+        self._reach = Reach(late_arrival=late_arrival)
+        self.reports = {car: checked_report(action, late_arrival) for car, action in enumerate(actions)}
+        self.social_cost = settle(mechanism, day, reported_day(day, self.reports), []).social_cost
+
+    def best_response_gain(self, car: int) -> float:
+        """The most that a search finds this driver to gain by another report."""
+        return LieSearch(self._mechanism, self._day, (car,), self.reports, self._reach).run().gain

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from v2g_baselines.incentives.driver_types import DIMENSIONS, reported_day
+from v2g_baselines.incentives.driver_types import DIMENSIONS, reported_day, with_cars
 from v2g_baselines.incentives.mechanisms import settle
 from v2g_baselines.incentives.rules import unproved_solves
 from v2g_baselines.solvers.proofs import warn_of_unproved
@@ -44,7 +44,7 @@ class GameDays:
         return batch_of(self._station).source
 
     def seed_if_unseeded(self, rng: np.random.Generator) -> None:
-        """Days that have never had a seed draw one."""
+        """Seed the days from `rng`, unless they have had a seed before."""
         batch_of(self._station).seed_the_rest(rng)
 
     def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
@@ -98,7 +98,7 @@ def driver_info(
     for car, utility, payment in zip(cars, outcome.utilities.tolist(), outcome.payments.tolist(), strict=True):
         honest = utility
         if reported.evs[car] != day.evs[car]:
-            truthful = reported.replace(evs=[*reported.evs[:car], day.evs[car], *reported.evs[car + 1 :]])
+            truthful = with_cars(reported, {car: day.evs[car]})
             honest = float(settle(mechanism, day, truthful, [car]).utilities[0])
         infos.append({"utility": utility, "payment": payment, "gain": utility - honest})
     proved = unproved_solves(mechanism) == unproved_before

@@ -7,12 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from v2g_baselines.incentives.driver_types import (
-    DIMENSIONS,
-    departure_reports,
-    reported_day,
-    reported_type,
-)
+from v2g_baselines.incentives.driver_types import DIMENSIONS, departure_reports, reported_day, reported_type
 from v2g_baselines.incentives.mechanisms import Mechanism
 from v2g_baselines.incentives.replies import Utility, played_in_full, quickest
 from v2g_env import EV, Scenario
@@ -61,7 +56,10 @@ def least_gain(cost: float) -> float:
 
 
 class LieSearch:
-    """For `cars`, while everyone else reports as in `reports` or truthfully. A point has a row for each car."""
+    """Seeks the best joint report of `cars`, while the others report as in `reports` or truthfully.
+
+    A point of the search has a row for each of the cars.
+    """
 
     def __init__(
         self,
@@ -158,17 +156,6 @@ class LieSearch:
         changed = point.copy()
         changed[where] = value
         return changed
-
-
-def best_lie(
-    mechanism: Mechanism,
-    day: Scenario,
-    cars: tuple[int, ...],
-    reports: Mapping[int, Floats] | None = None,
-    reach: Reach = FULL,
-) -> Lie:
-    """The best joint report found for `cars`, while everyone else reports as in `reports` or truthfully."""
-    return LieSearch(mechanism, day, cars, reports, reach).run()
 
 
 @cache

@@ -97,7 +97,7 @@ def make_mechanism(
 
 
 def over_policy(payments: str, policy: Any, seed: int, identity: str | None, context: Context | None) -> Mechanism:
-    """Payments of `OVER_A_POLICY`. `identity` is what settles the policy's actions, if that is known."""
+    """A mechanism that schedules by a policy. `identity` is what settles the policy's actions, if that is known."""
     rules = _paying(payments, built_in.Played(policy, seed, context))
     return _with_identity(rules, in_context(identity and f"{payments} over {identity} with seed {seed}", context))
 
@@ -167,7 +167,7 @@ def settle(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: ArrayL
 
 
 def _as_it_happens(day: Scenario, reported: Scenario) -> Scenario:
-    """A driver who claims a later arrival leaves its charger free until then."""
+    """The true day, in which a driver who claims a later arrival leaves its charger free until then."""
     pairs = list(zip(day.evs, reported.evs, strict=True))
     if all(ev.arrival_step == told.arrival_step for ev, told in pairs):
         return day

@@ -6,6 +6,7 @@ Any mechanism can be played in full for each. Two have a shorter way, since only
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from v2g_baselines.incentives.driver_types import with_cars
 from v2g_baselines.incentives.mechanisms import Mechanism, settle
 from v2g_baselines.incentives.menu.book import Book
 from v2g_baselines.incentives.menu.rules import MenuRules
@@ -22,16 +23,17 @@ Utility = Callable[[Sequence[EV]], float]
 
 
 def played_in_full(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: tuple[int, ...]) -> Utility:
-    """`day` has the true types, and `reported` the others' reports."""
+    """The cars' utility from a whole run of the mechanism. `day` has the true types, and `reported` the reports."""
 
     def utility(told: Sequence[EV]) -> float:
-        return float(settle(mechanism, day, _with(reported, cars, told), cars).utilities.sum())
+        heard = with_cars(reported, dict(zip(cars, told, strict=True)))
+        return float(settle(mechanism, day, heard, cars).utilities.sum())
 
     return utility
 
 
 def quickest(mechanism: Mechanism, day: Scenario, reported: Scenario, cars: tuple[int, ...]) -> Utility:
-    """As `played_in_full`, but for a constant, and for the choice among allocations that tie by the reports."""
+    """The fastest form of `played_in_full`. It may differ by a constant, and in how it breaks ties of allocations."""
     rules: Any = getattr(mechanism.pay, "__self__", None)
     if getattr(rules, "allocate", None) == mechanism.allocate:
         if type(rules) is MenuRules and len(cars) == 1:
@@ -58,11 +60,10 @@ class _MenuReplies:
         (report,) = told
         truth = self._truth
         if report.arrival_step == self._reported.n_steps:
-            return -float(
-                formulas.shortfall_cost(truth.shortfall_weight, truth.desired_soc_kwh - truth.initial_soc_kwh)
-            )
+            missing_kwh = truth.desired_soc_kwh - truth.initial_soc_kwh
+            return -float(formulas.shortfall_cost(truth.shortfall_weight, missing_kwh))
         if report.arrival_step not in self._by_arrival:
-            book = Book(_with(self._reported, (self._car,), told), self._surcharge).sign_until(self._car)
+            book = Book(with_cars(self._reported, {self._car: report}), self._surcharge).sign_until(self._car)
             self._by_arrival[report.arrival_step] = (book.next_offers(), book.latest_step(self._car))
         offers, latest_step = self._by_arrival[report.arrival_step]
         return -float(offers.burden(truth, offers.choose(report, latest_step)))
@@ -89,10 +90,3 @@ class _VcgReplies:
         true_cost = whole.cost_of_the_rest + self._whole.own_costs(self._truths, whole.outcomes)
         # In each driver's utility only its own cost is the true one, so a pair's sum has the reported costs once too.
         return sum(each.cost for each in others) - true_cost - (len(told) - 1) * whole.cost
-
-
-def _with(day: Scenario, cars: tuple[int, ...], told: Sequence[EV]) -> Scenario:
-    evs = list(day.evs)
-    for car, report in zip(cars, told, strict=True):
-        evs[car] = report
-    return day.replace(evs=evs)

@@ -39,7 +39,7 @@ class VcgOver:
         return cost
 
     def _cost(self, day: Scenario) -> tuple[float, bool]:
-        """With whether no solve ran out of time."""
+        """The social cost of a day's allocation, and whether all its solves ended in time."""
         before = unproved_solves(self)
         return evaluate(day, self.allocate(day)).total, unproved_solves(self) == before
 
@@ -83,7 +83,7 @@ class TimedOptimum:
 
 
 class PricedOptimum(TimedOptimum):
-    """It keeps its last solution, so that one solve serves the schedule and all payments."""
+    """The optimum with payments at shadow prices. One solve serves the schedule and all payments."""
 
     _last: tuple[Scenario, Solution] | None = None
 
@@ -124,12 +124,12 @@ def unproved_solves(rules: Any) -> int:
 
 
 def optimum(day: Scenario) -> Schedule:
-    """However long it takes."""
+    """The optimal schedule, solved without a time limit."""
     return solve(day, gap=TIGHT_GAP).schedule
 
 
 def by_admm(day: Scenario) -> Schedule:
-    """The repaired schedule."""
+    """ADMM's schedule, after its repair."""
     return solve(day, "admm").schedule
 
 
@@ -139,5 +139,5 @@ def nothing(reported: Scenario, schedule: Schedule, car: int) -> float:
 
 
 def own_energy(reported: Scenario, schedule: Schedule, car: int) -> float:
-    """At market prices, or the car's share of a site's bill."""
+    """The cost of the car's energy at market prices, or its share of a site's bill."""
     return float(evaluate(reported, schedule).energy[require_car(reported, car)])

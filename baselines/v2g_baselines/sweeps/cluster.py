@@ -6,10 +6,10 @@ import socket
 from collections.abc import Iterator
 from typing import Any
 
-from v2g_baselines.sweeps.tasks import Finished, died, in_chunks, run_chunk
+from v2g_baselines.sweeps.tasks import Chunk, Finished, after_death, in_chunks, run_chunk
 
 
-def on_ray(address: str, packed: bytes, waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
+def on_ray(address: str, packed: bytes, waiting: Chunk) -> Iterator[Finished]:
     """The tasks' outcomes, as they finish."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
@@ -26,7 +26,7 @@ def on_ray(address: str, packed: bytes, waiting: list[tuple[int, Any]]) -> Itera
     shared = ray.put(packed)
     workers = max(1, int(ray.cluster_resources().get("CPU", 1)))
     queue = in_chunks(waiting, workers)[::-1]
-    running = dict[Any, list[tuple[int, Any]]]()
+    running = dict[Any, Chunk]()
     try:
         while queue or running:
             while queue and len(running) < 4 * workers:
@@ -37,10 +37,7 @@ def on_ray(address: str, packed: bytes, waiting: list[tuple[int, Any]]) -> Itera
             try:
                 yield from ray.get(reference)
             except ray.exceptions.WorkerCrashedError:
-                if len(chunk) > 1:
-                    queue += [[task] for task in chunk]
-                else:
-                    yield died(chunk[0][0])
+                yield from after_death(chunk, queue)
             except ray.exceptions.RayError as error:
                 yield from ((index, json.dumps({"error": f"Ray: {error}"})) for index, _ in chunk)
     finally:

@@ -58,7 +58,7 @@ def percent_estimate(parts: Values, wholes: Values) -> Estimate:
 
 
 def never_negative(estimate: Estimate) -> Estimate:
-    """For a quantity that no day can take below zero, such as a regret. One outlying day can put its interval there."""
+    """Cut the interval off at zero, for a quantity such as a regret. One outlying day can take it below."""
     if estimate.value is None or estimate.low is None:
         return estimate
     return replace(estimate, low=max(estimate.low, min(estimate.value, 0.0)))

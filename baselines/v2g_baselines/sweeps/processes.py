@@ -7,9 +7,8 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
 
-from v2g_baselines.sweeps.tasks import Finished, died, in_chunks, run_chunk
+from v2g_baselines.sweeps.tasks import Chunk, Finished, after_death, in_chunks, run_chunk
 
 _KILLED = -9  # the exit code after SIGKILL, which is how Linux ends a process when memory runs out
 
@@ -41,7 +40,7 @@ class _Worker:
         self.started = self.pool.submit(os.getpid)
         (self.process,) = self.pool._processes.values()  # The executor has no public way to its processes.
 
-    def submit(self, packed: bytes, chunk: list[tuple[int, Any]]) -> Future[list[Finished]]:
+    def submit(self, packed: bytes, chunk: Chunk) -> Future[list[Finished]]:
         try:
             return self.pool.submit(run_chunk, packed, chunk)
         except BrokenProcessPool as error:
@@ -50,7 +49,7 @@ class _Worker:
             return broken
 
     def cause_of_death(self) -> str:
-        """Raises if it died before it could take a task, which no task is to blame for."""
+        """Say how the process died. Raises if that was before it could take a task, since then no task is to blame."""
         self.pool.shutdown()
         code = self.process.exitcode
         if code == _KILLED:
@@ -67,11 +66,11 @@ class _Worker:
         self.pool.shutdown(wait=False, cancel_futures=True)
 
 
-def on_processes(jobs: int, packed: bytes, waiting: list[tuple[int, Any]]) -> Iterator[Finished]:
+def on_processes(jobs: int, packed: bytes, waiting: Chunk) -> Iterator[Finished]:
     """The tasks' outcomes, as they finish."""
     _leave_if_importing_main()
     queue = in_chunks(waiting, jobs)[::-1]
-    running: dict[Future[list[Finished]], tuple[_Worker, list[tuple[int, Any]]]] = {}
+    running: dict[Future[list[Finished]], tuple[_Worker, Chunk]] = {}
 
     def give_work(worker: _Worker | None) -> None:
         if queue:
@@ -91,11 +90,7 @@ def on_processes(jobs: int, packed: bytes, waiting: list[tuple[int, Any]]) -> It
                     give_work(worker)
                     yield from future.result()
                     continue
-                cause = worker.cause_of_death()
-                if len(chunk) > 1:  # One at a time, to find the task that kills.
-                    queue += [[task] for task in chunk]
-                else:
-                    yield died(chunk[0][0], cause)
+                yield from after_death(chunk, queue, worker.cause_of_death())
                 give_work(None)
     finally:
         for worker, _chunk in running.values():

@@ -15,7 +15,7 @@ import cloudpickle
 from v2g_baselines.sweeps.cluster import on_ray
 from v2g_baselines.sweeps.journal import append_result, read_journal, task_key
 from v2g_baselines.sweeps.processes import on_processes
-from v2g_baselines.sweeps.tasks import Finished, attempt
+from v2g_baselines.sweeps.tasks import Chunk, Finished, attempt
 from v2g_env import Scenario
 from v2g_env._support.blame import describe
 from v2g_env._support.checks import whole
@@ -58,7 +58,7 @@ class Sweep:
         A stored result is used only if the label, `identity` and the task's ``repr`` are all the same, so
         `identity` must describe whatever else the function depends on.
         """
-        return run_job(self, Job(label, function, identity), tasks)
+        return _run_job(self, Job(label, function, identity), tasks)
 
 
 @dataclass(frozen=True)
@@ -79,12 +79,19 @@ class Job:
         function = self.function
         return replace(self, revise=lambda task, _: function(task))
 
+    def run(self, sweep: Sweep | None, tasks: Sequence[Any], what: str) -> list[Any]:
+        """Each task's result, or a `Failure`. Raises if all fail, which points at the set-up and not at a day."""
+        results = _run_job(sweep or Sweep(), self, tasks)
+        if all(isinstance(result, Failure) for result in results):
+            raise ValueError(f"{what} failed every time: {results[0].message}")
+        return results
+
     def __call__(self, work: tuple[Any, Any]) -> Any:
         task, stored = work
         return self.function(task) if stored is None or self.revise is None else self.revise(task, stored)
 
 
-def run_job(sweep: Sweep, job: Job, tasks: Sequence[Any]) -> list[Any]:
+def _run_job(sweep: Sweep, job: Job, tasks: Sequence[Any]) -> list[Any]:
     """Each task's result, or a `Failure`."""
     keys = []
     stored = {}
@@ -110,7 +117,7 @@ def run_job(sweep: Sweep, job: Job, tasks: Sequence[Any]) -> list[Any]:
     return [results[index] for index in range(len(tasks))]
 
 
-def _on_workers(sweep: Sweep, job: Job, waiting: list[tuple[int, Any]]) -> Generator[Finished, None, None]:
+def _on_workers(sweep: Sweep, job: Job, waiting: Chunk) -> Generator[Finished, None, None]:
     if waiting and sweep.ray is not None:
         yield from on_ray(sweep.ray, _packed(job), waiting)
     elif len(waiting) > 1 and sweep.jobs > 1:
@@ -136,9 +143,3 @@ def failures_of(days: Sequence[Scenario], results: Sequence[Any]) -> list[dict[s
         for index, (day, result) in enumerate(zip(days, results, strict=True))
         if isinstance(result, Failure)
     ]
-
-
-def require_results(results: Sequence[Any], what: str) -> None:
-    """Raise if every task failed, which points at the set-up and not at a day."""
-    if all(isinstance(result, Failure) for result in results):
-        raise ValueError(f"{what} failed every time: {results[0].message}")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
@@ -9,9 +10,9 @@ import cloudpickle
 from v2g_env._support.blame import UserCodeError
 
 Finished = tuple[int, str]  # a task's index, and its record as JSON
+Chunk = list[tuple[int, Any]]  # tasks, each with its index
 
-
-_loaded: dict[bytes, Callable[..., Any]] = {}
+_unpacked = lru_cache(maxsize=1)(cloudpickle.loads)
 
 
 def attempt(function: Callable[..., Any], task: Any) -> str:
@@ -24,24 +25,20 @@ def attempt(function: Callable[..., Any], task: Any) -> str:
         return json.dumps({"error": f"{type(error).__name__}: {error}"})
 
 
-def run_chunk(packed: bytes, chunk: list[tuple[int, Any]]) -> list[Finished]:
+def run_chunk(packed: bytes, chunk: Chunk) -> list[Finished]:
     """Run some tasks in a worker. `packed` comes from the process that started the sweep, never from a file."""
-
-    def call(task: Any) -> Any:
-        if packed not in _loaded:
-            _loaded.clear()
-            _loaded[packed] = cloudpickle.loads(packed)
-        return _loaded[packed](task)
-
-    return [(index, attempt(call, task)) for index, task in chunk]
+    return [(index, attempt(lambda work: _unpacked(packed)(work), task)) for index, task in chunk]
 
 
-def in_chunks(waiting: list[tuple[int, Any]], workers: int) -> list[list[tuple[int, Any]]]:
+def in_chunks(waiting: Chunk, workers: int) -> list[Chunk]:
     """Several tasks a message where there are many, but few enough that the workers finish together."""
     size = max(1, min(8, len(waiting) // (16 * workers)))
     return [waiting[i : i + size] for i in range(0, len(waiting), size)]
 
 
-def died(index: int, how: str = "") -> Finished:
-    """The outcome of a task whose worker died."""
-    return index, json.dumps({"error": f"the worker process died{how}"})
+def after_death(chunk: Chunk, queue: list[Chunk], how: str = "") -> list[Finished]:
+    """Fail the task whose worker died. If it ran several, queue them one by one, to find the task that kills."""
+    if len(chunk) > 1:
+        queue += [[task] for task in chunk]
+        return []
+    return [(index, json.dumps({"error": f"the worker process died{how}"})) for index, _ in chunk]

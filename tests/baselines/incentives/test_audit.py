@@ -13,7 +13,7 @@ from v2g_baselines import (
     solve,
     vcg,
 )
-from v2g_baselines.incentives.lie_search import best_lie
+from v2g_baselines.incentives.lie_search import LieSearch
 from v2g_env import evaluate, sample_days
 
 
@@ -22,12 +22,12 @@ def test_no_lie_gains_under_vcg_whatever_the_others_say(seed):
     rng = np.random.default_rng(seed)
     day = random_day(seed, 4, 12) if seed % 4 else sample_days(1, seed=seed, n_evs=3, bus_kw=6, step_minutes=60)[0]
     others = {car: rng.uniform(-1, 1, 4) for car in range(1, day.n_evs)}
-    assert best_lie(make_mechanism("vcg"), day, (0,), others).gain <= 1e-6
+    assert LieSearch(make_mechanism("vcg"), day, (0,), others).run().gain <= 1e-6
 
 
 @pytest.mark.parametrize("name", ["none", "energy", "naive"])
 def test_the_same_search_finds_gains_without_vcg(name):
-    assert best_lie(make_mechanism(name), TIGHT, (1,)).gain > 0.5
+    assert LieSearch(make_mechanism(name), TIGHT, (1,)).run().gain > 0.5
 
 
 def test_the_search_catches_a_wrong_payment_rule():

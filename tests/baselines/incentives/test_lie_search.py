@@ -4,7 +4,7 @@ import pytest
 from days import TIGHT, close, random_day
 from v2g_baselines import Mechanism, make_mechanism, solve
 from v2g_baselines.incentives.driver_types import reported_day, reported_type
-from v2g_baselines.incentives.lie_search import best_lie
+from v2g_baselines.incentives.lie_search import LieSearch
 from v2g_baselines.incentives.replies import played_in_full, quickest
 from v2g_env import sample_days
 
@@ -33,12 +33,12 @@ def test_the_search_finds_the_top_of_a_hill_off_its_grid(seed):
         return 100 - misses @ misses - misses.sum() ** 2  # The second term couples the dimensions.
 
     most = 100 - bribe(DAY.evs[0])
-    assert 0.99 * most <= best_lie(bribing(bribe), DAY, (0,)).gain <= most + 1e-9
+    assert 0.99 * most <= LieSearch(bribing(bribe), DAY, (0,)).run().gain <= most + 1e-9
 
 
 @pytest.mark.parametrize("step", [1, 17, 43])
 def test_the_search_finds_one_departure_among_all(step):
-    assert best_lie(bribing(lambda ev: ev.desired_departure_step == step), DAY, (0,)).gain == pytest.approx(1)
+    assert LieSearch(bribing(lambda ev: ev.desired_departure_step == step), DAY, (0,)).run().gain == pytest.approx(1)
 
 
 def test_the_search_finds_a_gain_that_needs_all_four_extremes():
@@ -49,7 +49,7 @@ def test_the_search_finds_a_gain_that_needs_all_four_extremes():
             0,
         ) and ev.shortfall_weight > 99
 
-    assert best_lie(bribing(bribe), DAY, (0,)).gain == pytest.approx(1)
+    assert LieSearch(bribing(bribe), DAY, (0,)).run().gain == pytest.approx(1)
 
 
 @pytest.mark.parametrize("seed", range(8))

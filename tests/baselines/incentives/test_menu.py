@@ -8,7 +8,7 @@ from days import TIGHT, close, random_day, small_day
 from sites import random_site
 from v2g_baselines import list_menu, make_mechanism, solve
 from v2g_baselines.incentives.driver_types import reported_day
-from v2g_baselines.incentives.lie_search import Reach, best_lie
+from v2g_baselines.incentives.lie_search import LieSearch, Reach
 from v2g_baselines.incentives.mechanisms import settle
 from v2g_baselines.incentives.menu.log_linear import DEFAULT
 from v2g_baselines.incentives.payments import staying_away
@@ -85,7 +85,7 @@ def test_no_driver_gains_by_lying_whatever_the_others_say(seed):
     car = int(rng.integers(day.n_evs))
     mechanism = make_mechanism("menu", surcharge=some_menu(seed))
     others = {other: rng.uniform(-1, 1, 4) for other in range(day.n_evs) if other != car}
-    assert best_lie(mechanism, day, (car,), others).gain <= 1e-6
+    assert LieSearch(mechanism, day, (car,), others).run().gain <= 1e-6
 
     def utility(report):  # with the whole day played, unlike in the search
         return settle(mechanism, day, reported_day(day, others | {car: report}), [car]).utilities[0]
@@ -124,9 +124,9 @@ def test_money_in_another_currency_changes_only_the_prices():
 def test_a_surcharge_that_falls_with_the_arrival_rewards_a_later_one():
     mechanism = make_mechanism("menu", surcharge=lambda arrival: 1.0 * (arrival.step == 0))
     day = small_day({"desired_soc_kwh": 14, "desired_departure_step": 4, "shortfall_weight": 1e4})
-    assert best_lie(mechanism, day, (0,)).gain < 1e-6
+    assert LieSearch(mechanism, day, (0,)).run().gain < 1e-6
     # From step 1 on, its 5 kWh cost 0.3 each with wear, in place of 1.2.
-    assert best_lie(mechanism, day, (0,), reach=Reach(late_arrival=True)).gain == pytest.approx(4.5, abs=0.01)
+    assert LieSearch(mechanism, day, (0,), reach=Reach(late_arrival=True)).run().gain == pytest.approx(4.5, abs=0.01)
 
 
 def test_the_mechanism_survives_a_pickle():

@@ -5,7 +5,7 @@ from days import TIGHT, close, random_day, small_day
 from sites import random_site
 from v2g_baselines import audit, make_mechanism, make_policy, vcg
 from v2g_baselines.incentives.driver_types import reported_day
-from v2g_baselines.incentives.lie_search import Reach, best_lie
+from v2g_baselines.incentives.lie_search import LieSearch, Reach
 from v2g_baselines.incentives.mechanisms import settle
 from v2g_baselines.incentives.payments import staying_away, without
 from v2g_env import evaluate, rollout
@@ -41,7 +41,7 @@ def test_under_vcg_refund_no_driver_gains_by_lying_or_loses_by_coming(seed):
         day = day.replace(evs=[ev.replace(charger=None) for ev in day.evs[:3]])
     mechanism = make_mechanism("vcg-refund")
     others = {car: rng.uniform(-1, 1, 4) for car in range(1, day.n_evs)}
-    assert best_lie(mechanism, day, (0,), others, Reach(quick=day.format > 1)).gain <= 1e-5
+    assert LieSearch(mechanism, day, (0,), others, Reach(quick=day.format > 1)).run().gain <= 1e-5
     utility = settle(mechanism, day, reported_day(day, others), [0]).utilities[0]
     assert utility >= staying_away(day)[0] - 1e-5
 

@@ -10,7 +10,7 @@ import numpy as np
 from v2g_baselines import Sweep
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_baselines.sweeps.packing import pack_schedule
-from v2g_baselines.sweeps.sweep import Failure, Job, require_results, run_job
+from v2g_baselines.sweeps.sweep import Failure, Job
 from v2g_env import Context, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_env._support.blame import blaming
@@ -20,9 +20,10 @@ from v2g_env.days.frozen.names import VERSION
 from v2g_env.days.frozen.tasks import load_task, task_names
 from v2g_env.playing.rollout import check_fit, timed_rollout
 from v2g_env.playing.wrapped_policy import unwrap
-from v2g_training.evaluation.day_scores import Player, day_seed, early_departure_for
+from v2g_training.evaluation.day_scores import day_seed, early_departure_for
 from v2g_training.evaluation.entrants import entries_of, players_of
-from v2g_training.evaluation.scores import Yardsticks, lead_over, score_row
+from v2g_training.evaluation.lookup import Player
+from v2g_training.evaluation.scores import Yardsticks, columns_of, lead_over, score_row
 
 Row = dict[str, Any]
 _Players = dict[tuple[str, str], list[Player]]
@@ -82,7 +83,7 @@ def benchmark(
     names = task_names(tasks)
     players, skipped = _able(players_of(entries_of(policies, names)))
     plays = [
-        _Play(task, day, label, index, player.identity)
+        Play(task, day, label, index, player.identity)
         for (label, task), seeds in players.items()
         for index, player in enumerate(seeds)
         for day in range(len(load_task(task).played(quick)))
@@ -90,13 +91,12 @@ def benchmark(
     referee = _Referee(players, early_departure, whole("seed", seed, 0))
     revise = None if all(play.identity for play in plays) else referee.revise
     job = Job("benchmark", referee.play, (VERSION, early_departure, seed), revise)
-    results = run_job(sweep or Sweep(), job, plays)
-    require_results(results, "the benchmark")
+    results = job.run(sweep, plays, "the benchmark")
 
     outcomes = list(zip(plays, results, strict=True))
     failed = {(play.label, play.task) for play, result in outcomes if isinstance(result, Failure)}
     scored = [(play, result) for play, result in outcomes if (play.label, play.task) not in failed]
-    rows = [_row(play, result) for play, result in scored]
+    rows = [row_of(play, result) for play, result in scored]
     baselines = {label for (label, _), seeds in players.items() if is_baseline(seeds[0].identity)}
     return Benchmark(
         summary=summarise(rows, names, baselines),
@@ -109,14 +109,14 @@ def benchmark(
     )
 
 
-class _Play(NamedTuple):
+class Play(NamedTuple):
     """One seed of a policy on one day."""
 
     task: str
     day: int
     label: str
     seed: int  # its index
-    identity: str | None
+    identity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class _Referee:
     early_departure: bool | None
     seed: int
 
-    def play(self, play: _Play) -> Row:
+    def play(self, play: Play) -> Row:
         day = load_task(play.task).days[play.day].scenario
         policy = self.players[play.label, play.task][play.seed].policy
         early_departure = early_departure_for(policy, self.early_departure)
@@ -135,12 +135,12 @@ class _Referee:
         cost = evaluate(day, schedule).total
         return {"cost": cost, "decision_ms": 1000 * seconds / day.n_steps, "schedule": pack_schedule(schedule)}
 
-    def revise(self, play: _Play, stored: Row) -> Row:
+    def revise(self, play: Play, stored: Row) -> Row:
         return stored if play.identity else self.play(play)
 
 
 def _able(players: _Players) -> tuple[_Players, list[Row]]:
-    """Those who can play their task, and why the others cannot. A policy that can play none is an error."""
+    """The players who can play their task, and why the others cannot. A policy that can play none is an error."""
     able = {}
     skipped = []
     for (label, task), seeds in players.items():
@@ -174,7 +174,8 @@ def is_baseline(name: str | None) -> bool:
     return name in POLICIES and name != "oracle"
 
 
-def _row(play: _Play, result: Row) -> Row:
+def row_of(play: Play, result: Row) -> Row:
+    """An entry of `Benchmark.rows`, from the play's ``cost`` and ``decision_ms``."""
     day = load_task(play.task).days[play.day]
     return {
         "task": play.task,
@@ -191,7 +192,7 @@ def _row(play: _Play, result: Row) -> Row:
     }
 
 
-def _failure(play: _Play, failure: Failure) -> Row:
+def _failure(play: Play, failure: Failure) -> Row:
     name = load_task(play.task).days[play.day].scenario.name
     return {"task": play.task, "policy": play.label, "day": play.day, "name": name, "error": failure.message}
 
@@ -222,7 +223,6 @@ def _summary_of_task(rows: list[Row], baselines: set[str]) -> list[Row]:
     for label, own in by_policy.items():
         rivals = {other: each for other, each in costs.items() if other in baselines and other != label}
         rival, rival_costs = _strongest(rivals, yardsticks)
-        lead = lead_over(rival_costs, costs[label], yardsticks)
         lines.append(
             {
                 "task": own[0]["task"],
@@ -233,9 +233,7 @@ def _summary_of_task(rows: list[Row], baselines: set[str]) -> list[Row]:
                 # The median leaves out the day on which kernels were compiled or loaded.
                 "decision_ms": float(np.median([row["decision_ms"] for row in own])),
                 "lead_over": rival,
-                "lead": lead.value,
-                "lead_low": lead.low,
-                "lead_high": lead.high,
+                **columns_of(lead_over(rival_costs, costs[label], yardsticks), "lead"),
             }
         )
     return lines

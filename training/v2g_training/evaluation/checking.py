@@ -18,7 +18,7 @@ from v2g_env._support.files import decode, naming, parse_json, read_bytes, read_
 from v2g_env.days.frozen.names import VERSION
 from v2g_env.days.frozen.tasks import load_task, task_names
 from v2g_env.days.scenario_files import digest_of_days
-from v2g_training.evaluation.benchmarking import Benchmark, Row, describe_task, is_baseline, summarise
+from v2g_training.evaluation.benchmarking import Benchmark, Play, Row, describe_task, is_baseline, row_of, summarise
 from v2g_training.evaluation.coverage import built_in_labels, labels_of, omissions
 
 SCHEDULES = "schedules.jsonl"
@@ -78,17 +78,11 @@ def _costed_rows(file: Path) -> list[Row]:
 def _costed_row(stored: Row) -> Row:
     days = load_task(stored["task"]).days
     index = whole("day", stored["day"], 0, len(days) - 1)
-    day = days[index]
-    return {
-        "task": stored["task"],
-        "policy": str(stored["policy"]),
-        "seed": whole("seed", stored["seed"], 0),
-        "day": index,
-        "decision_ms": number("decision_ms", stored["decision_ms"], 0, math.inf),
-        "cost": evaluate(day.scenario, unpack_schedule(stored["schedule"], day.scenario)).total,
-        "optimum": day.optimum,
-        "llf_cost": day.llf_cost,
-    }
+    day = days[index].scenario
+    play = Play(stored["task"], index, str(stored["policy"]), whole("seed", stored["seed"], 0))
+    decision_ms = number("decision_ms", stored["decision_ms"], 0, math.inf)
+    cost = evaluate(day, unpack_schedule(stored["schedule"], day)).total
+    return row_of(play, {"cost": cost, "decision_ms": decision_ms})
 
 
 def _check(record: dict[str, Any], rows: list[Row]) -> Check:
@@ -114,7 +108,7 @@ def _check(record: dict[str, Any], rows: list[Row]) -> Check:
 
 
 def _differences_of_days(claimed: Benchmark, tasks: dict[str, Row], days_sha256: str) -> list[str]:
-    """Between the tasks as claimed and as they are. The digest of the days also shows a task that was taken out."""
+    """How the claimed tasks differ from the true ones. The digest of the days also shows a task that was taken out."""
     found = [f"{name}: {each}" for name, task in tasks.items() for each in _between(claimed.tasks[name], task)]
     days = [day.scenario for name in tasks for day in load_task(name).played(claimed.quick)]
     if not found and digest_of_days(days) != days_sha256:

@@ -9,9 +9,8 @@ import numpy as np
 from v2g_baselines import Sweep
 from v2g_baselines.solvers.methods import proof_beside
 from v2g_baselines.solvers.proofs import Proof
-from v2g_baselines.sweeps.estimates import never_negative, percent_estimate
 from v2g_baselines.sweeps.packing import unpack_schedule
-from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
+from v2g_baselines.sweeps.sweep import Failure, Job, failures_of
 from v2g_env import Context, Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
@@ -23,9 +22,10 @@ from v2g_env.playing.harness import for_all_of
 from v2g_env.playing.interfaces import hardest_day, size_of, usual_env_id
 from v2g_env.playing.rollout import check_fit
 from v2g_env.policy import in_context, require_context
-from v2g_training.evaluation.day_scores import DayScorer, Player, Record
-from v2g_training.evaluation.lookup import policy_identity, policy_named
+from v2g_training.evaluation.day_scores import DayScorer, Record
+from v2g_training.evaluation.lookup import Player, player_of
 from v2g_training.evaluation.measures import BILL_MEASURES, MEASURES, measure_bill
+from v2g_training.evaluation.scores import excess_columns
 
 OPTIMUM = "optimum"
 _ROUNDING = 1e-9
@@ -99,8 +99,7 @@ def compare(
     identities = {label: in_context(player.identity, context) for label, player in players.items()}
     revise = None if all(identities.values()) else scorer.revise
     job = Job("compare", scorer.score, (identities, time_limit, early_departure, seed), revise)
-    results = run_job(sweep or Sweep(), job, list(enumerate(days)))
-    require_results(results, "the comparison")
+    results = job.run(sweep, list(enumerate(days)), "the comparison")
 
     hardest = hardest_day(days)
     rows = []
@@ -139,12 +138,7 @@ def _players(policies: Iterable[str] | Mapping[str, Any]) -> dict[str, Player]:
     given = dict(policies) if isinstance(policies, Mapping) else {name: name for name in policy_names(policies)}
     if not given or OPTIMUM in given:
         raise ValueError(f"give at least one policy, and none named {OPTIMUM!r}: that row is always there")
-    return {
-        str(label): Player(policy_named(policy), policy_identity(policy))
-        if isinstance(policy, str)
-        else Player(policy, None)
-        for label, policy in given.items()
-    }
+    return {str(label): player_of(policy) for label, policy in given.items()}
 
 
 def _refuse_examples(days: list[Scenario], context: Context) -> None:
@@ -188,16 +182,13 @@ def _rows(
 
 def _summary(label: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     columns = {name: np.array([row[name] for row in rows]) for name in (*MEASURES, "regret", "optimum", "lower_bound")}
-    excess = never_negative(percent_estimate(columns["regret"], columns["optimum"]))
     bound = columns["lower_bound"].mean()
     above_bound = float(100 * (columns["cost"].mean() - bound) / abs(bound)) if abs(bound) >= 1e-9 else None
     return {
         "policy": label,
         "days": len(rows),
         **{name: float(columns[name].mean()) for name in MEASURES},
-        "excess_percent": excess.value,
-        "excess_low": excess.low,
-        "excess_high": excess.high,
+        **excess_columns(columns["regret"], columns["optimum"]),
         "lower_bound": float(bound),
         "above_bound_percent": above_bound,
         **{name: float(np.mean([row[name] for row in rows])) for name in BILL_MEASURES if name in rows[0]},

@@ -15,12 +15,12 @@ _Pair = tuple[str, str]  # a policy's label, and a task
 
 
 def labels_of(result: Benchmark) -> list[str]:
-    """Of every policy that a result names, each once."""
+    """The label of every policy that a result names, each once."""
     return list(dict.fromkeys(entry["policy"] for entry in (*result.summary, *result.failures, *result.skipped)))
 
 
 def built_in_labels(result: Benchmark, command: list[str]) -> list[str]:
-    """Those that name a baseline or a shipped agent, unless the command gave them to another, as in ``mpc=runs/a``."""
+    """The labels of baselines and shipped agents, unless the command gave them to another, as in ``mpc=runs/a``."""
     line = " ".join(command)
     named = [label for label in labels_of(result) if label in (*POLICIES, *AGENTS)]
     return [label for label in named if not re.search(rf"[\s,=]{re.escape(label)}\s*=", line)]

@@ -16,7 +16,7 @@ import numpy as np
 
 from v2g_baselines import Sweep
 from v2g_baselines.policies.planners import Oracle
-from v2g_baselines.sweeps.sweep import Failure, Job, failures_of, require_results, run_job
+from v2g_baselines.sweeps.sweep import Failure, Job, failures_of
 from v2g_env import Context, Scenario, Schedule
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import number, whole
@@ -31,7 +31,7 @@ from v2g_env.playing.seeding import seeded
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_env.policy import in_context
 from v2g_training.evaluation.day_scores import day_seed, early_departure_for
-from v2g_training.evaluation.lookup import policy_identity, policy_named
+from v2g_training.evaluation.lookup import player_of
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,10 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     source = Source(**{name: value for name, value in options.items() if name != "split"})
     days = source.days or [source.sample(1, reset["seed"], split)[0] for reset in resets]
     actor = _Actor(recording, Size(source.places, source.horizon), days)
-    identity = in_context(policy_identity(recording.policy), recording.context)
-    job = Job(
-        "dataset", actor, (identity, actor.setting[:2], actor.early_departure, recording.seed, recording.time_limit)
-    )
-    results = run_job(sweep, job if identity else job.distrusted(), list(enumerate(days)))
-    require_results(results, f"the policy {recording.policy}")
+    identity = (actor.identity, actor.setting[:2], actor.early_departure, recording.seed, recording.time_limit)
+    job = Job("dataset", actor, identity)
+    job = job if actor.identity else job.distrusted()
+    results = job.run(sweep, list(enumerate(days)), f"the policy {recording.policy}")
 
     # d3rlpy needs a limit in the spec. It lies past the day's end, so that no episode is truncated.
     limit = actor.setting.size.horizon + 1
@@ -124,7 +122,9 @@ class _Actor:
         self.name = recording.policy
         self.seed = recording.seed
         self.context = recording.context
-        self.policy = for_all_of(policy_named(recording.policy), days)
+        player = player_of(recording.policy)
+        self.identity = in_context(player.identity, recording.context)
+        self.policy = for_all_of(player.policy, days)
         if isinstance(self.policy, Oracle) and recording.time_limit is not None:
             self.policy.time_limit = number("time_limit", recording.time_limit, 0, 1e9)
         early_departure = early_departure_for(self.policy, recording.early_departure or None)

@@ -12,17 +12,10 @@ from v2g_baselines.sweeps.packing import pack_schedule
 from v2g_env import Context, Scenario, Schedule, rollout
 from v2g_env._support.blame import blaming
 from v2g_env.playing.wrapped_policy import unwrap
+from v2g_training.evaluation.lookup import Player
 from v2g_training.evaluation.measures import measure
 
 Record = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Player:
-    """A policy. `identity` is what settles its actions, if that is known."""
-
-    policy: Any
-    identity: str | None
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from v2g_env._support.checks import choice
 from v2g_env.days.frozen.names import TASKS
 from v2g_training.agent.locations import WEIGHTS
 from v2g_training.evaluation.comparison import policy_names
-from v2g_training.evaluation.day_scores import Player
-from v2g_training.evaluation.lookup import is_policy_name, policy_identity, policy_named
+from v2g_training.evaluation.lookup import Player, is_policy_name, player_of
 
 TASK_MARK = "{task}"
 Entries = dict[tuple[str, str], list[Any]]
@@ -31,9 +30,9 @@ def names_in(entries: Entries) -> list[str]:
 
 def players_of(entries: Entries) -> dict[tuple[str, str], list[Player]]:
     """The entries, loaded."""
-    named = {name: Player(policy_named(name), policy_identity(name)) for name in names_in(entries)}
+    named = {name: player_of(name) for name in names_in(entries)}
     return {
-        key: [named[seed] if isinstance(seed, str) else Player(seed, None) for seed in seeds]
+        key: [named[seed] if isinstance(seed, str) else player_of(seed) for seed in seeds]
         for key, seeds in entries.items()
     }
 

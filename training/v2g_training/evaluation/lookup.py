@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from v2g_baselines import Mechanism, make_policy
 from v2g_baselines.incentives.mechanisms import MECHANISMS, OVER_A_POLICY, make_mechanism, over_policy
@@ -17,6 +17,23 @@ from v2g_training.agent.locations import is_saved_model, weights_path
 from v2g_training.agent.shipped import AGENTS
 
 SB3 = "sb3:"
+
+
+class Player(NamedTuple):
+    """A policy. `identity` is what settles its every action, or ``None`` for code of the user's."""
+
+    policy: Any
+    identity: str | None
+
+
+def player_of(given: Any) -> Player:
+    """The player for a policy, or for a name that `policy_named` takes."""
+    if not isinstance(given, str):
+        return Player(given, None)
+    policy = policy_named(given)
+    if given in POLICIES:
+        return Player(policy, given)
+    return Player(policy, digest_of_file(weights_path(given)) if _is_run(given) else None)
 
 
 def policy_named(name: str) -> Any:
@@ -63,20 +80,14 @@ def mechanism_named(
     policy = policy_of_mechanism(name)
     if policy is None:
         return make_mechanism(name, time_limit=time_limit, context=context)
-    return over_policy(name.partition("-")[0], policy_named(policy), seed, policy_identity(policy), context)
+    player = player_of(policy)
+    return over_policy(name.partition("-")[0], player.policy, seed, player.identity, context)
 
 
 def policy_of_mechanism(name: str) -> str | None:
     """The policy in a name such as ``vcg-runs/agent``."""
     kind, has_more, policy = name.partition("-")
     return policy if kind in OVER_A_POLICY and has_more and name not in MECHANISMS else None
-
-
-def policy_identity(name: str) -> str | None:
-    """What settles a named policy's every action, or ``None`` for code of the user's, which can read anything."""
-    if name in POLICIES:
-        return name
-    return digest_of_file(weights_path(name)) if _is_run(name) else None
 
 
 def weights_digests(names: list[str]) -> dict[str, str]:

@@ -7,17 +7,27 @@ import numpy as np
 from scipy import special
 
 from v2g_baselines import Estimate
-from v2g_baselines.sweeps.estimates import percent_estimate
+from v2g_baselines.sweeps.estimates import never_negative, percent_estimate
 from v2g_env._support.arrays import Floats
 
 _WORST_SHARE = 0.1
 
 
 class Yardsticks(NamedTuple):
-    """For each of D days."""
+    """The two costs that a score is measured between, for each of D days."""
 
     optimum: Floats
     llf_cost: Floats
+
+
+def columns_of(estimate: Estimate, name: str, ending: str = "") -> dict[str, float | None]:
+    """An estimate as three columns of a row. Only the value's name takes the `ending`."""
+    return {name + ending: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def excess_columns(regrets: Floats, optima: Floats) -> dict[str, float | None]:
+    """The days' total regret in percent of their optima, with its interval."""
+    return columns_of(never_negative(percent_estimate(regrets, optima)), "excess", "_percent")
 
 
 def score_row(costs: Floats, yardsticks: Yardsticks) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from v2g_baselines.sweeps.sweep import Failure, Sweep, require_results
+from v2g_baselines.sweeps.sweep import Failure, Job, Sweep
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
 from v2g_env._support.locks import LOCK, locked
@@ -105,7 +105,7 @@ def train(
             run = resumed_run(load_run(folder), given)
             trainer = _Trainer(run, folder, load_checkpoint(folder), progress)
         else:
-            if not force and _has_visible_files(folder):
+            if not force and any(folder.glob("[!.]*")):  # Hidden files, such as the lock, do not count.
                 raise ValueError(
                     f"{folder} is not empty; go on with --resume, replace it with --force, or choose another"
                 )
@@ -133,8 +133,7 @@ def train_seeds(out: Path, seeds: list[int], sweep: Sweep, arguments: dict[str, 
         folder, seed = run
         return train(folder, seed=seed, **arguments)[-1]
 
-    results = sweep.map("runs", last_scores, runs)
-    require_results(results, "training")
+    results = Job("runs", last_scores).run(sweep, runs, "training")
     rows = []
     for folder, result in zip(folders, results, strict=True):
         outcome = {"error": result.message} if isinstance(result, Failure) else result
@@ -148,7 +147,7 @@ class _Trainer:
     def __init__(self, run: Run, folder: Path, saved: dict[str, Any], progress: Progress | None) -> None:
         self.run = run
         self.folder = folder
-        self.progress = progress
+        self.progress = progress or (lambda *_: None)
         self.step: int = saved.get("step", 0)
         self.curve: Curve = saved.get("curve", [])
         self.learner = (SurchargeLearner if run.task == "surcharge" else PhasedLearner)(run, saved)
@@ -178,8 +177,7 @@ class _Trainer:
 
     def _show_progress(self, step: int) -> None:
         total = self.run.recipe.steps
-        if self.progress:
-            self.progress("training", min(step, total), total)
+        self.progress("training", min(step, total), total)
 
     def _score_and_save(self, logger: Logger, began: float) -> None:
         scores = self.learner.score()
@@ -196,11 +194,6 @@ class _Trainer:
         write_csv(self.folder / CURVE_TABLE, self.curve)
         save_figure(self.learner.plot(self.curve), self.folder / CURVE_PICTURE)
         save_tensors(self.folder / RESUME, {"step": self.step, "curve": self.curve, **self.learner.state()})
-
-
-def _has_visible_files(folder: Path) -> bool:
-    """Hidden files do not count, and the lock is one."""
-    return folder.exists() and any(folder.glob("[!.]*"))
 
 
 @contextmanager

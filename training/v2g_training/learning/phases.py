@@ -15,8 +15,7 @@ from v2g_env._support.exports import load_object
 from v2g_training.agent.locations import WEIGHTS
 from v2g_training.agent.weights import policy_arguments, save_policy
 from v2g_training.learning.curriculum import Curriculum
-from v2g_training.learning.games.drivers import DriversTask
-from v2g_training.learning.games.reporting import ReportingTask
+from v2g_training.learning.games.drivers import DriversTask, ReportingTask
 from v2g_training.learning.imitation import Imitator
 from v2g_training.learning.recipe import LEARNERS, Recipe
 from v2g_training.learning.refining import Refiner
@@ -44,7 +43,7 @@ class Learner(Protocol):
 
 @dataclass(frozen=True)
 class Phase:
-    """It begins where the one before it ends, and may have no steps."""
+    """A learner's part of a run. It begins where the phase before it ends, and may have no steps."""
 
     name: str  # the key of its state in a checkpoint
     learner: Learner
@@ -64,7 +63,7 @@ class PhasedLearner:
             recipe = recipe.for_days_of(self._task.source.horizon)
         else:
             game = DriversTask if run.task == "drivers" else ReportingTask
-            self._task = game(run.environment, run.held_out, run.mechanism, run.late_arrival)
+            self._task = game(run, run.mechanism)
 
         env = self._task.make_env(recipe)
         # The copies take consecutive seeds, so runs, and the parts of a resumed run, start far apart.

@@ -122,11 +122,7 @@ def _recipe(given: RunArguments, task: str) -> Recipe:
     else:
         usual = "dagger" if given.shaping is None else "ppo"
         name = _for_shaping(given.recipe or usual, given.shaping)
-    changes: dict[str, Any] = {}
-    if given.steps is not None:
-        changes["steps"] = given.steps
-    if given.shaping is not None:
-        changes["shaping"] = given.shaping
+    changes = {key: getattr(given, key) for key in ("steps", "shaping") if getattr(given, key) is not None}
     recipe = dataclasses.replace(load_recipe(name), **changes)
     if (task == "surcharge") != (recipe.algorithm == "evolution") or (task == "surcharge" and recipe.shaping != "none"):
         raise ValueError(
@@ -142,9 +138,9 @@ def _for_shaping(name: PathLike, shaping: str | None) -> PathLike:
 
 def _clashes(run: Run, given: RunArguments) -> list[str]:
     """The names of the arguments that contradict the run."""
-    stored = {"seed": run.seed, "task": run.task, "shaping": run.recipe.shaping}
-    stored |= {"late_arrival": run.late_arrival, "mechanism": "menu" if run.task == "surcharge" else run.mechanism}
-    clashes = [name for name, value in stored.items() if getattr(given, name) not in (None, value)]
+    mechanism = "menu" if run.task == "surcharge" else run.mechanism
+    clashes = _contradicted(given, seed=run.seed, task=run.task, shaping=run.recipe.shaping)
+    clashes += _contradicted(given, late_arrival=run.late_arrival, mechanism=mechanism)
     if given.recipe is not None:
         is_on_station = run.recipe.environment == "station"
         named = load_recipe(
@@ -159,12 +155,7 @@ def _clashes(run: Run, given: RunArguments) -> list[str]:
 
 def _clashes_of_days(run: Run, given: RunArguments) -> list[str]:
     """The arguments that would choose other days than the run's."""
-    clashes = []
-    if given.split not in (None, run.split):
-        clashes.append("split")
-    if given.days not in (None, run.count):
-        clashes.append("days")
-    if clashes:
+    if clashes := _contradicted(given, split=run.split, days=run.count):
         return clashes
     is_drawn = run.count is not None and bool(set(given.options) - set(run.options))
     if given.scenarios is not None or is_drawn:
@@ -173,3 +164,7 @@ def _clashes_of_days(run: Run, given: RunArguments) -> list[str]:
             return ["preset option" if given.scenarios is None else "scenarios"]
         return []
     return [name for name, value in given.options.items() if run.options.get(name) != value]
+
+
+def _contradicted(given: RunArguments, **stored: Any) -> list[str]:
+    return [name for name, value in stored.items() if getattr(given, name) not in (None, value)]

@@ -18,7 +18,7 @@ from v2g_env.model.site.refusal import refusal_worded
 from v2g_env.playing.interfaces import SITE
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.recipe import Recipe
-from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
+from v2g_training.learning.reinforcement.agents_vec_env import CarsVecEnv
 from v2g_training.learning.reinforcement.vec_env import StationVecEnv
 from v2g_training.pages.charts import new_figure
 
@@ -87,16 +87,11 @@ class StationTask:
     def plot(self, curve: Curve) -> Figure:
         """Cost, and its excess over the optimum, against steps."""
         figure, (axes, excess) = new_figure(2)
-        steps = column_of(curve, "step")
-        axes.plot(steps, column_of(curve, "cost"), marker="o", label="agent")
-        axes.axhline(curve[-1]["naive"], color="tab:orange", linestyle=":", label="naive")
-        axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum")
+        plot_costs(axes, curve, cost="agent", naive="naive", optimum="optimum")
         if min(curve[-1]["optimum"], curve[-1]["naive"]) > 0:
             axes.set_yscale("log")
         axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored episodes", title="Learning curve")
-        axes.legend(frameon=False)
-        percents = np.array(column_of(curve, "excess_percent"), np.float64)
-        excess.plot(steps, percents, marker="o")
+        plot_column(excess, curve, "excess_percent", marker="o")
         excess.set_yscale("symlog", linthresh=1)
         excess.set(xlabel="steps", ylabel="percent", title="Above the optimum", ylim=(0, None))
         return figure
@@ -112,6 +107,15 @@ def scores_of(costs: Floats, solutions: list[Solution], **baselines: Floats) -> 
     return means | {"excess_percent": percent_estimate(costs - optimum, optimum).value}
 
 
-def column_of(curve: Curve, key: str) -> list[Any]:
-    """One value a checkpoint."""
-    return [row[key] for row in curve]
+def plot_column(axes: Any, curve: Curve, key: str, **style: Any) -> None:
+    """Draw a column of the curve against its steps. A missing value leaves a gap."""
+    axes.plot([row["step"] for row in curve], np.array([row[key] for row in curve], np.float64), **style)
+
+
+def plot_costs(axes: Any, curve: Curve, cost: str, optimum: str, **baselines: str) -> None:
+    """Draw the cost, with level lines for any baselines and the optimum. Each keyword gives a column its label."""
+    plot_column(axes, curve, "cost", marker="o", label=cost)
+    for key, label in baselines.items():
+        axes.axhline(curve[-1][key], color="tab:orange", linestyle=":", label=label)
+    axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label=optimum)
+    axes.legend(frameon=False)

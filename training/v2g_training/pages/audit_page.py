@@ -53,19 +53,18 @@ def audit_grids(result: Audit) -> list[Grid]:
     lie = result.best_lie
     if result.share_gaining:
         changes = [[name, f"{value:.4g}", f"{lie['report'][name]:.4g}"] for name, value in lie["truth"].items()]
-        grids.append(
-            Grid([f"best lie: car {lie['car']} of {lie['day'] or 'its ' + result.period}", "truth", "report"], changes)
-        )
+        title = f"best lie: car {lie['car']} of {lie['day'] or 'its ' + result.period}"
+        grids.append(Grid([title, "truth", "report"], changes))
     return grids
 
 
 def share_text(share: float) -> str:
-    """In whole percent, but never 0% for a few, since that would read as a guarantee."""
+    """A share in whole percent, but never 0% for a few, since that would read as a guarantee."""
     return "<1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
 def number_text(amount: float | None) -> str:
-    """With two decimals, or as an estimate that is missing."""
+    """An amount with two decimals, or ``n/a`` if it was not measured."""
     return Estimate(amount).text()
 
 
@@ -143,7 +142,7 @@ def _worst_days(result: Audit, days: Sequence[Scenario]) -> Section:
 
 
 def mean_of(result: Audit, key: str) -> float | None:
-    """Over the days' records, if it was measured."""
+    """The mean of a value over the days' records, or ``None`` if it was not measured."""
     values = [day[key] for day in result.days]
     return None if None in values else fmean(values)
 

@@ -54,19 +54,7 @@ def vouched_sentences(result: Benchmark) -> list[str]:
 
 def vouched_grid(result: Benchmark) -> Grid:
     """A row a task and policy, with what follows from the schedules alone."""
-    rows = [
-        [
-            row["task"],
-            row["policy"],
-            f"{row['days']:,}",
-            f"{row['seeds']:,}",
-            _estimate(row, "score").text(1),
-            _estimate(row, "lead").text(1),
-            row["lead_over"],
-        ]
-        for row in result.summary
-    ]
-    return Grid(["task", "policy", "days", "seeds", "score (95% interval)", "lead", "over"], rows, words=(0, 1, 6))
+    return _summary_grid(result, ["task", "policy", "days", "seeds", "score (95% interval)", "lead", "over"])
 
 
 def score_grid(result: Benchmark) -> Grid:
@@ -90,25 +78,30 @@ def detail_grid(result: Benchmark) -> Grid:
     """A row a task and policy."""
     has_seeds = any(row["seeds"] > 1 for row in result.summary)
     header = ["task", "policy", "score (95% interval)", "regret", "worst tenth", "ms a decision", "lead", "over"]
-    rows = [[*_details(row), *([_seed_scores(row)] * has_seeds)] for row in result.summary]
-    return Grid(header + ["each seed's score"] * has_seeds, rows, words=(0, 1, 7))
+    return _summary_grid(result, header + ["each seed's score"] * has_seeds)
 
 
-def _details(row: Row) -> list[str]:
-    return [
-        row["task"],
-        row["policy"],
-        _estimate(row, "score").text(1),
-        f"{row['regret']:z,.2f}",
-        f"{row['worst_tenth_regret']:z,.2f}",
-        f"{row['decision_ms']:,.2f}",
-        _estimate(row, "lead").text(1),
-        row["lead_over"],
-    ]
+def _summary_grid(result: Benchmark, header: list[str]) -> Grid:
+    rows = [[cells[heading] for heading in header] for cells in map(_cells, result.summary)]
+    return Grid(header, rows, words=(0, 1, header.index("over")))
 
 
-def _seed_scores(row: Row) -> str:
-    return ", ".join(Estimate(score).text(1) for score in row["seed_scores"]) if row["seeds"] > 1 else ""
+def _cells(row: Row) -> dict[str, str]:
+    """A row of the summary as text, by heading."""
+    seed_scores = row["seed_scores"] if row["seeds"] > 1 else []
+    return {
+        "task": row["task"],
+        "policy": row["policy"],
+        "days": f"{row['days']:,}",
+        "seeds": f"{row['seeds']:,}",
+        "score (95% interval)": _estimate(row, "score").text(1),
+        "regret": f"{row['regret']:z,.2f}",
+        "worst tenth": f"{row['worst_tenth_regret']:z,.2f}",
+        "ms a decision": f"{row['decision_ms']:,.2f}",
+        "lead": _estimate(row, "lead").text(1),
+        "over": row["lead_over"],
+        "each seed's score": ", ".join(Estimate(score).text(1) for score in seed_scores),
+    }
 
 
 def _estimate(row: Row, name: str) -> Estimate:
@@ -175,7 +168,7 @@ def _chart(result: Benchmark) -> Figure:
 
 
 def _draw_score(axes: Any, place: int, score: Estimate) -> None:
-    """One that lies off the chart is an arrow at its edge."""
+    """Draw a score with its interval, or an arrow at the edge if it lies off the chart."""
     if score.value is None:
         axes.text(50, place, "no score", ha="center", va="center", fontsize=8, color="0.5")
     elif score.value < _LOWEST_SHOWN:

@@ -28,30 +28,27 @@ _PANELS: dict[str, tuple[str, Callable[[Audit], Estimate]]] = {
 
 def mechanisms_grid(results: Sequence[Audit]) -> Grid:
     """One row a mechanism."""
-    header = ["mechanism", "excess when truthful", "excess after best responses", "cost after best responses"]
-    header += ["mean gain", "largest gain", "drivers who gain", "largest gain of a pair"]
-    header += ["worse off than away", "balance", f"{results[0].period}s in deficit"]
-    rows = [
-        [
-            result.mechanism,
-            result.truthful_excess_percent.text(1, "%"),
-            result.strategic_excess_percent.text(1, "%"),
-            audit_page.number_text(audit_page.mean_of(result, "strategic_cost")),
-            result.mean_gain.text(),
-            f"{result.max_gain:,.2f}",
-            audit_page.share_text(result.share_gaining),
-            audit_page.number_text(result.max_pair_gain),
-            audit_page.share_text(result.share_worse_off),
-            result.balance.text(),
-            audit_page.share_text(result.share_in_deficit),
-        ]
+    cells = [
+        {
+            "mechanism": result.mechanism,
+            "excess when truthful": result.truthful_excess_percent.text(1, "%"),
+            "excess after best responses": result.strategic_excess_percent.text(1, "%"),
+            "cost after best responses": audit_page.number_text(audit_page.mean_of(result, "strategic_cost")),
+            "mean gain": result.mean_gain.text(),
+            "largest gain": f"{result.max_gain:,.2f}",
+            "drivers who gain": audit_page.share_text(result.share_gaining),
+            "largest gain of a pair": audit_page.number_text(result.max_pair_gain),
+            "worse off than away": audit_page.share_text(result.share_worse_off),
+            "balance": result.balance.text(),
+            f"{result.period}s in deficit": audit_page.share_text(result.share_in_deficit),
+        }
         for result in results
     ]
-    return Grid(header, rows)
+    return Grid(list(cells[0]), [list(row.values()) for row in cells])
 
 
 def narrow_grids(results: Sequence[Audit]) -> list[Grid]:
-    """The same in three parts, which fit a terminal or a page."""
+    """`mechanisms_grid` in three parts, which fit a terminal or a page."""
     grid = mechanisms_grid(results)
     parts = [(0, 1, 2, 3), (0, 4, 5, 6, 7), (0, 8, 9, 10)]
     return [Grid([grid.header[k] for k in part], [[row[k] for k in part] for row in grid.rows]) for part in parts]
@@ -63,7 +60,7 @@ def mechanisms_record(results: Sequence[Audit]) -> dict[str, Any]:
 
 
 def all_failures(results: Sequence[Audit]) -> list[dict[str, Any]]:
-    """Each with its mechanism in the message."""
+    """The failures of all the audits, each with its mechanism in the message."""
     return [each | {"error": f"{result.mechanism}: {each['error']}"} for result in results for each in result.failures]
 
 

@@ -55,7 +55,7 @@ class Claim:
 
 
 def number_claim(quantity: str, published: str, ours: Estimate | float, unit: str, reason: str) -> Claim:
-    """For a published number or zero, as printed. `reason` is shown if ours differs."""
+    """Judge ours against a published number or zero, as printed. `reason` is shown if ours differs."""
     estimate = ours if isinstance(ours, Estimate) else Estimate(float(ours))
     target = float(published)
     decimals = len(published.partition(".")[2])
@@ -76,12 +76,12 @@ def number_claim(quantity: str, published: str, ours: Estimate | float, unit: st
 
 
 def input_claim(quantity: str, published: str, ours: Estimate | float, unit: str, reason: str) -> Claim:
-    """For a number that describes the data, and is no result."""
+    """Judge a number that describes the data, and is no result."""
     return replace(number_claim(quantity, published, ours, unit, reason), kind="input")
 
 
 def sampled_claim(quantity: str, published: str, by_day: Floats, unit: str, reason: str) -> Claim:
-    """For a published mean of 20 random days, which has a sampling error of its own."""
+    """Judge our days against a published mean of 20 random days, which has a sampling error of its own."""
     claim = number_claim(quantity, published, mean_estimate(by_day), unit, reason)
     if weakness := _sample_weakness(by_day):
         return _judged(claim, "inconclusive", weakness)
@@ -98,7 +98,7 @@ def sampled_claim(quantity: str, published: str, by_day: Floats, unit: str, reas
 
 
 def direction_claim(quantity: str, by_day: Floats, unit: str) -> Claim:
-    """For a statement that something is above zero."""
+    """Judge a statement that something is above zero."""
     ours = mean_estimate(by_day)
     claim = Claim(quantity, "above 0", ours, unit, "direction", "agrees", "Agrees.")
     if weakness := _sample_weakness(by_day):

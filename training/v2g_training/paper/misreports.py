@@ -9,7 +9,7 @@ from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
 from v2g_training.pages.charts import heat_map, new_figure
 from v2g_training.paper.claims import direction_claim
-from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_row, step_at
+from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_rows, step_at
 
 _WEIGHTS = (20, 25, 30, 35, 40)
 _LIE_HOURS = (17, 18, 19, 20, 21)
@@ -33,7 +33,8 @@ def misreport(study: Study) -> Finding:
         "At 10 kW, the first driver truly wants to leave at 19:00 with a delay weight of 30, the middle of the "
         "study's ranges, and reports otherwise. The others tell the truth."
     )
-    rows = _rows(utilities, _LIE_HOURS, "utility") + _rows(gains, _LIE_HOURS, "gain")
+    both = np.stack([utilities, gains], axis=1)
+    rows = estimate_rows(both, measure=("utility", "gain"), delay_weight=_WEIGHTS, hour=_LIE_HOURS)
     return Finding("The misreport map (Figure 7)", text, claims, rows, {"figure-7-misreport": figure})
 
 
@@ -56,7 +57,8 @@ def payments(study: Study) -> Finding:
         "At 10 kW. As in the authors' code, every car's departure and delay weight move together, though the "
         f"paper's text speaks of one driver. The balance is negative in {np.mean(balance < -1e-6):.1%} of the cases."
     )
-    rows = _rows(paid, _PAYMENT_HOURS, "payment") + _rows(balance, _PAYMENT_HOURS, "balance")
+    both = np.stack([paid, balance], axis=1)
+    rows = estimate_rows(both, measure=("payment", "balance"), delay_weight=_WEIGHTS, hour=_PAYMENT_HOURS)
     return Finding("Payments against reports (Figure 8)", text, claims, rows, {"figure-8-payments": figure})
 
 
@@ -94,11 +96,3 @@ def _draw_means(
     rows = [str(weight) for weight in _WEIGHTS]
     heat_map(axes, values.mean(axis=0), columns, rows, marked)
     axes.set(xlabel="reported departure", ylabel="reported delay weight", title=title)
-
-
-def _rows(values: Floats, hours: tuple[int, ...], name: str) -> list[dict[str, Any]]:
-    rows = []
-    for row, weight in enumerate(_WEIGHTS):
-        for column, hour in enumerate(hours):
-            rows.append(estimate_row(values[:, row, column], measure=name, delay_weight=weight, hour=hour))
-    return rows

@@ -12,7 +12,7 @@ from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 from v2g_training.paper.catalogue import EXPERIMENTS
 from v2g_training.paper.claims import KINDS, PUBLISHED_DAYS, RULES, VERDICTS, Claim
-from v2g_training.paper.study import VALUES, Finding, Study
+from v2g_training.paper.study import VALUES, Study
 
 _KIND_NAMES = {"number": "Published numbers", "zero": "Published zeros", "direction": "Directions", "input": "Inputs"}
 
@@ -30,7 +30,7 @@ def reproduce(folder: Path, names: Sequence[str], study: Study) -> tuple[list[Cl
         write_csv(folder / f"{name}.csv", finding.rows)
         records += [{"experiment": name, **asdict(claim)} for claim in finding.claims]
     write_csv(folder / "published.csv", [_flat(record) for record in records])
-    sections = [_section(finding) for finding in findings.values()]
+    sections = [Section(each.title, each.text, [claims_grid(each.claims)], each.figures) for each in findings.values()]
     sections.append(Section("How results are judged", RULES))
     sections += failure_sections(study.failures)
     write_page(folder, "The case study, reproduced", _lead(study, claims), sections)
@@ -81,10 +81,6 @@ def claims_grid(claims: Sequence[Claim]) -> Grid:
         ours = claim.ours.text(2, claim.unit)
         rows.append([f"{claim.quantity} ({claim.kind})", claim.published, ours, claim.remark])
     return Grid(["quantity (kind)", "published", "ours (95% interval)", "verdict"], rows, (0, 3))
-
-
-def _section(finding: Finding) -> Section:
-    return Section(finding.title, finding.text, [claims_grid(finding.claims)], finding.figures)
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """What discharge, delays, known weights and an optimal schedule save, and ADMM's gap (Figures 4, 6 and 10)."""
 
 import zlib
-from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +14,7 @@ from v2g_env.days import study_data
 from v2g_env.days.random_numbers import pcg64
 from v2g_training.pages.charts import error_bars, new_figure
 from v2g_training.paper.claims import direction_claim, repeated, sampled_claim
-from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_row, saving_percent, varied
+from v2g_training.paper.study import CONGESTED_KW, Finding, Study, estimate_row, estimate_rows, saving_percent, varied
 
 _WEARS = (0.1, 0.25, 0.5, 1.0)
 _WEAR_DELAYS = (0.1, 1.0)
@@ -33,20 +32,14 @@ def wear(study: Study) -> Finding:
     extra_delay = results[..., 1]
     at_low_wear = saved[:, _WEAR_DELAYS.index(1.0), _WEARS.index(0.1)]
     at_full_wear = saved[:, _WEAR_DELAYS.index(1.0), _WEARS.index(1.0)]
-    adds_delay = extra_delay[:, _WEAR_DELAYS.index(0.1), _WEARS.index(0.1)] > 0
+    adds_delay = np.where(extra_delay[:, _WEAR_DELAYS.index(0.1), _WEARS.index(0.1)] > 0, 100.0, 0.0)
     why = "A likely cause is one car feeding another on crowded days."
     claims = [
         direction_claim("Extra saving from discharge at a tenth of the wear", at_low_wear - at_full_wear, " points"),
-        sampled_claim(
-            "Days on which discharge adds delay, at a tenth of wear and weights",
-            "0",
-            np.where(adds_delay, 100.0, 0.0),
-            "%",
-            why,
-        ),
+        sampled_claim("Days on which discharge adds delay, at a tenth of wear and weights", "0", adds_delay, "%", why),
     ]
     wear_costs = [factor * study_data.WEAR_COST for factor in _WEARS]
-    rows = _saving_rows(saved, _WEAR_DELAYS, "wear_cost", wear_costs)
+    rows = estimate_rows(saved, delay_scale=_WEAR_DELAYS, wear_cost=wear_costs)
     figure = _saving_chart(rows, "wear_cost", "wear cost per kWh", "Saved by allowing discharge", "%")
     text = "The optimum against the optimum without discharge, at 15 kW."
     return Finding("Discharge against wear (Figure 4)", text, claims, rows, {"figure-4-wear": figure})
@@ -60,7 +53,7 @@ def flexibility(study: Study) -> Finding:
         direction_claim("Extra saving from delays at 10 kW over 15 kW", extra, " points"),
         direction_claim("Saving from delays at 30 kW", _at_bus(saved, 30), "%"),
     ]
-    rows = _saving_rows(saved, _BUS_DELAYS, "bus_kw", _BUSES)
+    rows = estimate_rows(saved, delay_scale=_BUS_DELAYS, bus_kw=_BUSES)
     figure = _saving_chart(rows, "bus_kw", "bus limit (kW)", "Saved by allowing delays", "%")
     text = "The optimum against the optimum without delays."
     return Finding("Flexibility against the bus limit (Figure 6)", text, claims, rows, {"figure-6-flexibility": figure})
@@ -76,7 +69,7 @@ def information(study: Study) -> Finding:
         sampled_claim("Saved by knowing each delay weight", "0.15", with_survey, "%", why),
         sampled_claim("The same when half are 0 and half doubled", "33.95", with_split, "%", why),
     ]
-    rows = [estimate_row(with_survey, weights="survey"), estimate_row(with_split, weights="zero or doubled")]
+    rows = estimate_rows(saved, weights=("survey", "zero or doubled"))
     text = "A schedule planned with each driver's weight, against one planned with the mean weight, at 10 kW."
     return Finding("Knowing the delay weights", text, claims, rows)
 
@@ -117,7 +110,7 @@ def driver_savings(study: Study) -> Finding:
         direction_claim("A driver's saving against the naive schedule at 10 kW", _at_bus(saved, 10), ""),
         direction_claim("Extra saving at 10 kW over 30 kW", _at_bus(saved, 10) - _at_bus(saved, 30), ""),
     ]
-    rows = _saving_rows(saved, _BUS_DELAYS, "bus_kw", _BUSES)
+    rows = estimate_rows(saved, delay_scale=_BUS_DELAYS, bus_kw=_BUSES)
     figure = _saving_chart(rows, "bus_kw", "bus limit (kW)", "Saved by a driver under VCG", "USD")
     text = "A driver's own cost and VCG payment, against its own cost and energy under the naive schedule."
     return Finding("Drivers' savings (Figure 10)", text, claims, rows, {"figure-10-driver-savings": figure})
@@ -176,7 +169,7 @@ def _information_savings(day: Scenario) -> list[float]:
 
 
 def _admm_gaps(day: Scenario) -> list[list[float]]:
-    """(buses, measures)."""
+    """(buses, measures): the `_ADMM_MEASURES` at each bus limit."""
     gaps = []
     for bus_kw in _ADMM_BUSES:
         changed = varied(day, bus_kw=bus_kw)
@@ -192,18 +185,6 @@ def _admm_gaps(day: Scenario) -> list[list[float]]:
 def _at_bus(saved: Floats, bus_kw: float) -> Floats:
     """Each day's saving at the survey's own delay weights, from (days, delay factors, buses)."""
     return saved[:, _BUS_DELAYS.index(1.0), _BUSES.index(bus_kw)]
-
-
-def _saving_rows(
-    saved: Floats, delays: Sequence[float], setting: str, levels: Sequence[float]
-) -> list[dict[str, float]]:
-    """A row for each delay factor and level of a setting, from (days, delay factors, levels)."""
-    rows = []
-    for delay_index, delay in enumerate(delays):
-        for level_index, level in enumerate(levels):
-            by_day = saved[:, delay_index, level_index]
-            rows.append(estimate_row(by_day, delay_scale=delay, **{setting: level}))
-    return rows
 
 
 def _saving_chart(rows: list[dict[str, float]], setting: str, xlabel: str, title: str, unit: str) -> Figure:

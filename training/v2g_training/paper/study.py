@@ -1,5 +1,6 @@
 """What the experiments share: their settings, their days and the form of their findings."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from v2g_baselines import Sweep
 from v2g_baselines.sweeps.estimates import mean_estimate
-from v2g_baselines.sweeps.sweep import Failure, require_results
+from v2g_baselines.sweeps.sweep import Failure, Job, failures_of
 from v2g_env import Scenario, load_scenarios, sample_days
 from v2g_env._support.arrays import Array, Floats
 from v2g_env.days import study_data
@@ -47,11 +48,8 @@ class Study:
 
     def each_day(self, name: str, function: Callable[[Scenario], Any], days: Sequence[Scenario]) -> Floats:
         """A function's results for the days on which it worked, stacked."""
-        results = self.sweep.map(name, function, days)
-        require_results(results, f"the experiment {name}")
-        for index, (day, result) in enumerate(zip(days, results, strict=True)):
-            if isinstance(result, Failure):
-                self.failures.append({"day": index, "name": day.name, "error": f"{name}: {result.message}"})
+        results = Job(name, function).run(self.sweep, days, f"the experiment {name}")
+        self.failures.extend(each | {"error": f"{name}: {each['error']}"} for each in failures_of(days, results))
         worked = [result for result in results if not isinstance(result, Failure)]
         self.days_used[name] = len(worked)
         return np.array(worked, np.float64)
@@ -71,14 +69,15 @@ class Finding:
 def estimate_row(by_day: Floats, **keys: Any) -> dict[str, Any]:
     """A CSV row with a mean, its interval and the deviation over days."""
     estimate = mean_estimate(by_day)
-    return {
-        **keys,
-        "mean": estimate.value,
-        "low": estimate.low,
-        "high": estimate.high,
-        "deviation": by_day.std(),
-        "days": len(by_day),
-    }
+    mean = {"mean": estimate.value, "low": estimate.low, "high": estimate.high}
+    return keys | mean | {"deviation": by_day.std(), "days": len(by_day)}
+
+
+def estimate_rows(values: Floats, **levels: Sequence[Any]) -> list[dict[str, Any]]:
+    """An `estimate_row` for each combination of some settings' levels. `values` is (days, *settings)."""
+    settings = [dict(zip(levels, each, strict=True)) for each in itertools.product(*levels.values())]
+    columns = values.reshape(len(values), -1).T
+    return [estimate_row(by_day, **setting) for by_day, setting in zip(columns, settings, strict=True)]
 
 
 def varied(day: Scenario, bus_kw: float | None = None, wear: float = 1.0, delay: float = 1.0) -> Scenario:

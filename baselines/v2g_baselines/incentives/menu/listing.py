@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from v2g_baselines.incentives.menu.book import Book
+from v2g_baselines.incentives.menu.offers import Deal
 from v2g_baselines.incentives.menu.surcharges import surcharge_from
 from v2g_baselines.incentives.payments import require_car
 from v2g_env import Scenario
@@ -43,7 +44,7 @@ class Menu:
     surcharge_per_kwh: Floats = field(repr=False)
 
     def price(self, departure_step: int, soc_kwh: float) -> float:
-        """Of any contract. It is infinite for one that is not listed, nor between two that are."""
+        """The price of a contract. It is infinite unless the contract is listed, or lies between two that are."""
         charges, prices = self._curve(departure_step)
         if not charges or not charges[0] - _ROUNDING_KWH <= soc_kwh <= charges[-1] + _ROUNDING_KWH:
             return math.inf
@@ -85,11 +86,7 @@ def list_menu(day: Scenario, car: int, *, surcharge: Any = None, last_step: int 
     return Menu(
         day=day,
         car=car,
-        contracts=[_contract(step, *corner) for step in steps for corner in offers.curve(step)],
-        chosen=_contract(deal.departure_step, deal.soc_kwh, deal.price),
+        contracts=[Deal(step, *corner)._asdict() for step in steps for corner in offers.curve(step)],
+        chosen=deal._asdict(),
         surcharge_per_kwh=np.append(np.zeros(ev.arrival_step), book.next_surcharge()),
     )
-
-
-def _contract(departure_step: int, soc_kwh: float, price: float) -> dict[str, Any]:
-    return {"departure_step": departure_step, "soc_kwh": soc_kwh, "price": price}

@@ -27,17 +27,17 @@ class LogLinear:
     """Each of `TERMS` has a factor ``exp(weights @ features)``. `weights` is (`TERMS`, `FEATURES`).
 
     One price for a step cannot make its last kWh dearer than its first. But a far higher price in every fifth step
-    makes the last fifth of a stay's room dear, and so keeps it in reserve.
+    makes the last fifth of a stay's headroom dear, and so keeps it in reserve.
     """
 
     weights: Floats
 
     def __call__(self, arrival: Arrival) -> Floats:
-        haste, room = self._parts(arrival)
-        return np.minimum(haste + room, MAX_VALUE)
+        haste, for_headroom = self._parts(arrival)
+        return np.minimum(haste + for_headroom, MAX_VALUE)
 
     def for_the_plan(self, arrival: Arrival) -> Floats:
-        """The part that makes the station charge early. Room that is left unsold must not pass unused."""
+        """The part that makes the station charge early. Headroom that is left unsold must not pass unused."""
         haste, _ = self._parts(arrival)
         return np.minimum(haste, MAX_VALUE)
 
@@ -53,9 +53,9 @@ class LogLinear:
         crowding = (1 - np.exp(-features["backlog"])) ** 2 * (arrival.step > 0)
         for_others = for_waiting * features["waiting"] + to_come * crowding * near_hours
         is_reserved = steps_ahead % _RESERVED_EVERY == _RESERVED_EVERY - 1
-        room = for_others * (1 + reserve * near_hours * is_reserved)
+        for_headroom = for_others * (1 + reserve * near_hours * is_reserved)
         cost_of_a_kwh = arrival.wear_cost + np.abs(arrival.price_per_kwh[arrival.step :]).mean()
-        return cost_of_a_kwh * for_hours * hours_ahead, cost_of_a_kwh * room
+        return cost_of_a_kwh * for_hours * hours_ahead, cost_of_a_kwh * for_headroom
 
 
 def _features(arrival: Arrival, hours_ahead: Floats) -> dict[str, Floats | float]:
@@ -93,13 +93,13 @@ DEFAULT = simple_surcharge(rise=0.15, waiting=1.0, to_come=2.0, reserve=2.5, pow
 
 
 def save_surcharge(path: PathLike, surcharge: LogLinear) -> None:
-    """In format 1: the weights by term and feature."""
+    """Write the weights by term and feature, in format 1."""
     rows = zip(TERMS, surcharge.weights.tolist(), strict=True)
     write_json(path, {"format": 1} | {term: dict(zip(FEATURES, row, strict=True)) for term, row in rows})
 
 
 def load_surcharge(path: Path) -> LogLinear:
-    """From its file, or from a run's folder."""
+    """Read a learned surcharge from its file, or from a run's folder."""
     file = path / SURCHARGE_FILE if path.is_dir() else path
     if not file.is_file():
         raise MissingFileError(

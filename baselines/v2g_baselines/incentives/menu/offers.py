@@ -145,6 +145,5 @@ class Offers:
         return float(formulas.delay_cost(driver.delay_weight, steps_late, self._step_hours))
 
     def _cost_of_charge(self, driver: EV, deal: Deal) -> float:
-        return deal.price + float(
-            formulas.shortfall_cost(driver.shortfall_weight, driver.desired_soc_kwh - deal.soc_kwh)
-        )
+        missing_kwh = driver.desired_soc_kwh - deal.soc_kwh
+        return deal.price + float(formulas.shortfall_cost(driver.shortfall_weight, missing_kwh))

@@ -78,7 +78,7 @@ class ContractCosts:
         """(N, T): the cheapest energies with this contract too. No corner can be asked for afterwards.
 
         A `surcharge` takes the posted one's place. Of equal plans it takes the one that serves the earliest departures
-        first, which leaves more room to later cars.
+        first, which leaves more headroom to later cars.
         """
         if surcharge is not None:
             draws = self._gain + 1 + np.arange(len(surcharge), dtype=np.int32)

@@ -1,4 +1,4 @@
-"""The posted surcharge on each kWh through the bus, which keeps room for cars to come: any function of an `Arrival`."""
+"""The surcharge on each kWh through the bus, which keeps headroom for cars to come: any function of an `Arrival`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

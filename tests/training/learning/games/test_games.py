@@ -20,7 +20,7 @@ settings = {{ learning_rate = 0.01, n_steps = 8, batch_size = 32, n_epochs = 4 }
 @pytest.fixture(autouse=True)
 def few_scored_days(monkeypatch):
     monkeypatch.setattr(drivers, "_SCORED_CARS", 6)
-    monkeypatch.setattr("v2g_training.learning.games.reporting._SCORED_EPISODES", 12)
+    monkeypatch.setattr(drivers, "_SCORED_EPISODES", 12)
     monkeypatch.setattr("v2g_training.learning.games.surcharge._SCORED_CARS", 4)
 
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from v2g_baselines import DispatchEnv, ShapeReward
 from v2g_env import StationEnv, StationParallelEnv, sample_days
 from v2g_training import StationVecEnv
-from v2g_training.learning.reinforcement.cars_vec_env import CarsVecEnv
+from v2g_training.learning.reinforcement.agents_vec_env import CarsVecEnv
 from v2g_training.learning.reinforcement.groups import GroupBuffer
 
 

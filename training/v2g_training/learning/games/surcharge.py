@@ -14,8 +14,7 @@ import torch
 from matplotlib.figure import Figure
 from stable_baselines3.common.logger import Logger
 
-from v2g_baselines import Solution, solve
-from v2g_baselines.incentives.menu.book import Book
+from v2g_baselines import Solution, make_mechanism, solve
 from v2g_baselines.incentives.menu.log_linear import DEFAULT, SURCHARGE_FILE, LogLinear, save_surcharge
 from v2g_env import Scenario, evaluate
 from v2g_env._support.arrays import Floats
@@ -23,7 +22,7 @@ from v2g_env._support.checks import choice, number, whole
 from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import Source
 from v2g_training.learning.run_folder import CHECKPOINTS, Run
-from v2g_training.learning.tasks import Curve, column_of, scores_of
+from v2g_training.learning.tasks import Curve, plot_costs, scores_of
 from v2g_training.pages.charts import new_figure
 
 _SETTINGS = {"learning_rate": 0.03, "n_steps": 16}
@@ -33,7 +32,7 @@ _SECONDS = 2  # for a day's optimum
 
 
 class SurchargeLearner:
-    """It starts from the default surcharge. A step is one play of a day."""
+    """Learns the surcharge's weights, starting from the default's. A step is one play of a day."""
 
     def __init__(self, run: Run, saved: dict[str, Any]) -> None:
         for name in run.recipe.settings:
@@ -83,15 +82,12 @@ class SurchargeLearner:
     def plot(self, curve: Curve) -> Figure:
         """Cost against days played."""
         figure, (axes,) = new_figure()
-        axes.plot(column_of(curve, "step"), column_of(curve, "cost"), marker="o", label="learned surcharge")
-        axes.axhline(curve[-1]["default"], color="tab:orange", linestyle=":", label="default surcharge")
-        axes.axhline(curve[-1]["optimum"], color="0.2", linestyle="--", label="optimum with hindsight")
+        plot_costs(axes, curve, cost="learned surcharge", default="default surcharge", optimum="optimum with hindsight")
         axes.set(xlabel="episodes played", ylabel=f"mean of {len(self._scored)} scored episodes", title="Social cost")
-        axes.legend(frameon=False)
         return figure
 
     def save_weights(self, folder: Path, step: int) -> None:
-        """As a checkpoint, and as the run's latest."""
+        """Write the surcharge as a checkpoint, and as the run's latest."""
         for name in (f"{CHECKPOINTS}/step-{step}.json", SURCHARGE_FILE):
             save_surcharge(folder / name, LogLinear(self._weights.numpy()))
 
@@ -107,7 +103,7 @@ class SurchargeLearner:
 
 
 def _cost(day: Scenario, weights: Floats) -> float:
-    return evaluate(day, Book(day, LogLinear(weights)).sign_until().schedule()).total
+    return evaluate(day, make_mechanism("menu", surcharge=LogLinear(weights)).allocate(day)).total
 
 
 def _stake(day: Scenario) -> float:
