@@ -9,9 +9,10 @@ import pandas as pd
 from v2g_env._support.checks import listing, optional_choices
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming, read_bytes
+from v2g_env.io.given import checked
 from v2g_env.io.series.ends import interval_seconds
 from v2g_env.io.series.meters import are_readings, rises_of
-from v2g_env.io.series.reading import TIME_ROLES, Intervals, checked, is_header, read_intervals
+from v2g_env.io.series.reading import TIME_ROLES, Intervals, is_header, read_intervals
 from v2g_env.io.series.rows import is_wide
 from v2g_env.io.series.zones import select_zone
 from v2g_env.io.tables import clocks
@@ -62,7 +63,7 @@ def read_power(
         fill_gaps: As for prices. But if the file has no value in any night, the nights are zero.
     """
     optional_choices(unit=(unit, POWER_UNITS), energies=(energies, ("readings", "intervals")))
-    given = checked(timezone, clock, date, date_order, decimal, stamps, period_minutes)
+    given = checked(timezone, clock, date_order, decimal, date, stamps, period_minutes)
     matcher = Matcher.checked("power", columns, ROLES, lambda roles: is_header(roles, "power"))
     content = read_bytes(path, MAX_FILE_MB)
     with naming(path):

@@ -10,7 +10,8 @@ from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import listing, optional_choices
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming, read_bytes
-from v2g_env.io.series.reading import TIME_ROLES, checked, is_header, read_intervals
+from v2g_env.io.given import checked
+from v2g_env.io.series.reading import TIME_ROLES, is_header, read_intervals
 from v2g_env.io.series.rows import is_wide
 from v2g_env.io.series.zones import select_zone
 from v2g_env.io.tables.containers import MAX_FILE_MB
@@ -69,7 +70,7 @@ def read_prices(
         fill_gaps: Repeat the last price through gaps of up to 24 hours.
     """
     optional_choices(unit=(unit, PRICE_UNITS))
-    given = checked(timezone, clock, date, date_order, decimal, stamps, period_minutes)
+    given = checked(timezone, clock, date_order, decimal, date, stamps, period_minutes)
     matcher = Matcher.checked("prices", columns, ROLES, lambda roles: is_header(roles, "price"))
     content = read_bytes(path, MAX_FILE_MB)
     with naming(path):
@@ -84,9 +85,8 @@ def read_prices(
         if unit is None and not tables[0].match.layout.unit:
             _require_plausible(intervals.values, stated, currency or ("$" if "$" in texts[0] else None))
     series, facts = intervals.series("price_per_kwh", fill_gaps, notes)
-    series.attrs["report"] = notes.finish(
-        path, len(intervals.starts), zone=zone, unit=stated, currency=currency, **facts
-    )
+    stated_facts = {"zone": zone, "unit": stated, "currency": currency}
+    series.attrs["report"] = notes.finish(path, len(intervals.starts), **stated_facts, **facts)
     return series
 
 

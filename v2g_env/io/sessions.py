@@ -1,6 +1,7 @@
 """``read_sessions``: from a charging log to arrivals, departures and energies."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,13 @@ from v2g_env._support.arrays import Bools
 from v2g_env._support.checks import optional_choices
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming, read_bytes
+from v2g_env.io.given import Given, checked
 from v2g_env.io.logs.energies import ENERGY_UNITS, batteries, energies_kwh, energy_columns
-from v2g_env.io.logs.stays import Given, local_times
-from v2g_env.io.tables import clocks
+from v2g_env.io.logs.stays import local_times
 from v2g_env.io.tables.containers import MAX_FILE_MB
 from v2g_env.io.tables.durations import DURATION_UNITS
-from v2g_env.io.tables.layouts import Matcher
+from v2g_env.io.tables.layouts import Matcher, Roles
 from v2g_env.io.tables.notes import ReadingNotes
-from v2g_env.io.tables.numbers import DECIMAL_MARKS
-from v2g_env.io.tables.stamps import DATE_ORDERS
 from v2g_env.io.tables.table import Table, load_tables
 
 ROLES = (
@@ -68,16 +67,8 @@ def read_sessions(
         sheet: The one sheet of a workbook, or list of a JSON file, to read.
         keep_unusable: Keep every record, and add the column ``usable``.
     """
-    optional_choices(
-        unit=(unit, ENERGY_UNITS),
-        duration_unit=(duration_unit, DURATION_UNITS),
-        date_order=(date_order, DATE_ORDERS),
-        decimal=(decimal, DECIMAL_MARKS),
-    )
-    site = None if timezone is None else clocks.timezone_named(timezone)
-    given = Given(
-        site, None if clock is None else clocks.clock_named(clock, site), unit, duration_unit, date_order, decimal
-    )
+    optional_choices(unit=(unit, ENERGY_UNITS), duration_unit=(duration_unit, DURATION_UNITS))
+    given = replace(checked(timezone, clock, date_order, decimal), unit=unit, duration_unit=duration_unit)
     matcher = Matcher.checked("sessions", columns, ROLES, _is_header)
     content = read_bytes(path, MAX_FILE_MB)
     with naming(path):
@@ -94,7 +85,7 @@ def read_sessions(
     return sessions
 
 
-def _is_header(roles: dict[str, list[int]]) -> bool:
+def _is_header(roles: Roles) -> bool:
     """It needs two of the start, the end and the length, and an energy, each in a column of its own."""
     times = [role for role in ("arrival", "departure", "duration") if role in roles]
     has_energy = "energy" in roles or ("start_meter" in roles and "end_meter" in roles)

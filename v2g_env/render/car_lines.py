@@ -40,10 +40,9 @@ def draw_car_lines(axes: Any, day: Scenario, schedule: Schedule, now: int) -> No
     axes.set_ylim(0, 1.05 * largest_kwh or 1)
 
 
-def draw_car_legend(axes: Any, day: Scenario) -> None:
-    """Name each car's colour, to the right of the panel."""
-    keys = [Line2D([], [], color=_COLORS(car), linewidth=2.5, label=f"car {car}") for car in range(day.n_evs)]
-    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9, handlelength=1.2)
+def car_keys(day: Scenario) -> list[Line2D]:
+    """The legend's entries for the cars' colours."""
+    return [Line2D([], [], color=_COLORS(car), linewidth=2.5, label=f"car {car}") for car in range(day.n_evs)]
 
 
 def _line_style(car: int, curves: dict[int, Floats]) -> Any:

@@ -39,14 +39,14 @@ def draw_meter(axes: Any, day: Scenario, schedule: Schedule, now: int) -> None:
     axes.set_ylim(*_span_kw(day))
 
 
-def draw_meter_legend(axes: Any, day: Scenario) -> None:
-    """To the right of the panel."""
+def meter_keys(day: Scenario) -> list[Artist]:
+    """The legend's entries for what the panel shows."""
     series = site_of(day).truth
     keys: list[Artist] = [Line2D([], [], **_METER)]
     keys += [Patch(**_SUN)] if series.sun_kw.any() else []
     keys += [Line2D([], [], **_LOAD)] if series.site_load_kw.any() else []
     keys += [Line2D([], [], **_PEAK)] if day.demand_charge_per_kw else []
-    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9, handlelength=1.2)
+    return keys
 
 
 def _span_kw(day: Scenario) -> tuple[float, float]:

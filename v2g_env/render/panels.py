@@ -59,12 +59,13 @@ def schedule_figure(day: Scenario, columns: Sequence[tuple[str, Schedule]], now:
     figure.align_ylabels(grid[:, 0])
     top_right = grid[0, -1]
     if as_lines:
-        car_lines.draw_car_legend(top_right, day)
+        _draw_legend(top_right, car_lines.car_keys(day))
     else:
         _draw_color_bar(figure, top_right, car_map.scale_label(day))
     if is_site:
-        meter.draw_meter_legend(grid[2, -1], day)
-        _draw_price_legend(grid[3, -1], day)
+        _draw_legend(grid[2, -1], meter.meter_keys(day))
+        selling = [Line2D([], [], label="selling", **_SELLING)] if "sell_price_per_kwh" in site_fields(day) else []
+        _draw_legend(grid[3, -1], [Line2D([], [], color="0.2", linewidth=1, label="price"), *selling])
     keys = _keys(day)
     figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=9, columnspacing=1.2)
     return figure
@@ -73,15 +74,8 @@ def schedule_figure(day: Scenario, columns: Sequence[tuple[str, Schedule]], now:
 def _empty_figure(n_columns: int, heights: list[float]) -> tuple[Figure, Any]:
     width = _EXTRA_INCHES + _COLUMN_INCHES * n_columns
     figure = Figure(figsize=(width, _HEIGHT_INCHES), dpi=_DPI)
-    layout = {
-        "height_ratios": heights,
-        "hspace": 0.12,
-        "wspace": 0.14,
-        "left": _LEFT_INCHES / width,
-        "right": 1 - _RIGHT_INCHES / width,
-        "top": 0.94,
-        "bottom": 0.135,
-    }
+    margins = {"left": _LEFT_INCHES / width, "right": 1 - _RIGHT_INCHES / width, "top": 0.94, "bottom": 0.135}
+    layout = {"height_ratios": heights, "hspace": 0.12, "wspace": 0.14, **margins}
     grid = figure.subplots(len(heights), n_columns, sharex=True, sharey="row", squeeze=False, gridspec_kw=layout)
     return figure, grid
 
@@ -100,9 +94,7 @@ def _draw_bus(axes: Any, day: Scenario, schedule: Schedule, now: int) -> None:
     axes.set_ylim(-1.15 * reach_kw, 1.15 * reach_kw)
 
 
-def _draw_price_legend(axes: Any, day: Scenario) -> None:
-    keys = [Line2D([], [], color="0.2", linewidth=1, label="price")]
-    keys += [Line2D([], [], label="selling", **_SELLING)] if "sell_price_per_kwh" in site_fields(day) else []
+def _draw_legend(axes: Any, keys: Sequence[Artist]) -> None:
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9, handlelength=1.2)
 
 

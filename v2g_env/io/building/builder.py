@@ -105,8 +105,14 @@ def build_days(
     notes += remarks
 
     timezone = pd.DatetimeIndex(sessions["arrival"]).tz
-    pairings = _pairings(list(visits), market, meter, window, timezone, dates, rng, notes)
-    by_date = {each.date: each.price_per_kwh for each in pairings}
+    names: dict[datetime.date, str] = {}  # of the days that their date does not name
+    if market is not None:
+        notes += ["The tariff's prices are added to the market's."] * (meter.tariff is not None)
+        by_date, names = pairing.with_given_prices(list(visits), market, window, timezone, dates, notes)
+    elif meter.tariff is None:
+        by_date = pairing.with_study_prices(list(visits), window, rng, notes)
+    else:
+        by_date = {date: np.zeros(window.n_steps) for date in visits}
     fields = meter.fields_by_date(by_date, window, timezone or (market.timezone if market else None), notes)
     notes.append(_describe_energy(sessions, visits, set(fields)))
 
@@ -115,16 +121,17 @@ def build_days(
     notes += defaults.sentences() + _on_the_currency(fields, options)
     shared: dict[str, Any] = {"start": window.start, "step_minutes": station.step_minutes}
     shared["bus_kw"] = options["bus_kw"] if "bus_kw" in options else assumed_bus_kw(kept, cars, window, notes)
-    if _reuses_chargers(reuse_chargers, sessions, bool(meter.is_a_site or site), feeders, window, notes):
+    is_a_site = bool(meter.is_a_site or site)
+    if _reuses_chargers(reuse_chargers, "charger" in sessions, is_a_site, bool(feeders), window, notes):
         wiring = Wiring(kept, feeders, notes)
         cars = [wiring.connected(*day) for day in zip(kept, cars, strict=True)]
         shared["feeders"] = wiring.feeders
 
-    names = {each.date: each.name for each in pairings}
     days = []
     for (date, own), evs in zip(fields.items(), cars, strict=True):
         with naming(date):
-            days.append(Scenario(name=names[date], evs=sorted(evs, key=lambda ev: ev.arrival_step), **shared, **own))
+            by_arrival = sorted(evs, key=lambda ev: ev.arrival_step)
+            days.append(Scenario(name=names.get(date, str(date)), evs=by_arrival, **shared, **own))
     return days, notes
 
 
@@ -136,24 +143,6 @@ def _window(sessions: pd.DataFrame, start: str | None, hours: float | None, step
     hours = number("hours", hours, 1, _MOST_HOURS)
     usual_start = quietest_hour(sessions) if hours > 24 else USUAL_START
     return DayWindow(start or usual_start, study_data.count_steps(hours, step_minutes), 60 * step_minutes)
-
-
-def _pairings(
-    dates: list[datetime.date],
-    market: Timeline | None,
-    meter: Meter,
-    window: DayWindow,
-    timezone: datetime.tzinfo | None,
-    rule: str,
-    rng: np.random.Generator,
-    notes: list[str],
-) -> list[pairing.Pairing]:
-    if market is not None:
-        notes += ["The tariff's prices are added to the market's."] * (meter.tariff is not None)
-        return pairing.with_given_prices(dates, market, window, timezone, rule, notes)
-    if meter.tariff is None:
-        return pairing.with_study_prices(dates, window, rng, notes)
-    return [pairing.Pairing(date, str(date), np.zeros(window.n_steps)) for date in dates]
 
 
 def _describe_energy(sessions: pd.DataFrame, visits: dict[datetime.date, list[Visit]], kept: set[datetime.date]) -> str:
@@ -179,21 +168,16 @@ def _on_the_currency(fields: dict[datetime.date, dict[str, Any]], options: dict[
 
 
 def _reuses_chargers(
-    asked: bool | None,
-    sessions: pd.DataFrame,
-    is_a_site: bool,
-    feeders: Sequence[Any],
-    window: DayWindow,
-    notes: list[str],
+    asked: bool | None, names_chargers: bool, is_a_site: bool, has_feeders: bool, window: DayWindow, notes: list[str]
 ) -> bool:
     """Shared chargers make a day a site, which ``V2GStation-v0`` refuses. So a plain import has none."""
-    if feeders and asked is False:
+    if has_feeders and asked is False:
         raise ValueError("feeders need chargers that are used in turn; leave out one of the two")
-    if asked is not None or feeders or window.stride > 1:
+    if asked is not None or has_feeders or window.stride > 1:
         return asked is not False
-    if "charger" in sessions and not is_a_site:
+    if names_chargers and not is_a_site:
         notes.append("Each car has a charger of its own. For the log's chargers in turn, give reuse_chargers.")
-    return "charger" in sessions and is_a_site
+    return names_chargers and is_a_site
 
 
 def _with_preset_cars(

@@ -14,7 +14,7 @@ _ROUNDS = 3
 
 
 def assumed_bus_kw(visits: list[list[Visit]], days: list[list[EV]], window: DayWindow, notes: list[str]) -> float:
-    """Each day's cars can all get their wish in time on it."""
+    """A bus limit under which every car of every day can reach its desired charge in time."""
     busiest_kwh = max(sum(visit.grid_kwh for visit in day) for day in visits)
     fast_car_kw = float(np.quantile([ev.max_charge_kw for day in days for ev in day], 0.9))
     reasons = {

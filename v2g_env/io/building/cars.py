@@ -63,9 +63,8 @@ class CarDefaults:
         """Capacity and initial charge: the log's where it states them, changed only as far as the energy needs."""
         stay = visit.stay
         is_logged = 0 < stay.capacity_kwh <= MAX_VALUE
-        capacity_kwh = (
-            max(stay.capacity_kwh, wanted_kwh) if is_logged else max(self.capacity_kwh, wanted_kwh / _SHARE_ON_LEAVING)
-        )
+        assumed_kwh = max(self.capacity_kwh, wanted_kwh / _SHARE_ON_LEAVING)
+        capacity_kwh = max(stay.capacity_kwh, wanted_kwh) if is_logged else assumed_kwh
         on_arrival_kwh = stay.initial_soc_kwh
         if 0 <= stay.initial_soc_share < _SHARE_ON_LEAVING:
             capacity_kwh = max(capacity_kwh, min(wanted_kwh / (1 - stay.initial_soc_share), MAX_VALUE))

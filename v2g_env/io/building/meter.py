@@ -9,7 +9,7 @@ import pandas as pd
 
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import number, show
-from v2g_env.io.building.steps import Timeline
+from v2g_env.io.building.steps import ByDate, Timeline
 from v2g_env.io.building.tariff import Tariff
 from v2g_env.io.building.window import DayWindow
 from v2g_env.io.tables.abbreviations import standard_time
@@ -49,7 +49,7 @@ class Meter:
         return any(value is not None for value in vars(self).values())
 
     def fields_by_date(
-        self, market: dict[datetime.date, Floats], window: DayWindow, site: datetime.tzinfo | None, notes: list[str]
+        self, market: ByDate, window: DayWindow, site: datetime.tzinfo | None, notes: list[str]
     ) -> dict[datetime.date, dict[str, Any]]:
         """The prices and a site's fields, for those of the market's dates that have sun and load."""
         fields = {date: self._bill(date, prices, window, site) for date, prices in market.items()}
@@ -74,9 +74,8 @@ class Meter:
         fields: dict[str, Any] = {"price_per_kwh": prices.tolist(), "peak_kw": self.peak_kw}
         fields |= {"import_limit_kw": self.import_limit_kw, "export_limit_kw": self.export_limit_kw}
         if self._selling is not None:
-            fields["sell_price_per_kwh"] = np.minimum(
-                market if isinstance(self._selling, str) else self._selling, prices
-            )
+            earning = market if isinstance(self._selling, str) else self._selling
+            fields["sell_price_per_kwh"] = np.minimum(earning, prices)
         if self.tariff is not None and (monthly := self.tariff.demand_charge_per_kw[date.month - 1]):
             share = 1.0 if self.peak_kw is not None else 24 * window.stride / _HOURS_A_MONTH
             fields["demand_charge_per_kw"] = round(monthly * share, 12)
@@ -86,9 +85,8 @@ class Meter:
         if not self.is_a_site:
             return []
         earning = {None: "the price", "market": "the market's price"}.get(self._selling, f"{self._selling}")  # type: ignore[arg-type]
-        sentences = [
-            f"An exported kWh earns {earning}" + ("." if self._selling is None else ", or the price if that is less.")
-        ]
+        ending = "." if self._selling is None else ", or the price if that is less."
+        sentences = [f"An exported kWh earns {earning}{ending}"]
         if self.tariff is not None and self.tariff.demand_charge_per_kw.any():
             sentences.append(
                 f"Each day bears {24 * window.stride} hours' share of the monthly demand charge, on its own peak."
@@ -105,8 +103,8 @@ def _power_by_date(
     window: DayWindow,
     site: datetime.tzinfo | None,
     notes: list[str],
-) -> dict[datetime.date, Floats]:
-    """Those of the same time, or if the series has none of these dates, those of the same days of another year."""
+) -> ByDate:
+    """The power in each date's window. If the series has none of these dates, another year's stand in."""
     timeline = Timeline(series, name, "read_power")
     is_typical = bool(series.attrs.get("report", {}).get("typical_year"))
     if site is None and str(timeline.timezone) == "UTC":
@@ -115,14 +113,27 @@ def _power_by_date(
         )
     if is_typical and timeline.timezone is None and site is not None:
         timeline = Timeline(series.tz_localize(standard_time(site)), name, "read_power")
-    found = {} if is_typical else {date: timeline.on(date, window, site) for date in dates}
+
+    def of_another_year(date: datetime.date) -> Floats | None:
+        for year in sorted({other.year for other in timeline.dates}, reverse=True):
+            other = datetime.date(year, date.month, 28 if (date.month, date.day) == (2, 29) else date.day)
+            if name == "load":  # It depends on the weekday.
+                other += datetime.timedelta((date.weekday() - other.weekday() + 3) % 7 - 3)
+            if timeline.timezone is None or (name == "load" and not is_typical):  # People go by the clock.
+                means = timeline.on(other, window, site)
+            else:  # The sun does not, and two years change their clocks on different dates.
+                means = timeline.means(window.edges(date, site or timeline.timezone) + DAY * (other - date).days)
+            if means is not None:
+                return means
+        return None
+
+    kept = {} if is_typical else timeline.on_each(dates, window, site)
     rule = "that of their own time"
-    if all(power_kw is None for power_kw in found.values()):
+    if not kept:
         if is_typical:
             timeline.repeat_after(365)
-        found = {date: _of_another_year(timeline, date, window, site, name == "load", is_typical) for date in dates}
+        kept = {date: power_kw for date in dates if (power_kw := of_another_year(date)) is not None}
         rule = f"that of {'the nearest like weekday' if name == 'load' else 'the same date'} in the file's year"
-    kept = {date: power_kw for date, power_kw in found.items() if power_kw is not None}
     if not kept:
         raise ValueError(
             f"the {name} ({timeline.dates[0]} to {timeline.dates[-1]}) covers none of the days ({dates[0]} to "
@@ -131,24 +142,3 @@ def _power_by_date(
     negative = " Values below zero count as zero." if any((power_kw < 0).any() for power_kw in kept.values()) else ""
     notes.append(f"The days' {name} is {rule}. Left out {len(dates) - len(kept):,} dates that have none.{negative}")
     return {date: np.maximum(power_kw, 0.0).round(6) for date, power_kw in kept.items()}
-
-
-def _of_another_year(
-    timeline: Timeline,
-    date: datetime.date,
-    window: DayWindow,
-    site: datetime.tzinfo | None,
-    keeps_weekday: bool,
-    is_typical: bool,
-) -> Floats | None:
-    for year in sorted({other.year for other in timeline.dates}, reverse=True):
-        other = datetime.date(year, date.month, 28 if (date.month, date.day) == (2, 29) else date.day)
-        if keeps_weekday:
-            other += datetime.timedelta((date.weekday() - other.weekday() + 3) % 7 - 3)
-        if timeline.timezone is None or (keeps_weekday and not is_typical):  # People go by the clock.
-            means = timeline.on(other, window, site)
-        else:  # The sun does not, and two years change their clocks on different dates.
-            means = timeline.means(window.edges(date, site or timeline.timezone) + DAY * (other - date).days)
-        if means is not None:
-            return means
-    return None

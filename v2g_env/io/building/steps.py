@@ -10,6 +10,8 @@ from v2g_env.io.building.window import DayWindow
 from v2g_env.io.series.ends import interval_seconds
 from v2g_env.io.tables.stamps import DAY, as_seconds
 
+ByDate = dict[datetime.date, Floats]  # a value for each step of each date's window
+
 
 class Timeline:
     """A series as intervals. Its times are instants if it has a time zone, and else clock readings."""
@@ -46,16 +48,19 @@ class Timeline:
         return np.round(means, 12)
 
     def on(self, date: datetime.date, window: DayWindow, site: datetime.tzinfo | None) -> Floats | None:
-        """For a date's window at the site. Where either zone is unknown, both are taken to have one clock."""
+        """The means in a date's window at the site. Where either zone is unknown, both are taken to have one clock."""
         return self.means(window.edges(date, None if self.timezone is None else site or self.timezone))
+
+    def on_each(self, dates: list[datetime.date], window: DayWindow, site: datetime.tzinfo | None) -> ByDate:
+        """As `on`, for those of the dates whose window has no gap."""
+        return {date: means for date in dates if (means := self.on(date, window, site)) is not None}
 
 
 def repeated_day(by_hour_or_finer: Floats, window: DayWindow) -> Floats:
-    """For a window in which every date has the same values, which are equally spaced from midnight."""
+    """The steps' means if every date has the same values, which are equally spaced from midnight."""
     days = window.stride + 1
-    index = pd.date_range(
-        "2001-01-01", periods=days * len(by_hour_or_finer), freq=pd.Timedelta(days=1) / len(by_hour_or_finer)
-    )
+    spacing = pd.Timedelta(days=1) / len(by_hour_or_finer)
+    index = pd.date_range("2001-01-01", periods=days * len(by_hour_or_finer), freq=spacing)
     means = Timeline(pd.Series(np.tile(by_hour_or_finer, days), index), "prices", "").on(index[0].date(), window, None)
     assert means is not None
     return means

@@ -24,7 +24,7 @@ _MINUTES = 24 * 60
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """The prices go by the site's clock."""
+    """A tariff's prices, by the site's local time, and its demand charges."""
 
     price_per_kwh: Floats  # (months, weekdays, minutes)
     sell_price_per_kwh: float | None
@@ -40,7 +40,7 @@ class Tariff:
 
 
 def load_tariff(path: PathLike) -> Tariff:
-    """Where periods overlap, the later one counts."""
+    """Read a tariff's file. Where periods overlap, the later one counts."""
     content = read_bytes(path, 1)
     with naming(path):
         try:

@@ -1,14 +1,13 @@
 """Each session's energy, and its car's battery where the log states that."""
 
 import numpy as np
-import pandas as pd
 
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import listing
-from v2g_env.io.logs.stays import Given
+from v2g_env.io.given import Given
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import read_numbers, units_in_cells
-from v2g_env.io.tables.table import Table
+from v2g_env.io.tables.table import Column, Table
 from v2g_env.io.tables.words import energy_units_in
 
 ENERGY_UNITS = {"kWh": 1.0, "Wh": 1000.0, "MWh": 0.001}
@@ -19,7 +18,7 @@ _LEAST_RISE = 0.1  # of the charge, from which a battery's size follows well eno
 _EFFICIENCY = 0.87  # as `build_days` assumes
 
 
-def energy_columns(table: Table) -> "list[pd.Series[str]]":
+def energy_columns(table: Table) -> list[Column]:
     """The column of energies, or the meter's readings at the start and at the end."""
     roles = table.match.roles
     others = {index for role in ("start_meter", "end_meter", "capacity") for index in roles.get(role, ())}
@@ -100,13 +99,13 @@ def batteries(table: Table, energy_kwh: Floats, given: Given, notes: ReadingNote
     return {"capacity_kwh": capacity_kwh, "initial_soc_kwh": read["initial_soc"] * (1 if is_in_kwh else capacity_kwh)}
 
 
-def _kwh(table: Table, column: "pd.Series[str]", given: Given) -> Floats:
+def _kwh(table: Table, column: Column, given: Given) -> Floats:
     values = read_numbers(table, column, given.decimal)
     is_in_wh = (values > 0).any() and np.median(values[values > 0]) >= _LEAST_BATTERY_WH
     return values / 1000 if is_in_wh else values
 
 
-def _shares(table: Table, column: "pd.Series[str]", given: Given) -> Floats:
+def _shares(table: Table, column: Column, given: Given) -> Floats:
     """From percent, unless no value is above 1. A spreadsheet stores fractions under a percent sign too."""
     values = read_numbers(table, column, given.decimal)
     are_whole_percent = "%" in str(column.name) and not (values % 1 > 0).any()

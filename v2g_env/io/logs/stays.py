@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from v2g_env._support.arrays import Floats
+from v2g_env.io.given import Given
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.durations import read_durations
 from v2g_env.io.tables.layouts import squash
 from v2g_env.io.tables.notes import ReadingNotes
-from v2g_env.io.tables.stamps import DAY, HOUR, Stamps, kind_of, read_offsets, read_stamps, read_times
-from v2g_env.io.tables.table import Table
+from v2g_env.io.tables.stamps import DAY, HOUR, Stamps, kind_of, read_stamps, read_times, with_offsets_of
+from v2g_env.io.tables.table import Column, Table
 from v2g_env.io.tables.words import names_an_end
 
 _A_LENGTH = re.compile(
@@ -21,18 +22,6 @@ _A_LENGTH = re.compile(
 )
 _A_DEPARTURE = re.compile(r"depart|unplug|plug(ged)?out|disconnect|abfahrt|checkout")
 _OF_CHARGING = re.compile(r"charg|lade")
-
-
-@dataclass(frozen=True)
-class Given:
-    """What the caller of `read_sessions` states. None leaves it to the file."""
-
-    site: datetime.tzinfo | None
-    clock: datetime.tzinfo | None
-    unit: str | None
-    duration_unit: str | None
-    date_order: str | None
-    decimal: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +96,11 @@ def _read_ends(table: Table, given: Given, date_order: str | None) -> dict[str, 
     if not any((end.stamps.wall % DAY > 0).any() for end in ends.values()):
         raise ValueError("the dates have no time of day; name both columns with columns={'arrival': 'Date+Time'}")
     if len(ends) == 2 and dates[1].name == dates[0].name and (time := found["departure"][1]) is not None:
-        ends["departure"] = _on_its_own_day(
-            table, time, ends, is_after_a_stamp=kind_of(dates[0]) == "stamp", given=given
-        )
+        ends["departure"] = _on_its_own_day(table, time, dates[0], ends, given)
     return ends
 
 
-def _columns_of(table: Table, role: str) -> "tuple[pd.Series[str] | None, pd.Series[str] | None]":
+def _columns_of(table: Table, role: str) -> "tuple[Column | None, Column | None]":
     """The column with dates or whole stamps, and the one with times of day if needed."""
     meters = {index for name in ("start_meter", "end_meter") for index in table.match.roles.get(name, ())}
     columns = [table.column(index) for index in table.match.roles.get(role, ()) if index not in meters]
@@ -127,29 +114,24 @@ def _no_times(table: Table, role: str) -> ValueError:
     advice = f"name another with columns={{{role!r}: ...}}, or a length of time with columns={{'duration': ...}}"
     if not columns:
         return ValueError(f"no column holds the {role}; {advice}")
-    column = columns[0]
-    return ValueError(
-        f"column {column.name!r} holds no dates (row {column.index[0]} has {column.iloc[0][:60]!r}); {advice}"
-    )
+    example = f"row {columns[0].index[0]} has {columns[0].iloc[0][:60]!r}"
+    return ValueError(f"column {columns[0].name!r} holds no dates ({example}); {advice}")
 
 
-def _at_time_of_day(stamps: Stamps, times: "pd.Series[str] | None", given: Given) -> Stamps:
+def _at_time_of_day(stamps: Stamps, times: "Column | None", given: Given) -> Stamps:
     if times is None:
         return stamps
-    offsets = read_offsets(times, given.site)
-    return Stamps(stamps.wall // DAY * DAY + read_times(times), np.where(np.isnan(offsets), stamps.offset, offsets))
+    return with_offsets_of(times, Stamps(stamps.wall // DAY * DAY + read_times(times), stamps.offset), given.site)
 
 
-def _on_its_own_day(
-    table: Table, time: "pd.Series[str]", ends: dict[str, _End], is_after_a_stamp: bool, given: Given
-) -> _End:
+def _on_its_own_day(table: Table, time: Column, date: Column, ends: dict[str, _End], given: Given) -> _End:
     """A departure that is only a time of day is the next such time, or as many days later as a duration says."""
     name = str(time.name)
     arrival = ends["arrival"].stamps.wall
     stamps = ends["departure"].stamps
     is_earlier = stamps.wall < arrival
     is_named_so = names_an_end(name) or _A_DEPARTURE.search(squash(name)) or len(table.role("departure")) == 2
-    if not is_named_so and (_A_LENGTH.search(squash(name)) or (is_after_a_stamp and is_earlier.mean() > 0.5)):
+    if not is_named_so and (_A_LENGTH.search(squash(name)) or (kind_of(date) == "stamp" and is_earlier.mean() > 0.5)):
         raise ValueError(
             f"column {name!r} seems to hold lengths of time, not times of day; name it with columns={{'duration': ...}}"
         )

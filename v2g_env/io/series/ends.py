@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from v2g_env._support.arrays import Floats
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import read_numbers
-from v2g_env.io.tables.stamps import DAY, HOUR, Stamps, kind_of, read_stamps, read_times
-from v2g_env.io.tables.table import Table
-from v2g_env.io.tables.words import names_an_end
+from v2g_env.io.tables.stamps import DAY, HOUR, Stamps, holds_ranges, kind_of, read_stamps, read_times, runs_to_24
+from v2g_env.io.tables.table import Column, Table
+from v2g_env.io.tables.words import names_a_start, names_an_end
 
 _IN_A_TITLE = re.compile(r"(?i)(hour|interval|period)[ -]end(ing)?\b|end of (the |each )?(hour|interval|period)")
 _NEARLY_ALL = 0.9
@@ -36,41 +37,50 @@ def lengths_before(ends: Floats) -> Floats:
 
 
 def usual_spacing(times: Floats) -> float:
-    """The commonest one, or an hour for a single time."""
+    """The commonest spacing of these times, or an hour for a single time."""
     spacings = np.diff(np.unique(times[~np.isnan(times)]))
     return float(pd.Series(spacings).mode().min()) if len(spacings) else HOUR
 
 
+def marks_of(column: Column) -> str | None:
+    """Whether a column of times marks each interval's ``"start"`` or ``"end"``, if it says so itself."""
+    name = str(column.name)
+    if holds_ranges(column):
+        return "start"
+    if names_an_end(name) or runs_to_24(column):
+        return "end"
+    return "start" if names_a_start(name) else None
+
+
+@dataclass(frozen=True)
 class Witnesses:
     """A table's other time columns and its title, for stamps whose own column does not say what they mark."""
 
-    def __init__(self, table: Table, own_names: set[str], date_order: str | None, notes: ReadingNotes) -> None:
-        self._table = table
-        self._own_names = own_names
-        self._date_order = date_order
-        self._notes = notes
+    table: Table
+    date_order: str | None
+    clock: datetime.tzinfo | None
+    site: datetime.tzinfo | None
+    notes: ReadingNotes
 
-    def say_ends(self, stamps: Stamps, clock: datetime.tzinfo | None, site: datetime.tzinfo | None) -> bool:
-        """`stamps` begin with this table's."""
-        own = Stamps(stamps.wall[: len(self._table.cells)], stamps.offset[: len(self._table.cells)])
-        for column in (*self._table.role("end"), *self._table.role("hour")):
-            if column.name not in self._own_names and names_an_end(str(column.name)):
-                verdict = self._verdict(column, own, clock, site)
+    def say_ends(self, stamps: Stamps, own_names: tuple[str, ...]) -> bool:
+        """Whether the stamps mark ends. They begin with this table's, and come from the columns `own_names`."""
+        own = stamps[: len(self.table.cells)]
+        for column in (*self.table.role("end"), *self.table.role("hour")):
+            if column.name not in own_names and names_an_end(str(column.name)):
+                verdict = self._verdict(column, own)
                 if verdict:
-                    self._notes.add(f"The times equal those of {column.name!r}, so they mark the intervals' ends.")
+                    self.notes.add(f"The times equal those of {column.name!r}, so they mark the intervals' ends.")
                 if verdict is not None:
                     return verdict
-        if _IN_A_TITLE.search(self._table.title):
-            self._notes.add("By the title, the times mark the intervals' ends.")
+        if _IN_A_TITLE.search(self.table.title):
+            self.notes.add("By the title, the times mark the intervals' ends.")
             return True
         return self._whole_days_say_ends(stamps.wall)
 
-    def _verdict(
-        self, column: "pd.Series[str]", own: Stamps, clock: datetime.tzinfo | None, site: datetime.tzinfo | None
-    ) -> bool | None:
+    def _verdict(self, column: Column, own: Stamps) -> bool | None:
         """Whether the stamps equal a column of ends, or lie an interval before it. ``None`` if it cannot tell."""
         kind = kind_of(column)
-        lead = None if kind == "date" else self._lead_of(column, kind, own, clock, site)
+        lead = None if kind == "date" else self._lead_of(column, kind, own)
         if lead is None or np.isnan(lead).all():
             return None
         lead = lead[~np.isnan(lead)]
@@ -83,27 +93,19 @@ class Witnesses:
             "its intervals' starts nor their ends; give timezone or clock, or choose stamps='start' or stamps='end'"
         )
 
-    def _lead_of(
-        self,
-        column: "pd.Series[str]",
-        kind: str | None,
-        own: Stamps,
-        clock: datetime.tzinfo | None,
-        site: datetime.tzinfo | None,
-    ) -> Floats | None:
+    def _lead_of(self, column: Column, kind: str | None, own: Stamps) -> Floats | None:
         """The seconds by which each stamp lies before the column's time."""
         if kind != "stamp":
-            if clock is not None and str(clock) != str(site):  # An hour's number is on the local clock.
+            if self.clock is not None and str(self.clock) != str(self.site):  # An hour's number is on the local clock.
                 return None
-            seconds = read_times(column) if kind else HOUR * read_numbers(self._table, column, ".")
+            seconds = read_times(column) if kind else HOUR * read_numbers(self.table, column, ".")
             lead = (seconds - own.wall) % DAY
             return lead if kind else np.where(own.wall % HOUR == 0, lead, np.nan)
-        (other,) = read_stamps([column], self._date_order, self._table.match.layout.date_order, site)
-        other_clock = clocks.clock_in_header(str(column.name), site)
-        if other_clock is None and str(clock) == "UTC":
-            other_clock = site
-        first_pass = np.zeros(len(own.wall), np.bool_)
-        return clocks.to_instants(other, other_clock or clock, first_pass) - clocks.to_instants(own, clock, first_pass)
+        (other,) = read_stamps([column], self.date_order, self.table.match.layout.date_order, self.site)
+        other_clock = clocks.clock_in_header(str(column.name), self.site)
+        if other_clock is None and str(self.clock) == "UTC":
+            other_clock = self.site
+        return clocks.to_instants(other, other_clock or self.clock) - clocks.to_instants(own, self.clock)
 
     def _whole_days_say_ends(self, wall: Floats) -> bool:
         """A file of whole days that begins an interval after midnight, and ends at midnight."""
@@ -111,9 +113,9 @@ class Witnesses:
         if np.isnan(wall).all() or np.nanmin(wall) % DAY != spacing or np.nanmax(wall) % DAY != 0:
             return False
         if spacing < HOUR:
-            self._notes.add("The times run from just after midnight to midnight, so they mark the intervals' ends.")
+            self.notes.add("The times run from just after midnight to midnight, so they mark the intervals' ends.")
         else:  # So does a market's day, in the time zone east of it.
-            self._notes.add(
+            self.notes.add(
                 "The times run from 01:00 to midnight, and are taken as starts. If they end hours, give stamps."
             )
         return spacing < HOUR

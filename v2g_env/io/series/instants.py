@@ -21,7 +21,7 @@ def whole_stamps(rows: Rows) -> Stamps | None:
 
 
 def of_stamps(stamps: Stamps, rows: Rows, are_ends: bool, clock: datetime.tzinfo | None, notes: ReadingNotes) -> Floats:
-    """For clock readings.
+    """The intervals' starts, from clock readings.
 
     Where the clock changes, some files name an interval's end by the new clock and some by the old. The reading that
     loses fewer rows is the right one.
@@ -35,12 +35,11 @@ def of_stamps(stamps: Stamps, rows: Rows, are_ends: bool, clock: datetime.tzinfo
 
 
 def of_numbers(rows: Rows, clock: datetime.tzinfo | None, notes: ReadingNotes) -> Floats:
-    """For numbered hours or periods."""
+    """The intervals' starts, from numbered hours or periods."""
     slots = rows.slots
     assert slots is not None
-    first_pass = np.zeros(len(rows.values), np.bool_)
-    day_begins = to_instants(rows.stamps, clock, first_pass)
-    day_ends = to_instants(rows.stamps.shifted(DAY), clock, first_pass)
+    day_begins = to_instants(rows.stamps, clock)
+    day_ends = to_instants(rows.stamps.shifted(DAY), clock)
     if slots.elapsed is not None:
         starts = day_begins + slots.elapsed
         is_late = (starts >= day_ends) & ~np.isnan(rows.values)
@@ -57,8 +56,8 @@ def of_numbers(rows: Rows, clock: datetime.tzinfo | None, notes: ReadingNotes) -
 def _in_file_order(stamps: Stamps, flagged: Bools, clock: datetime.tzinfo | None, notes: ReadingNotes) -> Floats:
     """A reading in the repeated hour is its second pass if it is flagged, or else if it has come before."""
     wall = stamps.wall
-    first_pass = to_instants(stamps, clock, second_time=np.zeros(len(wall), np.bool_))
-    second_pass = to_instants(stamps, clock, second_time=np.ones(len(wall), np.bool_))
+    first_pass = to_instants(stamps, clock)
+    second_pass = to_instants(stamps, clock, second_time=True)
     ambiguous = second_pass > first_pass
     is_second = flagged & ambiguous
     if ambiguous.any() and not is_second.any():

@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from v2g_env._support.arrays import Bools, Floats
-from v2g_env._support.checks import number, optional_choices
+from v2g_env.io.given import Given
 from v2g_env.io.series import instants
 from v2g_env.io.series.ends import Witnesses, interval_seconds, usual_spacing
-from v2g_env.io.series.rows import Given, Rows, is_wide, read_rows
+from v2g_env.io.series.rows import Rows, is_wide, read_rows
 from v2g_env.io.tables import clocks
 from v2g_env.io.tables.abbreviations import standard_time
 from v2g_env.io.tables.layouts import Layout
 from v2g_env.io.tables.notes import ReadingNotes
-from v2g_env.io.tables.numbers import DECIMAL_MARKS
-from v2g_env.io.tables.stamps import DATE_ORDERS, HOUR, Stamps, read_stamps
+from v2g_env.io.tables.stamps import HOUR, Stamps, read_stamps
 from v2g_env.io.tables.table import Table
 
 TIME_ROLES = ("time", "hour", "period")
@@ -27,7 +26,7 @@ MOST_FILLED_HOURS = 24
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """In order of time, and each once."""
+    """A series' values and their starts, in order of time and without repeats."""
 
     starts: Floats
     values: Floats
@@ -49,25 +48,6 @@ class Intervals:
         return pd.Series(values, clocks.to_local(starts, self.site).rename("start"), name=name), facts
 
 
-def checked(
-    timezone: Any, clock: Any, date: Any, date_order: Any, decimal: Any, stamps: Any, period_minutes: Any
-) -> Given:
-    """What a user gave to a reader of a series."""
-    optional_choices(
-        date_order=(date_order, DATE_ORDERS), decimal=(decimal, DECIMAL_MARKS), stamps=(stamps, ("start", "end"))
-    )
-    site = None if timezone is None else clocks.timezone_named(timezone)
-    return Given(
-        site=site,
-        clock=None if clock is None else clocks.clock_named(clock, site),
-        date=None if date is None else str(date),
-        date_order=date_order,
-        decimal=decimal,
-        stamps=stamps,
-        period_minutes=None if period_minutes is None else number("period_minutes", period_minutes, 1, 60),
-    )
-
-
 def is_header(roles: dict[str, list[int]], role: str) -> bool:
     """Whether these roles give a time and a value of this role."""
     times = {index for name in (*TIME_ROLES, "end") for index in roles.get(name, ())}
@@ -76,38 +56,37 @@ def is_header(roles: dict[str, list[int]], role: str) -> bool:
 
 
 def read_intervals(tables: list[Table], role: str, zone: str | None, given: Given, notes: ReadingNotes) -> Intervals:
-    """`role` is ``"price"`` or ``"power"``."""
+    """The values of one zone's tables. `role` is ``"price"`` or ``"power"``."""
     rows = read_rows(tables, role, given, notes)
     stamps = instants.whole_stamps(rows)
     zones = clocks.ZoneColumn([column for table in tables for column in table.role("timezone")[:1]], given.site)
-    if stamps is not None and len(tables) == 1 and tables[0].role("timezone") and not is_wide(tables[0].match.roles):
-        stamps = zones.applied(stamps, tables[0].role("timezone")[0])
-    clock, site = _timezones(tables[0], rows, stamps or rows.stamps, zones.zone, zone, role, given, notes)
+    first = tables[0]
+    if stamps is not None and len(tables) == 1 and first.role("timezone") and not is_wide(first.match.roles):
+        stamps = zones.applied(stamps, first.role("timezone")[0])
+    clock, site = _timezones(first, rows, stamps or rows.stamps, zones.zone, zone, role, given, notes)
     if stamps is None:
         starts = instants.of_numbers(rows, clock, notes)
     else:
-        are_ends = _are_ends(tables[0], rows, stamps, (clock, site), given, notes)
+        are_ends = _are_ends(rows, stamps, given.stamps, Witnesses(first, given.date_order, clock, site, notes))
         starts = instants.of_stamps(stamps, rows, are_ends, clock, notes)
     usable = _usable_rows(starts, rows, role, notes)
     starts, values = _in_order_and_once(starts[usable], rows.values[usable], site, role, notes)
     return Intervals(starts, values, site, rows.is_typical_year)
 
 
-def _are_ends(
-    table: Table, rows: Rows, stamps: Stamps, zones: tuple[Any, Any], given: Given, notes: ReadingNotes
-) -> bool:
-    """By the word of the user, the publisher, the column itself, or the rest of the table."""
+def _are_ends(rows: Rows, stamps: Stamps, given: str | None, witnesses: Witnesses) -> bool:
+    """Whether the stamps mark ends, by the word of the user, the publisher, the column, or the rest of the table."""
     spacing = usual_spacing(stamps.wall)
     if spacing > HOUR:
         raise ValueError(
             f"the values are {spacing / HOUR:g} hours apart, and must be hourly or finer; if another column has the "
             "time of day, name it with columns={'hour': ...}"
         )
-    layout = table.match.layout
+    layout = witnesses.table.match.layout
     usual = layout.short_stamps if spacing < HOUR and layout.short_stamps else layout.stamps
-    if stated := given.stamps or usual or rows.marks:
+    if stated := given or usual or rows.marks:
         return stated == "end"
-    return Witnesses(table, set(rows.time_names), given.date_order, notes).say_ends(stamps, *zones)
+    return witnesses.say_ends(stamps, rows.time_names)
 
 
 def _timezones(
@@ -144,11 +123,9 @@ def _timezones(
 
 def _publishers_timezone(layout: Layout, zone: str | None) -> datetime.tzinfo | None:
     """The time zone of this price zone, or else of the publisher's whole market."""
-    timezone = clocks.timezone_named(layout.timezone) if layout.timezone else None
-    for pattern, name in layout.area_timezones.items():
-        if re.fullmatch(pattern, zone or "", re.IGNORECASE):
-            timezone = clocks.timezone_named(name)
-    return timezone
+    names = [name for area, name in layout.area_timezones.items() if re.fullmatch(area, zone or "", re.IGNORECASE)]
+    name = names[-1] if names else layout.timezone
+    return clocks.timezone_named(name) if name else None
 
 
 def _timezone_of_local_column(table: Table, date_order: str | None) -> datetime.tzinfo | None:

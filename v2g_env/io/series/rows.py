@@ -1,45 +1,23 @@
 """A table's values in the file's order, each with what places it in time."""
 
-import datetime
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from v2g_env._support.arrays import Bools, Floats
+from v2g_env.io.given import Given
 from v2g_env.io.series.dates import date_column, hours_of_a_year, is_typical_year
+from v2g_env.io.series.ends import marks_of
 from v2g_env.io.series.slots import Numbering, Slots
 from v2g_env.io.tables.clocks import choose_columns
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.numbers import read_numbers
-from v2g_env.io.tables.stamps import (
-    DAY,
-    Stamps,
-    holds_ranges,
-    kind_of,
-    lacks_years,
-    read_offsets,
-    read_stamps,
-    runs_to_24,
-)
-from v2g_env.io.tables.table import Table
-from v2g_env.io.tables.words import names_a_start, names_an_end
+from v2g_env.io.tables.stamps import DAY, Stamps, kind_of, lacks_years, read_stamps, with_offsets_of
+from v2g_env.io.tables.table import Column, Table
+from v2g_env.io.tables.words import names_an_end
 
 _LEAST_SLOTS = 12
-
-
-@dataclass(frozen=True)
-class Given:
-    """What the caller of a reader states. None leaves it to the file."""
-
-    site: datetime.tzinfo | None
-    clock: datetime.tzinfo | None
-    date: str | None
-    date_order: str | None
-    decimal: str | None
-    stamps: str | None
-    period_minutes: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,28 +55,24 @@ def read_rows(tables: list[Table], role: str, given: Given, notes: ReadingNotes)
     parts = [_parts_of_day(table, date) for table, date in zip(tables, dates, strict=True)]
     if any(own.keys() != parts[0].keys() for own in parts):
         raise _different_sheets(tables)
-    joined = {name: _joined([own[name] for own in parts]) for name in parts[0]}
-    is_dated = ~np.isnan(stamps.wall)
-    if not is_dated.all():  # The numbers in a row of totals must not decide how long a period is.
-        joined = {name: _blank_unless(is_dated, part) for name, part in joined.items()}
+    joined = {name: _joined([own[name] for own in parts], ~np.isnan(stamps.wall)) for name in parts[0]}
     slots = _slots(joined, numbering)
     if "time" in joined:
-        offsets = read_offsets(joined["time"], given.site)
-        stamps = Stamps(stamps.wall, np.where(np.isnan(offsets), stamps.offset, offsets))
+        stamps = with_offsets_of(joined["time"], stamps, given.site)
     names = tuple(str(column.name) for column in (dates[0], *joined.values()))
-    return Rows(stamps, slots, values, flagged, names, _marks(joined.get("time", dates[0])), is_typical)
+    return Rows(stamps, slots, values, flagged, names, marks_of(joined.get("time", dates[0])), is_typical)
 
 
-def _dates_of(table: Table, given: Given, notes: ReadingNotes) -> "pd.Series[str]":
+def _dates_of(table: Table, given: Given, notes: ReadingNotes) -> Column:
     if (stamps := hours_of_a_year(table)) is not None:
         return stamps
     date, _ = choose_columns(table.role("time") + table.role("hour"))
     if date is None:
         date, _ = choose_columns(table.role("end"))
-    return date_column(table, given.date, given.date_order, notes) if date is None else date
+    return date_column(table, given, notes) if date is None else date
 
 
-def _parts_of_day(table: Table, date: "pd.Series[str]") -> "dict[str, pd.Series[str]]":
+def _parts_of_day(table: Table, date: Column) -> dict[str, Column]:
     """The columns that place a row within its date, by role. A whole stamp needs none."""
     if kind_of(date) == "stamp" and not _is_always_midnight_somewhere(table, date):
         return {}
@@ -117,13 +91,13 @@ def _parts_of_day(table: Table, date: "pd.Series[str]") -> "dict[str, pd.Series[
     return {role: column for role, column in found.items() if column is not None}
 
 
-def _is_always_midnight_somewhere(table: Table, date: "pd.Series[str]") -> bool:
+def _is_always_midnight_somewhere(table: Table, date: Column) -> bool:
     """Whether a column of stamps has one for each whole day of numbered rows, and so is only their date."""
     is_numbered = any(column.name != date.name for role in ("hour", "period") for column in table.role(role))
     return is_numbered and len(date) >= 20 * date.nunique()
 
 
-def _slots(parts: "dict[str, pd.Series[str]]", numbering: Numbering) -> Slots | None:
+def _slots(parts: dict[str, Column], numbering: Numbering) -> Slots | None:
     if "hour" in parts and len(parts) > 1:
         is_minute = "minute" in parts
         return numbering.of_two_columns(parts["hour"], parts["minute" if is_minute else "period"], is_minute)
@@ -131,26 +105,13 @@ def _slots(parts: "dict[str, pd.Series[str]]", numbering: Numbering) -> Slots | 
     return None if role is None else numbering.of_column(parts[role], is_period=role == "period")
 
 
-def _joined(columns: "list[pd.Series[str]]") -> "pd.Series[str]":
-    if len(columns) == 1:
+def _joined(columns: list[Column], is_dated: Bools) -> Column:
+    """The sheets' columns as one. Undated rows are blank, so that a row of totals cannot decide a period's length."""
+    if len(columns) == 1 and is_dated.all():
         return columns[0]
-    cells = pd.concat([column.astype(object) for column in columns])
-    joined: pd.Series[str] = cells.astype("category").rename(columns[0].name)
+    cells = pd.concat([column.astype(object) for column in columns]).where(is_dated, "")
+    joined: Column = cells.astype("category").rename(columns[0].name)
     return joined
-
-
-def _blank_unless(is_kept: Bools, column: "pd.Series[str]") -> "pd.Series[str]":
-    blanked: pd.Series[Any] = column.astype(object).where(is_kept, "").astype("category")
-    return blanked
-
-
-def _marks(column: "pd.Series[str]") -> str | None:
-    name = str(column.name)
-    if holds_ranges(column):
-        return "start"
-    if names_an_end(name) or runs_to_24(column):
-        return "end"
-    return "start" if names_a_start(name) else None
 
 
 def _from_a_row_a_day(
@@ -161,21 +122,13 @@ def _from_a_row_a_day(
     of_a_day = numbering.of_labels([str(column.name) for column in tables[0].role("slots")])
     seconds = of_a_day.on_the_clock
     marks = None if seconds is None else "end" if seconds.max() == DAY and seconds.all() else "start"
-    slots = of_a_day.tiled(len(grid))
-    stamps = Stamps(np.repeat(dates.wall, grid.shape[1]), np.repeat(dates.offset, grid.shape[1]))
-    rows = Rows(stamps, slots, grid.ravel(), np.zeros(grid.size, np.bool_), (date_name,), marks, is_typical)
 
     # The columns for the long day are mostly empty.
-    begins = slots.elapsed if slots.hours is None else slots.hours * DAY / 24
-    is_extra = slots.repeated | (False if begins is None else begins >= DAY)
-    kept = ~(np.isnan(rows.values) & is_extra)
-    return replace(
-        rows,
-        stamps=Stamps(stamps.wall[kept], stamps.offset[kept]),
-        slots=Slots(**{name: value[kept] if np.ndim(value) else value for name, value in vars(slots).items()}),
-        values=rows.values[kept],
-        flagged=rows.flagged[kept],
-    )
+    begins = of_a_day.elapsed if of_a_day.hours is None else of_a_day.hours * DAY / 24
+    is_extra = of_a_day.repeated | (False if begins is None else begins >= DAY)
+    day, slot = np.nonzero(~(np.isnan(grid) & is_extra))
+    flagged = np.zeros(len(day), np.bool_)
+    return Rows(dates[day], of_a_day[slot], grid[day, slot], flagged, (date_name,), marks, is_typical)
 
 
 def _flagged(table: Table) -> Bools:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from v2g_env._support.arrays import Bools, Floats
+from v2g_env._support.arrays import Array, Bools, Floats
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.stamps import DAY, HOUR, holds_ranges, kind_of, read_times
+from v2g_env.io.tables.table import Column
 from v2g_env.io.tables.words import names_a_start, names_an_end
 
 _NUMBER = re.compile(r"(?:[a-z]+[ _]?)*(\d{1,3})(?:[:.,]00?){0,2}h? ?([abx*]?)(?: ?[-–] ?\d\d?(?::00)?)?")
@@ -30,9 +31,8 @@ class Slots:
     within_hour: Floats | float = 0.0  # seconds after the hour
     repeated: Bools | bool = False  # marked as the second pass through the hour that the clock repeats
 
-    def tiled(self, days: int) -> "Slots":
-        """Those of a row a day, for so many rows."""
-        return Slots(**{name: np.tile(v, days) if np.ndim(v) else v for name, v in vars(self).items()})
+    def __getitem__(self, indices: Array) -> "Slots":
+        return Slots(**{name: value[indices] if np.ndim(value) else value for name, value in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Numbering:
             seconds[-1] = DAY
         return slots
 
-    def of_column(self, column: "pd.Series[str]", is_period: bool = False) -> Slots:
+    def of_column(self, column: Column, is_period: bool = False) -> Slots:
         """For the one column that places each row in its day."""
         name = str(column.name)
         if kind_of(column) == "time":
@@ -68,7 +68,7 @@ class Numbering:
             return Slots(elapsed=self._elapsed(numbers, highest, name))
         return Slots(hours=numbers - self._counts_ends(column, numbers), repeated=repeated)
 
-    def of_two_columns(self, hour: "pd.Series[str]", part: "pd.Series[str]", is_minute: bool) -> Slots:
+    def of_two_columns(self, hour: Column, part: Column, is_minute: bool) -> Slots:
         """For an hour, and a minute or a numbered period within it."""
         parts, _ = _numbers(part)
         if not is_minute and np.nanmax(parts, initial=0) > max(_PARTS_OF_AN_HOUR):
@@ -101,7 +101,7 @@ class Numbering:
             raise ValueError(f"{highest:g} periods of {minutes:g} minutes are more than a day; lower period_minutes")
         return np.asarray(60.0 * minutes * index)
 
-    def _counts_ends(self, column: "pd.Series[str]", hours: Floats) -> bool:
+    def _counts_ends(self, column: Column, hours: Floats) -> bool:
         """Whether hour numbers count the hour's end."""
         name = str(column.name)
         example = next((text for text in column.iloc[:20] if text), "")
@@ -118,7 +118,7 @@ class Numbering:
         raise ValueError(f"hour {example!r} may be the hour's start or its end; choose stamps='start' or stamps='end'")
 
 
-def _numbers(column: "pd.Series[str]") -> tuple[Floats, Bools]:
+def _numbers(column: Column) -> tuple[Floats, Bools]:
     """Each cell's number, and whether it is marked as the repeated hour, as ``2X`` is."""
     numbers = np.full(len(column.cat.categories), np.nan)
     marked = np.zeros(len(numbers), np.bool_)

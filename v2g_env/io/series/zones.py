@@ -1,17 +1,15 @@
 """Choosing one zone's values from a table that may have several."""
 
-import dataclasses
 import re
 import unicodedata
 from collections.abc import Sequence
-
-import pandas as pd
+from dataclasses import replace
 
 from v2g_env._support.checks import listing, show
 from v2g_env.io.series.rows import is_wide
 from v2g_env.io.tables.layouts import Match, squash
 from v2g_env.io.tables.stamps import is_a_date
-from v2g_env.io.tables.table import Table
+from v2g_env.io.tables.table import Column, Table
 from v2g_env.io.tables.words import currency_in, words_of
 
 
@@ -62,7 +60,7 @@ def _with_row_labels(table: Table) -> Table:
         return table
     priced = [text for text in labels.unique() if currency_in(text) or "$" in text]
     cells = table.cells[labels.isin(priced)] if priced else table.cells  # The other rows hold volumes.
-    return dataclasses.replace(table, cells=cells, match=Match(table.match.layout, roles | {"zone": [0]}))
+    return replace(table, cells=cells, match=Match(table.match.layout, roles | {"zone": [0]}))
 
 
 def _select_rows(tables: list[Table], zone: str | None) -> tuple[list[Table], str | None]:
@@ -74,12 +72,8 @@ def _select_rows(tables: list[Table], zone: str | None) -> tuple[list[Table], st
     name = _pick(zone, list(names))
     if name is None:
         return tables, None
-    kept = []
-    for table, labels in zip(tables, row_zones, strict=True):
-        cells = table.cells[labels == name]
-        if len(cells):
-            kept.append(dataclasses.replace(table, cells=cells))
-    return kept, name
+    of_zone = [replace(table, cells=table.cells[own == name]) for table, own in zip(tables, row_zones, strict=True)]
+    return [table for table in of_zone if len(table.cells)], name
 
 
 def _select_column(
@@ -96,7 +90,7 @@ def _select_column(
     for table in tables:
         if header in table.header:  # Another sheet may have it in another position.
             roles = table.match.roles | {role: [table.header.index(header)]}
-            kept.append(dataclasses.replace(table, match=Match(table.match.layout, roles)))
+            kept.append(replace(table, match=Match(table.match.layout, roles)))
     return kept, name
 
 
@@ -112,10 +106,10 @@ def _filtered(table: Table) -> Table:
         cells = cells[cells[index].isin(accepted)]
         if not len(cells):
             raise ValueError(f"no row has {pattern} in column {table.header[index]!r}; download those")
-    return dataclasses.replace(table, cells=cells)
+    return replace(table, cells=cells)
 
 
-def _zone_column(table: Table, zone: str | None) -> "pd.Series[str]":
+def _zone_column(table: Table, zone: str | None) -> Column:
     """Of the columns that may name zones, the first that has the one asked for, or else the first with the most."""
     markets = [column.name for column in table.role("variant")]
     columns = [column for column in table.role("zone") if column.name not in markets] or table.role("zone")
@@ -123,7 +117,7 @@ def _zone_column(table: Table, zone: str | None) -> "pd.Series[str]":
     return max(with_zone[:1] or columns, key=lambda column: len(column.cat.categories))
 
 
-def _zone_labels(table: Table, zone: str | None, spellings: dict[str, str]) -> "pd.Series[str]":
+def _zone_labels(table: Table, zone: str | None, spellings: dict[str, str]) -> Column:
     """Each row's zone, in the first spelling met. A total, a row of units or a repeated header has none."""
     column = _zone_column(table, zone)
     labels = column.astype(object)
@@ -142,9 +136,7 @@ def _zone_labels(table: Table, zone: str | None, spellings: dict[str, str]) -> "
 
 def _same_times(one: Table, other: Table) -> bool:
     """Whether the sheets share most of their times, and so are two zones and not two periods."""
-    times, other_times = (
-        {text for column in table.role("time")[:1] for text in column.unique()} for table in (one, other)
-    )
+    times, other_times = ({text for own in table.role("time")[:1] for text in own.unique()} for table in (one, other))
     return len(times & other_times) > min(len(times), len(other_times)) / 2
 
 

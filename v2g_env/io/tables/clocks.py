@@ -15,6 +15,7 @@ from v2g_env._support.checks import choice, listing, show
 from v2g_env.io.tables.abbreviations import USUAL_ZONES, UTC_NAMES, offset_of, offsets_of, zone_using
 from v2g_env.io.tables.notes import ReadingNotes
 from v2g_env.io.tables.stamps import HOUR, Stamps, as_index, as_seconds, kind_of
+from v2g_env.io.tables.table import Column
 from v2g_env.io.tables.words import words_of
 
 _OFFSET = r"(?P<sign>[+−-])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?"
@@ -78,7 +79,7 @@ def clock_in_title(title: str, site: datetime.tzinfo | None) -> datetime.tzinfo 
 class ZoneColumn:
     """What a column of time zones says, by names, abbreviations or offsets. `zone` is the one that fits all rows."""
 
-    def __init__(self, columns: "Sequence[pd.Series[str]]", site: datetime.tzinfo | None) -> None:
+    def __init__(self, columns: Sequence[Column], site: datetime.tzinfo | None) -> None:
         self._site = site
         texts = sorted({text for column in columns for text in column.unique()})
         self._zones = {text: zone for text in texts if (zone := self._zone_of(text))}
@@ -102,7 +103,7 @@ class ZoneColumn:
             return zone
         return next((ZoneInfo(name) for name in _timezone_names() if name.casefold() == text.casefold()), None)
 
-    def applied(self, stamps: Stamps, column: "pd.Series[str]") -> Stamps:
+    def applied(self, stamps: Stamps, column: Column) -> Stamps:
         """The stamps with each row's offset, where the rows differ. One abbreviation all year names only the zone."""
         if len(self._zones) < 2:
             return stamps
@@ -111,31 +112,27 @@ class ZoneColumn:
             rows = (column == text).to_numpy()
             own = Stamps(stamps.wall[rows], offsets[rows])
             stated = offset_of(text.casefold(), self._site)
-            by_zone = own.wall - to_instants(own, zone, np.zeros(len(own.wall), np.bool_))
-            offsets[rows] = by_zone if stated is None else stated
+            offsets[rows] = own.wall - to_instants(own, zone) if stated is None else stated
         return Stamps(stamps.wall, np.where(np.isnan(stamps.offset), offsets, stamps.offset))
 
 
-def choose_columns(
-    columns: "Sequence[pd.Series[str]]",
-) -> "tuple[pd.Series[str] | None, pd.Series[str] | None]":
+def choose_columns(columns: Sequence[Column]) -> "tuple[Column | None, Column | None]":
     """Of a role's columns, the one with dates or whole stamps, and the one with times of day if needed."""
-    by_kind: dict[str | None, list[pd.Series[str]]] = defaultdict(list)
+    by_kind: dict[str | None, list[Column]] = defaultdict(list)
     for column in columns:
         by_kind[kind_of(column)].append(column)
     if stamps := by_kind["stamp"]:
         with_clock = (column for column in stamps if clock_in_header(str(column.name)))
         return next(with_clock, stamps[0]), None
-    date = next(iter(by_kind["date"]), None)
-    time = next(iter(by_kind["time"]), None)
-    return date, time
+    return next(iter(by_kind["date"]), None), next(iter(by_kind["time"]), None)
 
 
-def to_instants(stamps: Stamps, clock: datetime.tzinfo | None, second_time: Bools) -> Floats:
+def to_instants(stamps: Stamps, clock: datetime.tzinfo | None, second_time: Bools | bool = False) -> Floats:
     """Seconds since 1970 in UTC, or as read if there is no clock. A time that the clock skips is NaN."""
     instants = stamps.wall
     if clock is not None:
-        instants = as_seconds(as_index(stamps.wall).tz_localize(clock, ambiguous=~second_time, nonexistent="NaT"))
+        first_time = ~np.full(len(instants), second_time)
+        instants = as_seconds(as_index(stamps.wall).tz_localize(clock, ambiguous=first_time, nonexistent="NaT"))
     return np.where(np.isnan(stamps.offset), instants, stamps.wall - stamps.offset)
 
 

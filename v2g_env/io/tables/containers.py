@@ -164,10 +164,7 @@ def _json_sheets(content: bytes, encoding: str) -> list[Sheet]:
     if not tables:
         raise ValueError("the JSON holds no list of records; check that the download covers some dates")
     title = title_of(document)
-    return [
-        Sheet("".join(table.path[-1:]), {"": partial(_records, table.records)}, title, len(table.path))
-        for table in tables
-    ]
+    return [Sheet("".join(path[-1:]), {"": partial(_records, rows)}, title, len(path)) for path, rows in tables.items()]
 
 
 def _records(records: list[dict[str, Any]]) -> Rows:

@@ -3,13 +3,12 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from v2g_env._support.arrays import Floats
 from v2g_env._support.checks import listing
 from v2g_env.io.tables.numbers import read_numbers
 from v2g_env.io.tables.stamps import DAY, HOUR
-from v2g_env.io.tables.table import Table
+from v2g_env.io.tables.table import Column, Table
 from v2g_env.io.tables.words import words_of
 
 DURATION_UNITS = {"h": HOUR, "min": 60.0, "s": 1.0, "ms": 0.001, "d": DAY}
@@ -27,7 +26,7 @@ _ON_A_CLOCK = re.compile(
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)")
 
 
-def read_durations(table: Table, column: "pd.Series[str]", unit: str | None, decimal: str | None) -> Floats:
+def read_durations(table: Table, column: Column, unit: str | None, decimal: str | None) -> Floats:
     """Seconds, with NaN where a cell holds no length of time. `unit` is that of plain numbers."""
     words = words_of(str(column.name))
     named = {name for word in words if (name := _unit_of(word))}

@@ -1,8 +1,8 @@
 """The tables within a JSON document, however deep they lie."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 from v2g_env._support.files import parse_json
@@ -10,14 +10,6 @@ from v2g_env._support.files import parse_json
 _DEEPEST = 12
 _MOST_FACTS = 200
 Record = dict[str, Any]
-
-
-@dataclass
-class JsonTable:
-    """The records of all lists at one path. Each also has the fields of the records that it lies in."""
-
-    path: tuple[str, ...]
-    records: list[Record] = field(default_factory=list)
 
 
 def parse_document(text: str) -> Any:
@@ -29,17 +21,20 @@ def parse_document(text: str) -> Any:
     return stored[0] if len(stored) == 1 else stored
 
 
-def tables_in(document: Any) -> list[JsonTable]:
-    """Lists of records, lists of rows, columns side by side, and values by their times."""
-    tables: dict[tuple[str, ...], JsonTable] = {}
+def tables_in(document: Any) -> dict[tuple[str, ...], list[Record]]:
+    """The records at each path: of lists of records, lists of rows, columns side by side, and values by their times.
+
+    Each record also has the fields of the records that it lies in.
+    """
+    tables = defaultdict(list)
     for path, record in _records_in(document, (), {}):
-        tables.setdefault(path, JsonTable(path)).records.append(record)
-    return list(tables.values())
+        tables[path].append(record)
+    return tables
 
 
 def title_of(document: Any) -> str:
     """What the document says outside of its lists, such as a unit or a date."""
-    facts = list(_fields_of(document, "", 0).items())[:_MOST_FACTS] if isinstance(document, dict) else []
+    facts = list(_fields_of(document).items())[:_MOST_FACTS] if isinstance(document, dict) else []
     return " ; ".join(f"{name} {value}" for name, value in facts if isinstance(value, str))
 
 
@@ -47,7 +42,7 @@ def _records_in(node: Any, path: tuple[str, ...], outer: Record) -> Iterator[tup
     if len(path) > _DEEPEST or not isinstance(node, list | dict):
         return
     for item in _as_records(node):
-        own = _fields_of(item, "", 0)
+        own = _fields_of(item)
         record = own | {name: value for name, value in outer.items() if name not in own}
         yield path, record
         yield from _records_below(item, path, record)
@@ -57,8 +52,7 @@ def _records_in(node: Any, path: tuple[str, ...], outer: Record) -> Iterator[tup
 
 def _records_below(node: Record, path: tuple[str, ...], outer: Record) -> Iterator[tuple[tuple[str, ...], Record]]:
     for key, value in node.items():
-        if isinstance(value, list | dict):
-            yield from _records_in(value, (*path, key), outer)
+        yield from _records_in(value, (*path, key), outer)
 
 
 def _as_records(node: list[Any] | Record) -> list[Record]:
@@ -87,7 +81,7 @@ def _is_column(values: Any) -> bool:
 
 
 def _is_by_row(values: Any) -> bool:
-    """As pandas writes a column."""
+    """Whether these are a column's values by row number, as pandas writes them."""
     return isinstance(values, dict) and bool(values) and all(key.isdecimal() and len(key) < 9 for key in values)
 
 
@@ -95,8 +89,8 @@ def _is_by_time(node: Record) -> bool:
     return bool(node) and all(re.match(r"\d{4}-\d\d-\d\d|\d{10,13}$", key) for key in node)
 
 
-def _fields_of(record: Record, prefix: str, depth: int) -> Record:
-    """Its single values. Those of an object within it are named as ``outer.inner``."""
+def _fields_of(record: Record, prefix: str = "", depth: int = 0) -> Record:
+    """A record's single values. Those of an object within it are named as ``outer.inner``."""
     fields: Record = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < _DEEPEST and not _is_by_time(value):

@@ -15,6 +15,7 @@ from v2g_env._support.checks import choice
 _SYMBOLS = str.maketrans({"€": "eur", "$": "usd", "£": "gbp", "¢": "ct", "ø": "o", "Ø": "o"})
 _BY_CONTENT = ("time", "arrival", "departure", "zone")  # Among these roles' columns, what they hold decides.
 _ALWAYS_SHARED = ("site", "charger", "connector", "row_number")  # even with a layout that names its own times
+Roles = dict[str, list[int]]  # for each role, the indices of the columns that can play it
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Match:
-    """A layout, and the indices of the columns that can play each of its roles."""
+    """A layout, and the columns that it has found in a header."""
 
     layout: Layout
-    roles: dict[str, list[int]]
+    roles: Roles
     named: frozenset[str] = frozenset()  # the roles whose columns the user has named
 
 
@@ -70,18 +71,15 @@ class Matcher:
 
     kind: str
     named: dict[str, str]
-    is_enough: Callable[[dict[str, list[int]]], bool]
+    is_enough: Callable[[Roles], bool]
 
     @classmethod
-    def checked(
-        cls, kind: str, named: Any, roles: Sequence[str], is_enough: Callable[[dict[str, list[int]]], bool]
-    ) -> "Matcher":
+    def checked(cls, kind: str, named: Any, roles: Sequence[str], is_enough: Callable[[Roles], bool]) -> "Matcher":
         """For what a user gave as ``columns``."""
         if named is not None and not isinstance(named, Mapping):
             raise ValueError(f"columns must map roles to column names, such as {{{roles[0]!r}: 'Start'}}")
-        return cls(
-            kind, {choice("column role", role, roles): str(name) for role, name in (named or {}).items()}, is_enough
-        )
+        named = {choice("column role", role, roles): str(name) for role, name in (named or {}).items()}
+        return cls(kind, named, is_enough)
 
     def match(self, header: Sequence[str], heads_values: bool) -> Match | None:
         """Any row has a first column, so a position such as ``#1`` counts only in a row that has values below it."""

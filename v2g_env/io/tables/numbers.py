@@ -4,12 +4,10 @@ import re
 import unicodedata
 
 import numpy as np
-import pandas as pd
 
 from v2g_env._support.arrays import Floats
-from v2g_env.io.tables.table import Table
+from v2g_env.io.tables.table import Column, Table
 
-DECIMAL_MARKS = (".", ",")
 _DECORATION = re.compile(r"[\s'’$€£%]|(?i:\b(?:eur|usd|gbp|aud|chf)\b)")
 _UNIT = re.compile(r"(?i)\s*(?:ct|cents?|c|p|¢|øre|öre)?\s*(?:/|per )?\s*[km]?wh?$")
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -21,14 +19,14 @@ _GROUPED = {
 }
 
 
-def read_numbers(table: Table, column: "pd.Series[str]", decimal: str | None) -> Floats:
+def read_numbers(table: Table, column: Column, decimal: str | None) -> Floats:
     """A column as floats, with NaN where a cell holds no finite number."""
     texts = [_bare(text) for text in column.cat.categories]
     mark = decimal or _decimal_mark(table, str(column.name), texts)
     return np.array([_value(text, mark) for text in texts])[column.cat.codes.to_numpy()]
 
 
-def units_in_cells(column: "pd.Series[str]") -> list[str]:
+def units_in_cells(column: Column) -> list[str]:
     """For each distinct cell, the unit of energy or power that it ends in, or nothing."""
     found = (re.search(r"(?i)[km]?wh?(?=[])]?$)", text) for text in column.cat.categories)
     return [unit[0] if unit else "" for unit in found]

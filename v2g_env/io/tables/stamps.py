@@ -16,7 +16,6 @@ from v2g_env.io.tables.layouts import squash
 
 HOUR = 3600.0  # in seconds, as all times here are
 DAY = 86400.0
-DATE_ORDERS = ("dmy", "mdy", "ymd", "swapped")
 TYPICAL_YEAR = 2017
 """That of dates without one. It has 365 days and begins on a Sunday, as the DOE's reference buildings do."""
 _MONTHS = [
@@ -95,6 +94,9 @@ class Stamps:
         """Later readings with the same offsets."""
         return Stamps(self.wall + seconds, self.offset)
 
+    def __getitem__(self, rows: Array | slice) -> "Stamps":
+        return Stamps(self.wall[rows], self.offset[rows])
+
 
 def kind_of(column: "pd.Series[str]") -> str | None:
     """What most of a column's cells hold: ``"stamp"``, ``"date"``, ``"time"``, or none of these."""
@@ -155,17 +157,17 @@ def read_stamps(
     order = given if given in ("dmy", "mdy", "ymd") else _date_order(written, usual)
     stamps = []
     for column, parts in zip(columns, parsed, strict=True):
-        codes = column.cat.codes.to_numpy()
         wall = np.array([_wall(part, order, swapped=given == "swapped") for part in parts])
         offset = np.array([_offset(part, site) for part in parts])
-        stamps.append(Stamps(wall[codes], offset[codes]))
+        stamps.append(Stamps(wall, offset)[column.cat.codes.to_numpy()])
     return stamps
 
 
-def read_offsets(column: "pd.Series[str]", site: datetime.tzinfo | None) -> Floats:
-    """Of times of day that state one, and else NaN."""
-    offsets = [_offset(_parse_time(text), site) for text in column.cat.categories]
-    return np.array(offsets, np.float64)[column.cat.codes.to_numpy()]
+def with_offsets_of(times: "pd.Series[str]", stamps: Stamps, site: datetime.tzinfo | None) -> Stamps:
+    """The stamps, each with the offset that its time of day states, if it states one."""
+    by_text = [_offset(_parse_time(text), site) for text in times.cat.categories]
+    offsets = np.array(by_text, np.float64)[times.cat.codes.to_numpy()]
+    return Stamps(stamps.wall, np.where(np.isnan(offsets), stamps.offset, offsets))
 
 
 def _offset(part: _Parts | _TimeOfDay | None, site: datetime.tzinfo | None) -> float:
@@ -267,9 +269,7 @@ def _time_of(fields: dict[str, str | None]) -> _TimeOfDay | None:
     minute = int(fields.get("min") or 0)
     second = int(fields.get("s") or 0)
     if fields.get("half") and hour <= 12:
-        hour %= 12
-        if fields["half"] == "p":
-            hour += 12
+        hour = hour % 12 + (12 if fields["half"] == "p" else 0)
     if hour * 60 + minute > 24 * 60 or minute > 59 or second > 60:
         return None
 
@@ -313,11 +313,8 @@ def _parse_count(text: str) -> _Parts | None:
     if 36526 <= count < 73051:  # the years 2000 to 2099
         seconds = round((count - _SPREADSHEET_EPOCH_DAYS) * DAY)
         offset = np.nan
-    elif 9e8 < count < 4e9:  # Unix seconds
-        seconds = round(count)
-        offset = 0.0
-    elif 9e11 < count < 4e12:  # Unix milliseconds
-        seconds = round(count / 1000)
+    elif 9e8 < count < 4e9 or 9e11 < count < 4e12:  # Unix seconds, or milliseconds
+        seconds = round(count if count < 4e9 else count / 1000)
         offset = 0.0
     else:
         return None

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ _MOST_TITLE_ROWS = 100
 _HOURS_A_DAY = 24
 _ROWS_AHEAD = 3  # below a header, which tell what an unnamed column holds
 _BLANKS = " \t\r\n\xa0\u200b\ufeff"
+Column: TypeAlias = "pd.Series[str]"
 
 
 class NoHeaderError(ValueError):
@@ -39,12 +40,12 @@ class Table:
     cells: pd.DataFrame  # columns by position, indexed by row number in the file
     broken_rows: int
 
-    def column(self, index: int) -> "pd.Series[str]":
+    def column(self, index: int) -> Column:
         """A column, named as in the file."""
         column: pd.Series[Any] = self.cells[index].cat.remove_unused_categories()
         return column.rename(self.header[index])
 
-    def role(self, role: str) -> "list[pd.Series[str]]":
+    def role(self, role: str) -> list[Column]:
         """The columns that can play a role."""
         return [self.column(index) for index in self.match.roles.get(role, [])]
 
