@@ -3,15 +3,16 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import v2g_env
 from v2g_cli.flags import Count, Day, PresetFlags, Scenarios, Seed, Split
 from v2g_env._support.checks import whole
 
 if TYPE_CHECKING:
-    from v2g_env import Context, Scenario
+    from v2g_env import Scenario
     from v2g_env.days.sources import Source
 
 
@@ -26,7 +27,7 @@ class DayFlags:
 
     def choice(self, seed: int, usual_count: int, usual_split: str = "test") -> "DayChoice":
         """These flags, with the command's own defaults."""
-        return DayChoice(**vars(self), seed=seed, usual_count=usual_count, usual_split=usual_split)
+        return DayChoice(**vars(self), seed=seed, drawn_count=self.count or usual_count, usual_split=usual_split)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,17 +35,12 @@ class DayChoice(DayFlags):
     """What the user asked for, and what the command takes where the user did not say."""
 
     seed: int
-    usual_count: int  # of a preset's days
+    drawn_count: int  # how many days a preset gives
     usual_split: str = "test"  # of a preset, or of a file with dates
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The preset and its options, as far as they were given."""
-        return self.preset.options
 
     @cached_property
     def days(self) -> "list[Scenario]":
-        """The days."""
+        """The days drawn from the preset, or taken from the file."""
         from v2g_env.days.splits import part_of
 
         if self.scenarios is None:
@@ -52,21 +48,15 @@ class DayChoice(DayFlags):
         return part_of(self._source.days, self.split, self.usual_split)[: self.count]
 
     @cached_property
-    def context(self) -> "Context":
+    def context(self) -> "v2g_env.Context":
         """What a policy may know: the preset with its options, or a file's training dates if none of them is played."""
-        from v2g_env import Context
         from v2g_env.days.splits import part_of
 
         if self.scenarios is None:
-            options = {name: value for name, value in self.options.items() if name != "preset"}
-            return Context(self.options.get("preset", "paper"), options=options)
+            options = self.preset.options
+            return v2g_env.Context(options.pop("preset", "paper"), options=options)
         training_days = part_of(self._source.days, None, "train")  # Without dates, these are all of its days.
-        return Context(examples=training_days if set(training_days).isdisjoint(self.days) else ())
-
-    @property
-    def drawn_count(self) -> int:
-        """How many days a preset gives."""
-        return self.count or self.usual_count
+        return v2g_env.Context(examples=training_days if set(training_days).isdisjoint(self.days) else ())
 
     @property
     def drawn_split(self) -> str:
@@ -85,22 +75,21 @@ class DayChoice(DayFlags):
             return f"{len(self.days):,} of the {listed:,} {period}s of {self.scenarios}{hint}."
         fewest, most = (extreme(day.n_evs for day in self.days) for extreme in (min, max))
         facts = [f"{most} cars" if fewest == most else f"{fewest} to {most} cars", f"{self.days[0].bus_kw:g} kW"]
-        facts += [
-            f"{name} {value:g}" for name, value in self.options.items() if name not in ("preset", "n_evs", "bus_kw")
-        ]
-        preset = self.options.get("preset", "paper")
+        options = self.preset.options
+        preset = options.pop("preset", "paper")
+        facts += [f"{name} {value:g}" for name, value in options.items() if name not in ("n_evs", "bus_kw")]
         drawn = f"{len(self.days):,} {self.drawn_split} {period}s"
         return f"{drawn} of the {preset} preset ({', '.join(facts)}), seed {self.seed}."
 
     def named(self, name: str | None, index: int | None) -> "list[Scenario]":
-        """For ``solve`` and ``vcg``, whose argument names a file, a day or a preset. A file is taken whole."""
+        """The days of the file, day or preset that a command's argument names. A file is taken whole."""
         from v2g_env.days.sources import PRESETS
 
         is_preset = name in PRESETS and not Path(name).is_file()
-        if (name and self.scenarios) or not (name or self.scenarios or self.options):
+        if (name and self.scenarios) or not (name or self.scenarios or self.preset.options):
             raise ValueError("name one scenario file, day or preset, as in `v2g solve jan17-congested`")
-        if is_preset and self.options.get("preset", name) != name:
-            raise ValueError(f"{name} and --preset {self.options['preset']} are two presets; name one")
+        if is_preset and self.preset.options.get("preset", name) != name:
+            raise ValueError(f"{name} and --preset {self.preset.preset} are two presets; name one")
         if not (name or self.scenarios):
             days = self.days
         elif is_preset:
@@ -113,10 +102,10 @@ class DayChoice(DayFlags):
     def _source(self) -> "Source":
         from v2g_env.days.sources import Source
 
-        if self.scenarios is not None and self.options:
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in self.options)
+        if self.scenarios is not None and self.preset.options:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in self.preset.options)
             raise ValueError(f"{flags} cannot be given with a file's days, which fix their own values; leave it out")
-        return Source(self.scenarios, **self.options)
+        return Source(self.scenarios, **self.preset.options)
 
 
 @dataclass(frozen=True, kw_only=True)

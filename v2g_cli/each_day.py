@@ -7,28 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from v2g_cli.flags import SweepFlags
-from v2g_cli.terminal import as_plain_json, progress_bars, show_json
+from v2g_cli.terminal import as_plain_json, show_json
+from v2g_env._support.blame import UserCodeError
 
 if TYPE_CHECKING:
     from v2g_env import Scenario
 
-
-@dataclass(frozen=True)
-class Work:
-    """`function` takes a day and the `arguments`, and returns the fields of the day's record."""
-
-    label: str
-    function: Callable[..., dict[str, Any]]
-    arguments: dict[str, Any]
-
-    def __call__(self, day: "Scenario") -> Any:
-        from v2g_env._support.blame import UserCodeError
-
-        try:
-            fields = self.function(day, **self.arguments)
-        except ValueError as error:
-            raise UserCodeError(str(error)) from error
-        return record_of(day, fields)
+Work = Callable[..., dict[str, Any]]  # from a day and some keyword arguments to the fields of its record
 
 
 def record_of(day: "Scenario", fields: dict[str, Any]) -> dict[str, Any]:
@@ -56,12 +41,21 @@ class Worked:
         show_json(records if len(records) + len(self.failures) > 1 else records[0])
 
 
-def work_through(days: "list[Scenario]", work: Work, workers: SweepFlags, journal: Path | None) -> Worked:
-    """Do the work on each day."""
+def work_through(
+    label: str, work: Work, days: "list[Scenario]", arguments: dict[str, Any], workers: SweepFlags, journal: Path | None
+) -> Worked:
+    """Do the work on each day, with these arguments."""
     from v2g_baselines.sweeps.sweep import Failure, failures_of
 
-    with progress_bars(resumable=journal is not None) as progress:
-        results = workers.sweep(journal, progress).map(work.label, work, days, work.arguments)
+    def record(day: "Scenario") -> Any:
+        try:
+            fields = work(day, **arguments)
+        except ValueError as error:
+            raise UserCodeError(str(error)) from error
+        return record_of(day, fields)
+
+    with workers.sweep(journal, resumable=journal is not None) as sweep:
+        results = sweep.map(label, record, days, arguments)
     done = [(day, result) for day, result in zip(days, results, strict=True) if not isinstance(result, Failure)]
     if not done:
         raise ValueError(results[0].message)

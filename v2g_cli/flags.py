@@ -7,18 +7,16 @@ import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import v2g_baselines
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_cli.targets import Claim
-from v2g_cli.terminal import stdout_for_json
+from v2g_cli.terminal import progress_bars, stdout_for_json
 from v2g_env.days.frozen.names import TASKS
 from v2g_training.agent.shipped import AGENTS
-
-if TYPE_CHECKING:
-    from v2g_baselines import Sweep
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, Option(min=0, help="Seed of every random choice.")]
@@ -51,9 +49,8 @@ EarlyDeparture = Annotated[
     bool, Option("--early-departure", help="For agents trained so: a hold below 0 sends a car away early.")
 ]
 POLICY_HELP = (
-    f"{', '.join([*POLICIES, *AGENTS])}, a run folder, module:callable, or "
-    "sb3:agent.zip (or sb3:agent.zip+statistics.pkl) for a "
-    "Stable-Baselines3 model, which is unpickled and so must be one that you trust"
+    f"{', '.join([*POLICIES, *AGENTS])}, a run folder, module:callable, or sb3:agent.zip (or "
+    "sb3:agent.zip+statistics.pkl) for a Stable-Baselines3 model, which is unpickled and so must be one that you trust"
 )
 MECHANISM_HELP = (
     "vcg, vcg-refund, menu, shadow-price, none, energy, naive, vcg-POLICY or energy-POLICY for any policy of "
@@ -67,44 +64,27 @@ def flag_in_panel(panel: str, text: str, *names: str, metavar: str | None = None
     return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
-_preset_flag = functools.partial(flag_in_panel, "Preset")
+_preset = functools.partial(flag_in_panel, "Preset")
 
 
 @dataclass(frozen=True)
 class PresetFlags:
     """A preset and its options."""
 
-    preset: Annotated[str | None, _preset_flag(f"{', '.join(TASKS)}. The default is paper, whose values follow.")] = (
-        None
-    )
-    n_evs: Annotated[int | None, _preset_flag("Cars a day, or the depot's vans: 5.")] = None
-    bus_kw: Annotated[float | None, _preset_flag("Bus limit: 15.")] = None
-    wear_cost: Annotated[float | None, _preset_flag("Wear per kWh: 0.13.")] = None
-    delay_weight: Annotated[float | None, _preset_flag("One delay weight for all, in place of the survey's.")] = None
-    delay_scale: Annotated[float | None, _preset_flag("Factor on the delay weights: 1.")] = None
-    shortfall_weight: Annotated[float | None, _preset_flag("Cost per squared kWh missing: 10.")] = None
-    step_minutes: Annotated[float | None, _preset_flag("Length of a step: 15.")] = None
-    forecast_error: Annotated[float | None, _preset_flag("Relative error of a preset's forecasts, if it has any.")] = (
-        None
-    )
+    preset: Annotated[str | None, _preset(f"{', '.join(TASKS)}. The default is paper, whose values follow.")] = None
+    n_evs: Annotated[int | None, _preset("Cars a day, or the depot's vans: 5.")] = None
+    bus_kw: Annotated[float | None, _preset("Bus limit: 15.")] = None
+    wear_cost: Annotated[float | None, _preset("Wear per kWh: 0.13.")] = None
+    delay_weight: Annotated[float | None, _preset("One delay weight for all, in place of the survey's.")] = None
+    delay_scale: Annotated[float | None, _preset("Factor on the delay weights: 1.")] = None
+    shortfall_weight: Annotated[float | None, _preset("Cost per squared kWh missing: 10.")] = None
+    step_minutes: Annotated[float | None, _preset("Length of a step: 15.")] = None
+    forecast_error: Annotated[float | None, _preset("Relative error of a preset's forecasts, if it has any.")] = None
 
     @property
     def options(self) -> dict[str, Any]:
         """Those that were given."""
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
-
-
-@dataclass(frozen=True)
-class FolderFlags:
-    """Where the results go."""
-
-    out: Annotated[Path | None, Option(help="Folder for the results; by default a new one under runs/.")] = None
-    resume: Resume = False
-    force: Force = False
-
-    def claim(self, command: str) -> Claim:
-        """The command's claim to that folder."""
-        return Claim(command, self.out, self.resume, self.force)
 
 
 @dataclass(frozen=True)
@@ -128,15 +108,28 @@ class SweepFlags:
     """Where the work runs."""
 
     jobs: Annotated[int, Option(min=1, help="Processes on this machine.", rich_help_panel="Workers")] = 1
-    ray: Annotated[str | None, Option(metavar="ADDRESS", help="A running Ray cluster.", rich_help_panel="Workers")] = (
-        None
-    )
+    ray: Annotated[str | None, flag_in_panel("Workers", "A running Ray cluster.", metavar="ADDRESS")] = None
 
-    def sweep(self, journal: Path | None, progress: Callable[[str, int, int], None]) -> "Sweep":
-        """The sweep that the flags describe."""
-        from v2g_baselines import Sweep
+    @contextlib.contextmanager
+    def sweep(self, journal: Path | None, resumable: bool = True) -> "Iterator[v2g_baselines.Sweep]":
+        """Yield the sweep that the flags describe, and show its progress until the block ends."""
+        with progress_bars(resumable) as progress:
+            yield v2g_baselines.Sweep(self.jobs, self.ray, journal, progress)
 
-        return Sweep(self.jobs, self.ray, journal, progress)
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFlags:
+    """The last flags of a command that fills a folder: where its results go, and where its work runs."""
+
+    out: Annotated[Path | None, Option(help="Folder for the results; by default a new one under runs/.")] = None
+    resume: Resume = False
+    force: Force = False
+    as_json: Json = False
+    workers: SweepFlags
+
+    def claim(self, command: str) -> Claim:
+        """The command's claim to that folder."""
+        return Claim(command, self.out, self.resume, self.force)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -17,18 +17,14 @@ _OF_A_SERIES = ("date", "stamps", "period_minutes", "zone")
 _OF_ANY_FILE = ("timezone", "clock", "unit", "date_order", "decimal", "encoding", "sheet")
 _OF_DAYS = ("site", "start", "hours", "dates", "prices", "tariff", "sell_price", "peak_kw", "import_limit_kw")
 _OF_WEIGHTS = ("wear_cost", "shortfall_weight", "delay_scale")
-# The flag that sets a reader's argument for one kind of file. Any other goes through --option.
+_SHARED = ("timezone", "date_order", "decimal", "encoding")  # by the prices and the log
+# The flag that sets a reader's argument for one kind of file, spelled as a field. Any other goes through --option.
 _FLAGS = {
-    "prices": {"clock": "price-clock", "unit": "price-unit", "date_order": "date-order"}
-    | {name: name.replace("_", "-") for name in (*_OF_A_SERIES, "timezone", "decimal", "encoding")},
-    "sessions": {"unit": "energy-unit"}
-    | {
-        name: name.replace("_", "-")
-        for name in ("timezone", "clock", "date_order", "decimal", "encoding", "duration_unit")
-    },
-    "solar": {"timezone": "timezone", "clock": "solar-clock", "unit": "solar-unit"},
-    "load": {"timezone": "timezone", "clock": "load-clock", "unit": "load-unit"},
-    "days": {name: name.replace("_", "-") for name in (*_OF_DAYS, *_OF_WEIGHTS, "timezone", "reuse_chargers")},
+    "prices": {name: name for name in (*_OF_A_SERIES, *_SHARED)} | {"clock": "price_clock", "unit": "price_unit"},
+    "sessions": {name: name for name in (*_SHARED, "clock", "duration_unit")} | {"unit": "energy_unit"},
+    "solar": {"timezone": "timezone", "clock": "solar_clock", "unit": "solar_unit"},
+    "load": {"timezone": "timezone", "clock": "load_clock", "unit": "load_unit"},
+    "days": {name: name for name in (*_OF_DAYS, *_OF_WEIGHTS, "timezone", "reuse_chargers")},
 }
 _reading = partial(flag_in_panel, "Reading")
 
@@ -83,9 +79,7 @@ class ReadingFlags:
 
         readers: dict[str, Any] = {"prices": io.read_prices, "sessions": io.read_sessions}
         given = {kind: path for kind in KINDS if (path := paths[kind]) is not None}
-        arguments = {
-            kind: self._arguments(kind, "sessions" in given) | {"columns": self._columns(kind)} for kind in KINDS
-        }
+        arguments = {kind: self._arguments(kind, has_log="sessions" in given) for kind in KINDS}
         for kind, name, value in map(_parsed_option, self.option or ()):
             if kind not in given:
                 raise ValueError(f"--option {kind}.{name} is about a file that is not given; add --{kind}")
@@ -99,7 +93,8 @@ class ReadingFlags:
         return read
 
     def _arguments(self, kind: str, has_log: bool) -> dict[str, Any]:
-        arguments = {name: getattr(self, flag.replace("-", "_")) for name, flag in _FLAGS[kind].items()}
+        arguments = {name: getattr(self, flag) for name, flag in _FLAGS[kind].items()}
+        arguments["columns"] = self._columns(kind)
         if kind == "prices":
             only_for_log = has_log and self.date_order == "swapped"
             arguments["timezone"] = self.price_timezone or self.timezone
@@ -111,10 +106,8 @@ class ReadingFlags:
         """The ``--column`` flags that are about one file."""
         from v2g_env.io import power, prices, sessions
 
-        roles = {role: ("prices", role) for role in prices.ROLES} | {
-            role: ("sessions", role) for role in sessions.ROLES
-        }
-        roles |= {_column_role(own, role): (own, role) for own in ("solar", "load") for role in power.ROLES}
+        roles_of = {"prices": prices.ROLES, "sessions": sessions.ROLES, "solar": power.ROLES, "load": power.ROLES}
+        roles = {_column_role(own, role): (own, role) for own in KINDS for role in roles_of[own]}
         columns = {}
         for text in self.column or ():
             spelled, _, name = text.partition("=")
@@ -151,7 +144,7 @@ def as_flags(text: str, kind: str) -> str:
     """Reword the Python arguments in a sentence about one kind of file, or about the ``days``, as flags."""
 
     def flag(name: str) -> str:
-        return f"--{_FLAGS[kind][name]} " if name in _FLAGS[kind] else f"--option {kind}.{name}="
+        return f"--{_FLAGS[kind][name].replace('_', '-')} " if name in _FLAGS[kind] else f"--option {kind}.{name}="
 
     def column_flags(found: re.Match[str]) -> str:
         pairs = re.findall(r"'(\w+)': (?:'([^']*)'|\.\.\.)", found[1])

@@ -9,36 +9,34 @@ from typing import Annotated, Any
 from v2g_cli.flags import flag_in_panel
 from v2g_env._support.checks import number
 
-_of_a_site = partial(flag_in_panel, "Site")
+_site = partial(flag_in_panel, "Site")
 
 
 @dataclass(frozen=True)
 class SiteFlags:
     """Its files, its tariff, its limits and its wiring."""
 
-    site: Annotated[str | None, _of_a_site("The one site of the log to take.")] = None
-    solar: Annotated[Path | None, _of_a_site("A file of the panels' power or energy.")] = None
-    load: Annotated[Path | None, _of_a_site("A file of the site's other load, without the cars.")] = None
-    solar_scale: Annotated[float, _of_a_site("A factor on the solar file's values.")] = 1.0
-    load_scale: Annotated[float, _of_a_site("A factor on the load file's values.")] = 1.0
+    site: Annotated[str | None, _site("The one site of the log to take.")] = None
+    solar: Annotated[Path | None, _site("A file of the panels' power or energy.")] = None
+    load: Annotated[Path | None, _site("A file of the site's other load, without the cars.")] = None
+    solar_scale: Annotated[float, _site("A factor on the solar file's values.")] = 1.0
+    load_scale: Annotated[float, _site("A factor on the load file's values.")] = 1.0
     tariff: Annotated[
-        Path | None, _of_a_site("A TOML file of time-of-use prices and a demand charge. They add to --prices.")
+        Path | None, _site("A TOML file of time-of-use prices and a demand charge. They add to --prices.")
     ] = None
     sell_price: Annotated[
-        str | None, _of_a_site("What an exported kWh earns, or market for --prices without the tariff.")
+        str | None, _site("What an exported kWh earns, or market for --prices without the tariff.")
     ] = None
-    peak_kw: Annotated[float | None, _of_a_site("The month's peak so far, above which the demand charge is due.")] = (
-        None
-    )
-    import_limit_kw: Annotated[float | None, _of_a_site("The most that the meter may draw.")] = None
-    export_limit_kw: Annotated[float | None, _of_a_site("The most that the meter may give back.")] = None
+    peak_kw: Annotated[float | None, _site("The month's peak so far, above which the demand charge is due.")] = None
+    import_limit_kw: Annotated[float | None, _site("The most that the meter may draw.")] = None
+    export_limit_kw: Annotated[float | None, _site("The most that the meter may give back.")] = None
     feeder: Annotated[
         list[str] | None,
-        _of_a_site("A limit on some of the log's chargers, as in 22:A1,A2 or 50:A*.", metavar="KW:CHARGERS"),
+        _site("A limit on some of the log's chargers, as in 22:A1,A2 or 50:A*.", metavar="KW:CHARGERS"),
     ] = None
     reuse_chargers: Annotated[
         bool | None,
-        _of_a_site(
+        _site(
             "Whether cars use chargers in turn. By default they do if the log names them and any flag of this panel "
             "is given, and with --hours over 24.",
             "--reuse-chargers/--own-chargers",

@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 JOURNAL = "journal.jsonl"
 SUMMARY = "summary.json"
 _FORCED_JOURNAL = ".journal-forced.jsonl"  # It keeps a forced sweep from finding the earlier one's work.
-_COMMAND_BY_KEY = {
+_COMMAND_BY_KEY = {  # A summary's keys tell which command wrote it, even in the first release.
     "benchmark_version": "benchmark",
     "summary": "compare",
     "mechanism": "audit",
@@ -74,14 +74,12 @@ class Results:
 
     def _earlier_files(self) -> list[Path]:
         """Those that the earlier summary owns. The user's own files stay."""
-        try:
-            listed = read_versioned(self.folder / self.summary_name, "summary").get("files")
-        except ValueError:
-            return []
+        summary = _read_summary(self.folder / self.summary_name)
+        listed = summary.get("files")
         present = [path for path in self.folder.iterdir() if path.is_file()]
         if isinstance(listed, list):
             return [path for path in present if path.name in listed]
-        if self.summary_name != SUMMARY:  # Such files would be another command's.
+        if not summary or self.summary_name != SUMMARY:  # Such files would be the user's, or another command's.
             return []
         return [path for path in present if _UNLISTED_FILES.fullmatch(path.name)]
 
@@ -130,13 +128,10 @@ def results_folder(claim: Claim, policies: Sequence[str] = ()) -> Iterator[Resul
 def _lock_new_folder(command: str, stack: ExitStack) -> Path:
     for number in count(1):
         folder = Path(f"runs/{command}-{number}")
-        if folder.exists():
-            continue
-        try:
-            stack.enter_context(locked(folder, folder / LOCK))
-        except BusyError:  # Another command chose the same number a moment ago.
-            continue
-        break
+        if not folder.exists():
+            with suppress(BusyError):  # Another command chose the same number a moment ago.
+                stack.enter_context(locked(folder, folder / LOCK))
+                break
     return folder
 
 
@@ -152,21 +147,21 @@ def _refuse_to_replace(folder: Path, claim: Claim) -> None:
     """A folder that holds nothing but a journal is an unfinished sweep, which goes on without being asked."""
     names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
     at_stake = names & set(claim.only) if claim.only else names - {JOURNAL}
-    earlier = None if claim.only or claim.force else _earlier_command(folder)
-    if earlier not in (None, claim.command):
+    summary = {} if claim.only or claim.force else _read_summary(folder / SUMMARY)
+    earlier = next((command for key, command in _COMMAND_BY_KEY.items() if key in summary), claim.command)
+    if earlier != claim.command:
         raise ValueError(f"{folder} holds the results of v2g {earlier}; replace them with --force, or choose another")
     if at_stake and not claim.force and not (claim.resume and JOURNAL in names):
         problem = f"{folder / min(at_stake)} exists" if claim.only else f"{folder} is not empty"
         raise ValueError(f"{problem}; go on with --resume, replace it with --force, or choose another")
 
 
-def _earlier_command(folder: Path) -> str | None:
-    """By what its summary holds, which tells for the first release's too."""
+def _read_summary(file: Path) -> dict[str, Any]:
+    """An earlier command's summary, which is empty if the file is missing or is no summary."""
     try:
-        summary = read_versioned(folder / SUMMARY, "summary")
+        return read_versioned(file, "summary")
     except ValueError:
-        return None
-    return next((command for key, command in _COMMAND_BY_KEY.items() if key in summary), None)
+        return {}
 
 
 @contextmanager

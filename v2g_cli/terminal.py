@@ -60,12 +60,12 @@ def plain_warnings() -> Iterator[None]:
 
 
 def as_plain_json(content: Any) -> Any:
-    """With arrays as lists."""
+    """The content as JSON would give it back, with arrays as lists."""
     return json.loads(json.dumps(content, default=lambda value: value.tolist()))
 
 
 def show_json(content: Any) -> None:
-    """Print one JSON document, as `stdout_for_json` ends."""
+    """Keep one JSON document, which `stdout_for_json` prints when its block ends."""
     _documents.append(json.dumps(as_plain_json(content), indent=1, allow_nan=False))
 
 
@@ -114,12 +114,7 @@ def end_with(failures: Sequence[dict[str, Any]]) -> None:
 @contextmanager
 def progress_bars(resumable: bool = True) -> Iterator[Callable[[str, int, int], None]]:
     """Yield a callback that draws one bar a label."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     console = Console(stderr=True)
     bars = dict[str, Any]()
     with Progress(

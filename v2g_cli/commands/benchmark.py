@@ -6,10 +6,12 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from v2g_cli.flags import POLICY_HELP, EarlyDeparture, FolderFlags, Json, Seed, SweepFlags
+import v2g_training
+from v2g_cli.flags import POLICY_HELP, EarlyDeparture, OutputFlags, Seed
 from v2g_cli.targets import SUMMARY, results_folder
-from v2g_cli.terminal import complain, note, note_unpickling, progress_bars, say, show_grids, show_json
+from v2g_cli.terminal import complain, note, note_unpickling, say, show_grids, show_json
 from v2g_env.days.frozen.names import TASKS
+from v2g_training.agent.shipped import AGENT_OF
 
 _MOST_SHOWN = 10  # of the differences
 _POLICIES_HELP = (
@@ -29,9 +31,7 @@ def benchmark(
     ] = None,
     early_departure: EarlyDeparture = False,
     seed: Seed = 0,
-    folder: FolderFlags,
-    as_json: Json = False,
-    workers: SweepFlags,
+    output: OutputFlags,
 ) -> None:
     """Score policies on eight tasks whose days never change: 0 is least laxity first, and 100 the optimum.
 
@@ -43,14 +43,13 @@ def benchmark(
       v2g benchmark --check runs/benchmark-1
     """
     if check is not None:
-        if policies or tasks or quick or folder != FolderFlags():
+        if policies or tasks or quick or output.out or output.resume or output.force:
             raise ValueError("--check reads what a result says of itself, and writes nothing; give no other flag")
-        _check(check, as_json)
+        _check(check, output.as_json)
         return
     from v2g_env.days.frozen.tasks import load_task, task_names
     from v2g_env.playing.interfaces import SITE, usual_env_id
-    from v2g_training.agent.shipped import AGENT_OF
-    from v2g_training.evaluation import benchmarking, checking, entrants
+    from v2g_training.evaluation import checking, entrants
     from v2g_training.pages import benchmark_page as page
 
     chosen = task_names(tasks)
@@ -59,15 +58,10 @@ def benchmark(
         policies = ",".join(["mpc-haste", *sorted(AGENT_OF[env_id] for env_id in env_ids)])
     names = entrants.names_in(entrants.entries_of(policies, chosen))
     note_unpickling(names)
-    with results_folder(folder.claim("benchmark"), names) as results:
-        with progress_bars() as progress:
-            result = benchmarking.benchmark(
-                policies,
-                tasks=chosen,
-                quick=quick,
-                early_departure=early_departure or None,
-                seed=seed,
-                sweep=workers.sweep(results.journal, progress),
+    with results_folder(output.claim("benchmark"), names) as results:
+        with output.workers.sweep(results.journal) as sweep:
+            result = v2g_training.benchmark(
+                policies, tasks=chosen, quick=quick, early_departure=early_departure or None, seed=seed, sweep=sweep
             )
         page.write_benchmark(results.staging, result)
         checking.write_schedules(results.staging, result)
@@ -76,7 +70,7 @@ def benchmark(
     for policy in dict.fromkeys(entry["policy"] for entry in result.skipped):
         own = [entry for entry in result.skipped if entry["policy"] == policy]
         note(f"{policy} does not play {', '.join(entry['task'] for entry in own)}: {own[0]['reason']}")
-    if as_json:
+    if output.as_json:
         show_json(summary)
     else:
         say(page.about(result), page.DETAILS)
@@ -90,7 +84,7 @@ def benchmark(
 
 
 def _complain_of(failures: list[dict[str, Any]]) -> None:
-    """Once for each policy and task."""
+    """Print one error for each policy and task, however many of its days failed."""
     for (_, task), group in itertools.groupby(failures, lambda failure: (failure["policy"], failure["task"])):
         first, *more = group
         others = f" and {len(more):,} more" if more else ""
@@ -99,10 +93,10 @@ def _complain_of(failures: list[dict[str, Any]]) -> None:
 
 
 def _check(path: Path, as_json: bool) -> None:
-    from v2g_training.evaluation.checking import check_results
+    from v2g_training.evaluation import checking
     from v2g_training.pages import benchmark_page as page
 
-    count, differences, vouched = check_results(path / SUMMARY if path.is_dir() else path)
+    count, differences, vouched = checking.check_results(path / SUMMARY if path.is_dir() else path)
     scope = page.vouched_sentences(vouched) if vouched else ["No score is vouched for."]
     if as_json:
         lines = vouched.summary if vouched else []

@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from v2g_cli.day_choice import DayFlags
-from v2g_cli.flags import POLICY_HELP, EarlyDeparture, FolderFlags, Json, Seed, SweepFlags, TimeLimit
+from v2g_cli.flags import POLICY_HELP, EarlyDeparture, OutputFlags, Seed, TimeLimit
 from v2g_cli.targets import results_folder
-from v2g_cli.terminal import end_with, note_unpickling, progress_bars, say, show_json
+from v2g_cli.terminal import end_with, note_unpickling, say, show_json
 
 
 def dataset(
@@ -21,9 +21,7 @@ def dataset(
     time_limit: TimeLimit = None,
     early_departure: EarlyDeparture = False,
     seed: Seed = 0,
-    folder: FolderFlags,
-    as_json: Json = False,
-    workers: SweepFlags,
+    output: OutputFlags,
 ) -> None:
     """Write a policy's episodes on training days (1,000 by default) as a Minari dataset.
 
@@ -39,19 +37,19 @@ def dataset(
     recording = Recording(
         policy=policy,
         days=chosen.drawn_count if chosen.scenarios is None else chosen.days,
-        options=chosen.options | {"split": chosen.drawn_split},
+        options=chosen.preset.options | {"split": chosen.drawn_split},
         seed=seed,
         env_id=env_id,
         early_departure=early_departure,
         time_limit=time_limit,
         context=chosen.context,
     )
-    with results_folder(folder.claim("dataset"), [policy]) as results:
-        with progress_bars() as progress:
-            written = write_dataset(results.folder, dataset_id, recording, workers.sweep(results.journal, progress))
+    with results_folder(output.claim("dataset"), [policy]) as results:
+        with output.workers.sweep(results.journal) as sweep:
+            written = write_dataset(results.folder, dataset_id, recording, sweep)
         record = {name: value for name, value in vars(written).items() if name != "days"}
         summary = results.publish(record, written.days)
-    if as_json:
+    if output.as_json:
         show_json(summary)
     else:
         say(

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from v2g_cli.commands.compare import USUAL_TIME_LIMIT, Contest
-from v2g_cli.flags import File, Force, Json, PresetFlags, Seed, SweepFlags, TimeLimit
+from v2g_cli.commands.compare import USUAL_TIME_LIMIT, run_comparison
+from v2g_cli.flags import File, Force, Json, OutputFlags, PresetFlags, Seed, SweepFlags, TimeLimit
 from v2g_cli.reading_flags import ReadingFlags, as_flags, errors_as_flags
 from v2g_cli.site_flags import SiteFlags
-from v2g_cli.targets import Claim, new_file
+from v2g_cli.targets import new_file
 from v2g_cli.terminal import end_with, say, show_json
 
 
@@ -69,14 +69,12 @@ def import_days(
             say(*_describe(kind, notes))
         cars = sorted(day.n_evs for day in days)
         say("Days:", *(f"  {sentence}" for sentence in assumed))
-        say(
-            f"Wrote {counted} of {cars[0]} to {cars[-1]} cars to {out}, from "
-            f"{days[0].name[:10]} to {days[-1].name[:10]}."
-        )
+        dates_built = f"from {days[0].name[:10]} to {days[-1].name[:10]}"
+        say(f"Wrote {counted} of {cars[0]} to {cars[-1]} cars to {out}, {dates_built}.")
     if compare is not None:
-        about = f"All {counted} of {out}."
-        contest = Contest(compare, days, about, {"time_limit": time_limit, "seed": seed}, workers)
-        record["comparison"] = contest.run(Claim("compare"), show=not as_json)
+        settings = {"time_limit": time_limit, "seed": seed}
+        output = OutputFlags(as_json=as_json, workers=workers)
+        record["comparison"] = run_comparison(compare, days, f"All {counted} of {out}.", settings, output)
     if as_json:
         show_json({"out": str(out), "days": len(days), "assumed": assumed, **record})
     end_with(record["comparison"]["failures"] if compare is not None else [])
@@ -84,12 +82,8 @@ def import_days(
 
 def _describe(kind: str, notes: dict[str, Any]) -> list[str]:
     facts = [f"{name} {notes[name]}" for name in ("zone", "timezone", "currency", "unit") if notes.get(name)]
-    lines = [
-        (
-            f"{kind.capitalize()}: {notes['layout']}; {notes['used']:,} of {notes['records']:,} records "
-            f"used; {', '.join(facts)}"
-        ).rstrip("; ")
-    ]
+    used = f"{notes['used']:,} of {notes['records']:,} records used"
+    lines = [f"{kind.capitalize()}: {notes['layout']}; {used}; {', '.join(facts)}".rstrip("; ")]
     lines += [f"  Unusable: {count:,} with {cause.replace('_', ' ')}." for cause, count in notes["unusable"].items()]
     if gaps := notes.get("gaps"):
         lines.append(f"  Gaps, not filled: {len(gaps):,}. The first is from {gaps[0][0]} to {gaps[0][1]}.")

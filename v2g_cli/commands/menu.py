@@ -2,17 +2,15 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import v2g_baselines
 from v2g_cli.day_choice import DayChoice
 from v2g_cli.flags import Day, Force, Json, PresetFlags, Scenarios, Seed, Split
 from v2g_cli.targets import new_file
 from v2g_cli.terminal import say, show_grids, show_json
-
-if TYPE_CHECKING:
-    from v2g_baselines import Menu
 
 _MOST_ROWS = 12
 _COLUMNS = 5  # of charges
@@ -42,17 +40,16 @@ def menu(
       v2g menu jan17-congested --car 3 --plot menu.png
       v2g menu workplace --car 12 --surcharge 0.05 --out contracts.csv
     """
-    from v2g_baselines import list_menu
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
     from v2g_training.pages.csv_files import write_csv
 
-    choice = DayChoice(scenarios=scenarios, preset=preset, split=split, seed=seed, usual_count=index + 1)
+    choice = DayChoice(scenarios=scenarios, preset=preset, split=split, seed=seed, drawn_count=index + 1)
     (chosen_day,) = choice.named(day, index)
     files = {file: endings for file, endings in ((plot, PICTURE_ENDINGS), (out, (".csv",))) if file}
     with ExitStack() as stack:
         for file, endings in files.items():
             stack.enter_context(new_file(file, force, endings))
-        offered = list_menu(chosen_day, car, surcharge=surcharge)
+        offered = v2g_baselines.list_menu(chosen_day, car, surcharge=surcharge)
         if plot:
             save_figure(offered.plot(), plot)
         if out:
@@ -65,8 +62,8 @@ def menu(
     say(*(f"Wrote {file}" for file in files))
 
 
-def _show(offered: "Menu") -> None:
-    """The prices around the driver's wish."""
+def _show(offered: "v2g_baselines.Menu") -> None:
+    """Print the contracts' prices near the driver's desired departure and charge."""
     from v2g_training.pages.page import Grid
 
     ev = offered.day.evs[offered.car]
@@ -77,14 +74,10 @@ def _show(offered: "Menu") -> None:
     steps = sorted({*[step for step in fullest if step >= first][::spacing][:_MOST_ROWS], chosen["departure_step"]})
     rise_kwh = (ev.desired_soc_kwh - ev.initial_soc_kwh) / (_COLUMNS - 1)
     charges = sorted({ev.initial_soc_kwh + column * rise_kwh for column in range(_COLUMNS)})
-    rows = [
-        [
-            str(step),
-            *(f"{offered.price(step, kwh):z,.2f}".replace("inf", "-") for kwh in charges),
-            f"{fullest[step]:,.1f}",
-        ]
-        for step in steps
-    ]
+    rows = []
+    for step in steps:
+        prices = [f"{offered.price(step, kwh):z,.2f}".replace("inf", "-") for kwh in charges]
+        rows.append([str(step), *prices, f"{fullest[step]:,.1f}"])
     say(
         f"Car {offered.car} arrives in step {ev.arrival_step} with {ev.initial_soc_kwh:,.1f} kWh, and wants to leave "
         f"in step {ev.desired_departure_step} with {ev.desired_soc_kwh:,.1f} kWh. Some of its prices:"

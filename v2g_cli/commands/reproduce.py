@@ -4,17 +4,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from v2g_cli.flags import Count, FolderFlags, Json, Seed, SweepFlags
+from v2g_cli.flags import Count, OutputFlags, Seed
 from v2g_cli.targets import results_folder
-from v2g_cli.terminal import end_with, progress_bars, say, show_grids, show_json
+from v2g_cli.terminal import end_with, say, show_grids, show_json
 from v2g_training.paper.catalogue import EXPERIMENTS
 
 
 def reproduce(
     *,
     names: Annotated[
-        list[str] | None,
-        Argument(metavar="[EXPERIMENT]...", help=f"All by default: {', '.join(EXPERIMENTS)}."),
+        list[str] | None, Argument(metavar="[EXPERIMENT]...", help=f"All by default: {', '.join(EXPERIMENTS)}.")
     ] = None,
     values: Annotated[
         str, Option(help="The parameter values of the paper's equations, or of the study's code.")
@@ -22,9 +21,7 @@ def reproduce(
     quick: Annotated[bool, Option("--quick", help="Use 10 days, unless --days is given.")] = False,
     count: Count = None,
     seed: Seed = 0,
-    folder: FolderFlags,
-    as_json: Json = False,
-    workers: SweepFlags,
+    output: OutputFlags,
 ) -> None:
     """Rerun the paper's case study on random days (400 by default), beside its published numbers.
 
@@ -37,12 +34,12 @@ def reproduce(
     from v2g_training.paper.study import Study
 
     usual_count = 10 if quick else 400
-    with results_folder(folder.claim("reproduce")) as results:
-        with progress_bars() as progress:
-            study = Study(count or usual_count, seed, values, workers.sweep(results.journal, progress))
+    with results_folder(output.claim("reproduce")) as results:
+        with output.workers.sweep(results.journal) as sweep:
+            study = Study(count or usual_count, seed, values, sweep)
             claims, record = reproduction.reproduce(results.staging, names or [], study)
         summary = results.publish(record, study.days())
-    if as_json:
+    if output.as_json:
         show_json(summary)
     else:
         show_grids(reproduction.claims_grid(claims))

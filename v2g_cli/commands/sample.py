@@ -6,14 +6,7 @@ from v2g_cli.targets import new_file
 from v2g_cli.terminal import say, show_json
 
 
-def sample(
-    *,
-    out: File,
-    day_flags: DayFlags,
-    seed: Seed = 0,
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
+def sample(*, out: File, day_flags: DayFlags, seed: Seed = 0, force: Force = False, as_json: Json = False) -> None:
     """Write days of a preset (100 by default), or a part of a file's, to a scenario file.
 
     \b

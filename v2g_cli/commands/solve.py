@@ -5,19 +5,18 @@ import math
 from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import v2g_baselines
+import v2g_env
 from v2g_cli.day_choice import NamedDayFlags
-from v2g_cli.each_day import Work, Worked, record_of, work_through
+from v2g_cli.each_day import Worked, record_of, work_through
 from v2g_cli.flags import Force, Json, Resume, SolverFlags, SweepFlags
 from v2g_cli.targets import Claim, new_file, results_folder
 from v2g_cli.terminal import end_with, say, show_grids
 from v2g_cli.watching import watching
-
-if TYPE_CHECKING:
-    from v2g_env import Scenario
 
 _PICTURE = "schedule.png"
 _CARS_ON_A_SCREEN = 15  # After a longer table, the result is printed again.
@@ -52,13 +51,12 @@ def solve(
       v2g solve workplace --seed 3 --animate day.gif
       v2g solve days.jsonl --index 3 --method miqp --json
     """
-    from v2g_env import Schedule, plot_schedule, save_animation
     from v2g_env.render.pictures import PICTURE_ENDINGS, save_figure
 
     days = day_flags.days()
     arguments = solving.arguments(gap=gap, discharge=discharge, delays=delays)
     is_watched = workers.ray is None and (workers.jobs == 1 or len(days) == 1)  # Then it solves in this process.
-    work = Work("solving", partial(_solve_day, is_watched), arguments)
+    work = partial(_solve_day, is_watched)
     folder = out if out and not out.suffix else None
     pictures = {path if path.suffix else path / _PICTURE for path in (plot, out) if path and path != folder}
     with ExitStack() as claims:
@@ -69,20 +67,20 @@ def solve(
         claim = Claim("solve", folder, resume, force, ("solutions.json", _PICTURE))
         results = claims.enter_context(results_folder(claim)) if folder or resume else None
         try:
-            worked = work_through(days, work, workers, results.journal if results else None)
+            worked = work_through("solving", work, days, arguments, workers, results.journal if results else None)
         except _Interrupted as stopped:
-            worked = Worked([(stopped.day, record_of(stopped.day, stopped.fields))], [])
+            worked = Worked([stopped.args], [])
             if results:  # The day is not in the journal, so --resume solves it anew.
                 results.journal.touch()
             if len(days) > 1:  # The other days are missing, so nothing is written.
                 _show(worked, as_json, as_table=True)
                 raise
         first_day, first_record = worked.done[0]
-        schedule = Schedule(**first_record["schedule"])
+        schedule = v2g_env.Schedule(**first_record["schedule"])
         for picture in [*pictures, results.staging / _PICTURE] if results else pictures:
-            save_figure(plot_schedule(first_day, schedule), picture)
+            save_figure(v2g_env.plot_schedule(first_day, schedule), picture)
         if animate:
-            save_animation(first_day, schedule, animate)
+            v2g_env.save_animation(first_day, schedule, animate)
         if results:
             results.publish(worked.summary, days)
     _show(worked, as_json, as_table=len(days) > 1)
@@ -94,16 +92,10 @@ def solve(
 
 
 class _Interrupted(KeyboardInterrupt):
-    """Carries a day's best schedule so far past the sweep, whose journal must not take it as finished."""
-
-    def __init__(self, day: "Scenario", fields: dict[str, Any]) -> None:
-        super().__init__()
-        self.day = day
-        self.fields = fields
+    """Carries a day and its best record so far past the sweep, whose journal must not take the day as finished."""
 
 
-def _solve_day(is_watched: bool, day: "Scenario", time_limit: float | None, **arguments: Any) -> dict[str, Any]:
-    from v2g_baselines import AdmmSolution
+def _solve_day(is_watched: bool, day: "v2g_env.Scenario", time_limit: float | None, **arguments: Any) -> dict[str, Any]:
     from v2g_baselines.solvers.limit import limit_of
     from v2g_baselines.solvers.methods import solve_within
     from v2g_training.evaluation.measures import measure, measure_bill
@@ -113,10 +105,10 @@ def _solve_day(is_watched: bool, day: "Scenario", time_limit: float | None, **ar
         solution = solve_within(limit, day, **arguments)
     record = dataclasses.asdict(solution) | measure(day, solution.schedule) | {"gap": solution.gap}
     record |= measure_bill(day, solution.schedule)
-    if isinstance(solution, AdmmSolution):
+    if isinstance(solution, v2g_baselines.AdmmSolution):
         record |= {"raw_cost": solution.raw_cost, "raw_overload_kw": solution.raw_overload_kw}
     if limit.interrupted:
-        raise _Interrupted(day, record)
+        raise _Interrupted(day, record_of(day, record))
     return record
 
 
@@ -150,21 +142,20 @@ def _show_days(records: list[dict[str, Any]]) -> None:
     show_grids(Grid(["day", "cars", "cost", "lower bound", "gap", "status"], rows), *bills)
 
 
-def _show_cars(day: "Scenario", record: dict[str, Any]) -> None:
-    from v2g_baselines import Solution
-    from v2g_env import Schedule, evaluate
+def _show_cars(day: "v2g_env.Scenario", record: dict[str, Any]) -> None:
     from v2g_env.render.ansi import clock
     from v2g_training.pages.bill_grid import bill_grid
     from v2g_training.pages.page import Grid
 
-    schedule = Schedule(**record["schedule"])
+    schedule = v2g_env.Schedule(**record["schedule"])
     bound = -math.inf if record["lower_bound"] is None else record["lower_bound"]
     outcome = {name: record[name] for name in ("cost", "status", "method", "seconds")}
-    headline = f"{day.name}: {Solution(schedule=schedule, lower_bound=bound, **outcome)}".removeprefix(": ")
+    solution = v2g_baselines.Solution(schedule=schedule, lower_bound=bound, **outcome)
+    headline = f"{day.name}: {solution}".removeprefix(": ")
     say(headline)
     if "raw_cost" in record:
         say(f"Before its repair: cost {record['raw_cost']:.6f}, overload {record['raw_overload_kw']:.4f} kW")
-    costs = evaluate(day, schedule)
+    costs = v2g_env.evaluate(day, schedule)
     rows = []
     for n, ev in enumerate(day.evs):
         times = [clock(day, step) for step in (ev.desired_departure_step, schedule.departure_step[n])]

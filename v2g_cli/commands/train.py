@@ -1,50 +1,52 @@
 """``v2g train``."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from v2g_cli.flags import MECHANISM_HELP, Force, Json, LateArrival, PresetFlags, Resume, Scenarios, Split, SweepFlags
-from v2g_cli.terminal import complain, note, progress_bars, say, show_json
+from v2g_cli.terminal import complain, note, say, show_json
 from v2g_training.learning.recipes import RECIPES
 
 
-def train(
-    *,
-    out: Annotated[Path, Option(help="The run folder.")],
+@dataclass(frozen=True)
+class RunFlags:
+    """What is trained, and on which days. Each is the argument of `v2g_training.train` with its name."""
+
     steps: Annotated[
         int | None,
         Option(min=1, help="Environment steps, or a game's days; by default the recipe's. The last batch is finished."),
-    ] = None,
+    ] = None
     recipe: Annotated[
-        str | None,
-        Option(
-            "--recipe",
-            "--algo",
-            help=f"{', '.join(RECIPES)}, or a TOML file. The default is dagger.",
-        ),
-    ] = None,
-    shaping: Annotated[
-        str | None, Option(help="none, cheap, oracle, admm or vcg. The default recipe becomes ppo.")
-    ] = None,
+        str | None, Option("--recipe", "--algo", help=f"{', '.join(RECIPES)}, or a TOML file. The default is dagger.")
+    ] = None
+    shaping: Annotated[str | None, Option(help="none, cheap, oracle, admm or vcg. The default recipe becomes ppo.")] = (
+        None
+    )
     task: Annotated[
         str | None,
         Option(
             help="station (the default), reporting for one strategic driver, drivers for all, or the menu's surcharge."
         ),
-    ] = None,
-    mechanism: Annotated[str | None, Option(help=f"For reporting and drivers: {MECHANISM_HELP}")] = None,
-    late_arrival: LateArrival = False,
-    scenarios: Scenarios = None,
-    split: Split = None,
-    count: Annotated[
-        int | None,
-        Option("--days", min=1, help="Train on so many days only; by default on ever new ones, or a whole file."),
-    ] = None,
+    ] = None
+    mechanism: Annotated[str | None, Option(help=f"For reporting and drivers: {MECHANISM_HELP}")] = None
+    late_arrival: LateArrival = False
+    scenarios: Scenarios = None
+    split: Split = None
+    days: Annotated[
+        int | None, Option(min=1, help="Train on so many days only; by default on ever new ones, or a whole file.")
+    ] = None
     checkpoint_every: Annotated[
         int | None, Option(help="Steps between checkpoints; a tenth of the run, or the recipe's if less.")
-    ] = None,
+    ] = None
+
+
+def train(
+    *,
+    out: Annotated[Path, Option(help="The run folder.")],
+    run: RunFlags,
     seed: Annotated[int | None, Option(min=0, help="Seed of every random choice; 0 by default.")] = None,
     seeds: Annotated[str | None, Option(help="Several seeds, as in 0,1,2. Each trains into OUT/seed-N.")] = None,
     resume: Resume = False,
@@ -68,32 +70,19 @@ def train(
     from v2g_training.learning import loop
     from v2g_training.learning.run_folder import CONFIGURATION
 
-    arguments: dict[str, Any] = {
-        "recipe": recipe,
-        "steps": steps,
-        "shaping": shaping,
-        "task": task,
-        "mechanism": mechanism,
-        "late_arrival": late_arrival or None,
-        "scenarios": scenarios,
-        "split": split,
-        "days": count,
-        "checkpoint_every": checkpoint_every,
-        "resume": resume,
-        "force": force,
-        **preset.options,
-    }
+    arguments: dict[str, Any] = vars(run) | preset.options | {"resume": resume, "force": force}
+    arguments["late_arrival"] = run.late_arrival or None  # None stands for a flag that was not given.
     if seeds is None and workers != SweepFlags():
         raise ValueError("--jobs and --ray spread several runs; add --seeds, as in --seeds 0,1,2")
     if seeds is not None and (seed is not None or not all(part.strip().isdecimal() for part in seeds.split(","))):
         raise ValueError(f"--seeds is {seeds!r}; give whole numbers, as in 0,1,2, and leave out --seed")
-    if resume and seeds is None and (steps or recipe) and not (out / CONFIGURATION).exists():
+    if resume and seeds is None and (run.steps or run.recipe) and not (out / CONFIGURATION).exists():
         note(f"{out} holds no run to resume, so a new one starts")
-    with progress_bars() as progress:
+    with workers.sweep(None) as sweep:
         if seeds is None:
-            results = [{"out": str(out), **loop.train(out, seed=seed, progress=progress, **arguments)[-1]}]
+            results = [{"out": str(out), **loop.train(out, seed=seed, progress=sweep.progress, **arguments)[-1]}]
         else:
-            results = loop.train_seeds(out, list(map(int, seeds.split(","))), workers.sweep(None, progress), arguments)
+            results = loop.train_seeds(out, list(map(int, seeds.split(","))), sweep, arguments)
     if as_json:
         show_json(results[0] if seeds is None else results)
     for result in results:
@@ -107,10 +96,8 @@ def train(
 
 def _outcome(scores: dict[str, Any]) -> str:
     if "gain" in scores:
-        return (
-            f"lying gains {scores['gain']:z,.2f} per episode (95% interval {scores['gain_low']:z,.2f} to "
-            f"{scores['gain_high']:z,.2f})"
-        )
+        interval = f"{scores['gain_low']:z,.2f} to {scores['gain_high']:z,.2f}"
+        return f"lying gains {scores['gain']:z,.2f} per episode (95% interval {interval})"
     excess = "" if scores["excess_percent"] is None else f", {scores['excess_percent']:,.2f}% above it"
     bound = scores.get("lower_bound", scores["optimum"])
     is_proved = scores["optimum"] - bound <= 1e-5 * max(1.0, abs(bound))
@@ -118,6 +105,6 @@ def _outcome(scores: dict[str, Any]) -> str:
     outcome = f"an episode costs {scores['cost']:,.2f} where {yardstick} costs {scores['optimum']:,.2f}{excess}"
     if "best_response_gain" in scores:
         return f"{outcome}; one more best response gains a driver {scores['best_response_gain']:,.2f}"
-    return (
-        f"{outcome}; with the default surcharge it costs {scores['default']:,.2f}" if "default" in scores else outcome
-    )
+    if "default" in scores:
+        return f"{outcome}; with the default surcharge it costs {scores['default']:,.2f}"
+    return outcome

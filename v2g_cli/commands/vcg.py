@@ -1,19 +1,19 @@
 """``v2g vcg``."""
 
 import dataclasses
+from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import v2g_baselines
+import v2g_env
 from v2g_cli.day_choice import NamedDayFlags
-from v2g_cli.each_day import Work, work_through
+from v2g_cli.each_day import work_through
 from v2g_cli.flags import Force, Json, Resume, SolverFlags, SweepFlags
 from v2g_cli.targets import Claim, results_folder
 from v2g_cli.terminal import end_with, say, show_grids
-
-if TYPE_CHECKING:
-    from v2g_env import Scenario
 
 _COLUMNS = {
     "payments": "payment",
@@ -42,13 +42,12 @@ def vcg(
       v2g vcg days.jsonl --split test --time-limit 5 --json
     """
     days = day_flags.days()
-    work = Work("pricing", _price_day, solving.arguments())
-    if out or resume:
-        with results_folder(Claim("vcg", out, resume, force, ["payments.json"])) as results:
-            worked = work_through(days, work, workers, results.journal)
+    claim = Claim("vcg", out, resume, force, ["payments.json"])
+    with results_folder(claim) if out or resume else nullcontext() as results:
+        journal = results.journal if results else None
+        worked = work_through("pricing", _price_day, days, solving.arguments(), workers, journal)
+        if results:
             results.publish(worked.summary, days)
-    else:
-        worked = work_through(days, work, workers, None)
     if as_json:
         worked.show_json()
     else:
@@ -59,9 +58,7 @@ def vcg(
     end_with(worked.failures)
 
 
-def _price_day(day: "Scenario", **arguments: Any) -> dict[str, Any]:
-    import v2g_baselines
-
+def _price_day(day: "v2g_env.Scenario", **arguments: Any) -> dict[str, Any]:
     return dataclasses.asdict(v2g_baselines.vcg(day, **arguments))
 
 
