@@ -2,7 +2,9 @@
 
 import ast
 import graphlib
+import importlib
 import re
+import tomllib
 
 import gymnasium
 import pytest
@@ -74,6 +76,29 @@ def test_a_package_imports_only_those_before_it():
     for module in FILES:
         for imported in imports_of(module):
             assert rank[imported.split(".")[0]] <= rank[module.split(".")[0]], f"{module} imports {imported}"
+
+
+def crossing_names():
+    """By package and folder, the names that are neither public nor `_support`'s, and that another package imports."""
+    found = {package.name: {} for package in PACKAGES[:-1]}
+    for module, path in FILES.items():
+        others = tuple(package for package in found if not module.startswith(package))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith(others) and "." in alias.name for alias in node.names), module
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(others) and "._support" not in node.module:
+                homes = map(importlib.import_module, (node.module.partition(".")[0], folder_of(node.module)))
+                public = [name for home in homes for name in getattr(home, "__all__", ())]
+                for name in {alias.name for alias in node.names} - set(public):
+                    package, folder, *_ = f"{node.module}.{name}".split(".")
+                    found[package].setdefault(folder, set()).add(name)
+    return found
+
+
+def test_a_package_uses_only_the_inner_interfaces_of_the_others_and_all_of_them():
+    stated = tomllib.loads((ROOT / "inner_interfaces.toml").read_text(encoding="utf-8"))
+    for package, used in crossing_names().items():
+        assert used == {folder: set(names.split()) for folder, names in stated[package].items()}
 
 
 def test_only_the_stated_modules_reach_upward_by_name():

@@ -15,7 +15,7 @@ from v2g_env._support.arrays import Array, Floats, Ints, inline, kernel
 from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.model import formulas
-from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE
+from v2g_env.model.records import FORECAST, NOT_LEFT, TRUE, Day, Place
 
 Potential = Callable[[Batch, Ints], Floats]
 
@@ -91,7 +91,7 @@ def _alone(days: Array, places: Array, prices: Floats, rows: Ints) -> Floats:
 
 
 @inline
-def _least_cost(car: Any, day: Any, price: float) -> float:
+def _least_cost(car: Place, day: Day, price: float) -> float:
     """The car charges at full power, and leaves at the step that makes its cost least."""
     due = car.desired_departure_step
     needed_kwh = max(0.0, car.desired_soc_kwh - car.soc_kwh)

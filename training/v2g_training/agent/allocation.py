@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_env._support.arrays import Array, Bools, Floats, Ints, Record, borrowing, borrowing_kernel
-from v2g_env.model.formulas import delay_cost, shortfall_cost
+from v2g_env.model import formulas
 from v2g_env.model.site.table import BUS
 from v2g_training.agent.features.records import Station
 from v2g_training.agent.inputs import Inputs
@@ -86,9 +86,11 @@ def allocate_and_release(bids: Floats, stays: Bools, peaks: Floats, inputs: Inpu
     steps_late = np.maximum(-cars["steps_to_departure"], 0.0)
     if not steps_late.any():
         return stays, allocation
-    shortfall_now = shortfall_cost(cars["shortfall_weight"], cars["need"])
-    shortfall_after = shortfall_cost(cars["shortfall_weight"], cars["need"] - allocation.energy)
-    has_waited_long = delay_cost(cars["delay_weight"], steps_late, 1.0) > shortfall_now  # The weight is per step.
+    shortfall_now = formulas.shortfall_cost(cars["shortfall_weight"], cars["need"])
+    shortfall_after = formulas.shortfall_cost(cars["shortfall_weight"], cars["need"] - allocation.energy)
+    has_waited_long = (
+        formulas.delay_cost(cars["delay_weight"], steps_late, 1.0) > shortfall_now
+    )  # The weight is per step.
     # This is `holding_cost`, rounded as it was when the stored agents were trained.
     pays = shortfall_now - shortfall_after >= cars["delay_weight"] * (2 * steps_late + 1)
     gives_up = stays & has_waited_long & ~pays & (allocation.energy >= 0)
