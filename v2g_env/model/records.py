@@ -40,4 +40,4 @@ class Day(Record):
 
 def day_record(*, n_steps: int, n_evs: int, step_minutes: float, bus_kw: float, start: str) -> Array:
     """A `Day` at its first step, from the fields that a scenario has."""
-    return np.array((0, n_steps, n_evs, step_minutes / 60, bus_kw, clock_hours("start", start)), Day.dtype)
+    return np.array((0, n_steps, n_evs, float(step_minutes) / 60, bus_kw, clock_hours("start", start)), Day.dtype)

@@ -1,18 +1,20 @@
 """A batch's `Sites`, and loading days into them.
 
-A day is packed when it is first loaded, and keeps the result. For each array of `Sites`, that has the number of
-8-byte words, and then the words of the day's row.
+The rows are derived for many days at once, from their `DayColumns`. Drawn days are written as they come. A `Scenario`
+is packed when it is first loaded, and keeps the result. For each array of `Sites`, that has the number of 8-byte words,
+and then the words of the day's row.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Ints, borrowing_kernel
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel
+from v2g_env.model.columns import NONE, DayColumns, columns_of, inverted, picked, put_rows
 from v2g_env.model.records import NOT_LEFT, PLACE
-from v2g_env.model.scenario import EV_FIELDS, Scenario, kept_by_day
+from v2g_env.model.scenario import EV_DTYPE, EV_FIELDS, Scenario, kept_by_day
 from v2g_env.model.site.steps import ROUGH_STEP, STEP, Charger, Meter, Node, SiteArrays, Sites
-from v2g_env.model.site.table import BUS, Series, Site, count_places, node_loads, site_of
+from v2g_env.model.site.table import BUS, Series, series_of, site_cars, tree_of
 
 MAX_BYTES = 4e9
 """Limit on a batch's series."""
@@ -21,7 +23,16 @@ _SHARED = slice(4, None)
 _DAYS_AT_ONCE = 16  # Their words are joined, and should stay in the processor's cache.
 
 
+class SiteRows(NamedTuple):
+    """Some days, as a batch holds them when they begin."""
+
+    sites: Sites  # with one row a day in each array
+    first_cars: Array  # (days, places) of PLACE
+    n_places: Ints
+
+
 class _Packed(NamedTuple):
+    first_cars: bytes
     of_a_copy: bytes
     shared: bytes
     n_cars: int
@@ -54,14 +65,8 @@ class SiteHolder:
         """Put each day into its row. They must fit the places and the horizon."""
         if not days:
             return
-        of_copies, shared, cars, nodes = zip(*map(_site_words, days), strict=True)
-        sites = self.sites
-        sites = sites._replace(
-            nodes=_widened(sites.nodes, max(nodes)),
-            cars=_widened(sites.cars, max(cars)),
-            cars_chargers=_widened(sites.cars_chargers, max(cars)),
-        )
-        self.arrays = tuple(sites)
+        _, of_copies, shared, cars, nodes = zip(*map(_site_words, days), strict=True)
+        sites = self._with_room(max(cars), max(nodes))
         _write(of_copies, rows, self.arrays[_OF_A_COPY])
         wanted = dict.fromkeys(shared)
         if sum(words not in self._row_of for words in wanted) > len(self._free_rows):
@@ -71,16 +76,89 @@ class SiteHolder:
         self._row_of |= new
         sites.shared_rows[rows] = [self._row_of[words] for words in shared]
 
+    def separate(self, rows: Ints) -> None:
+        """Give each of these copies a shared row of its own, for a day that `load_rows` is about to write."""
+        shared_rows = self.sites.shared_rows
+        if len(rows) > len(self._free_rows):
+            self._free_unused_rows(keep=np.delete(shared_rows, rows), wanted={})
+        shared_rows[rows] = [self._free_rows.pop() for _ in range(len(rows))]
+
+    def load_rows(self, new: Sites, rows: Ints) -> None:
+        """Put each day of `site_rows` into its row. These copies must be `separate`."""
+        sites = self._with_room(new.cars.shape[1], new.nodes.shape[1])
+        for target, records in zip(sites[_OF_A_COPY], new[_OF_A_COPY], strict=True):
+            put_rows(target, rows, records)
+        for target, records in zip(sites[_SHARED], new[_SHARED], strict=True):
+            put_rows(target, sites.shared_rows[rows], records)
+
+    def _with_room(self, n_cars: int, n_nodes: int) -> Sites:
+        sites = self.sites
+        sites = sites._replace(
+            nodes=_widened(sites.nodes, n_nodes),
+            cars=_widened(sites.cars, n_cars),
+            cars_chargers=_widened(sites.cars_chargers, n_cars),
+        )
+        self.arrays = tuple(sites)
+        return sites
+
     def _free_unused_rows(self, keep: Ints, wanted: dict[bytes, None]) -> None:
         """Free the shared rows that are neither kept nor wanted. There is one for each copy, so enough come free."""
         in_use = set(keep.tolist())
         self._row_of = {words: row for words, row in self._row_of.items() if row in in_use or words in wanted}
-        self._free_rows = list(set(range(len(self.arrays[0]))) - set(self._row_of.values()))
+        free = set(range(len(self.arrays[0]))) - in_use - set(self._row_of.values())
+        self._free_rows = sorted(free, reverse=True)
 
 
-def first_cars(day: Scenario) -> Array:
-    """Of `EV_DTYPE`: the first car of each place, with the departure that a policy sees."""
-    return _as_seen(day)[_first_of_each_place(day)]
+def first_cars(day: Scenario) -> bytes:
+    """As `EV_DTYPE`: the first car of each place, with the departure that a policy sees."""
+    return _site_words(day).first_cars
+
+
+def site_rows(days: DayColumns) -> SiteRows:
+    """The days' records. Those beyond a day's own cars and places mean nothing."""
+    cars = cars_on_arrival(days)
+    extras = site_cars(days)
+    bus_kw = float(days.fields["bus_kw"])
+    parents, limits_kw = tree_of(bus_kw, days.field("feeders", ()))
+    firsts, n_places = _first_of_each_place(days, extras) if "charger" in days.cars else (None, days.n_evs)
+
+    def of_places(of_cars: Array) -> Array:
+        return of_cars[:, : n_places.max()] if firsts is None else picked(of_cars, firsts)
+
+    nodes_of_places = of_places(np.full(days.shape, extras["node"]))
+    nodes, positions = _walk_the_tree(parents, limits_kw, nodes_of_places, n_places)
+    chargers = _chargers(days, extras, cars["desired_departure_step"])
+    chargers["position"] = picked(positions, np.minimum(extras["place"], n_places[:, None] - 1))
+    chargers["feeder_limit_kw"] = _tightest_limits_kw(parents, limits_kw)[extras["node"]]
+    truth, forecast = (observed_series(series, bus_kw) for series in series_of(days))
+    sites = Sites(
+        shared_rows=np.zeros(0, np.int64),
+        meters=_meters(days, len(parents)),
+        chargers=of_places(chargers),
+        cars=cars,
+        truth=_steps(truth, STEP),
+        forecast=_steps(forecast, ROUGH_STEP),
+        nodes=nodes,
+        cars_chargers=chargers,
+    )
+    return SiteRows(sites, of_places(cars), n_places)
+
+
+def cars_on_arrival(days: DayColumns) -> Array:
+    """(days, cars) of `PLACE`, with the departures that a policy sees as the cars arrive."""
+    cars = np.zeros(days.shape, PLACE)
+    for name in EV_FIELDS:
+        cars[name] = days.of_cars(name)
+    if "announced_departure_step" in days.cars:
+        announced = days.cars["announced_departure_step"]
+        desired = days.cars["desired_departure_step"]
+        is_believed = cars["arrival_step"] < np.minimum(announced, desired)  # never `NONE`
+        cars["desired_departure_step"] = np.where(is_believed, announced, desired)
+    cars["departure_step"] = NOT_LEFT
+    cars["soc_kwh"] = days.of_cars("initial_soc_kwh")
+    cars["log_delay_weight"] = np.log1p(cars["delay_weight"])
+    cars["log_shortfall_weight"] = np.log1p(cars["shortfall_weight"])
+    return cars
 
 
 def observed_series(series: Series, bus_kw: float) -> Series:
@@ -108,93 +186,98 @@ def _widened(array: Array, width: int) -> Array:
 
 @kept_by_day
 def _site_words(day: Scenario) -> _Packed:
-    words = [np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in _rows_of(day)]
-    return _Packed(b"".join(words[_OF_A_COPY]), b"".join(words[_SHARED]), day.n_evs, len(day.feeders) + 1)
-
-
-def _rows_of(day: Scenario) -> Sites:
-    site = site_of(day)
-    firsts = _first_of_each_place(day)
-    nodes, positions = _walk_the_tree(site, site.cars["node"][firsts])
-    chargers = _chargers(day, site, positions)
-    return Sites(
-        shared_rows=np.zeros(0, np.int64),
-        meters=np.array([(len(nodes), 0, day.demand_charge_per_kw, day.peak_kw, day.peak_kw)], Meter.dtype),
-        truth=np.column_stack(observed_series(site.truth, day.bus_kw)),
-        forecast=np.column_stack(observed_series(site.forecast, day.bus_kw)).astype(np.float32),
-        nodes=nodes,
-        chargers=chargers[firsts],
-        cars=_on_arrival(day),
-        cars_chargers=chargers,
+    rows = site_rows(columns_of(day))
+    words = [np.int64(row.nbytes // 8).tobytes() + row.tobytes() for row in rows.sites]
+    return _Packed(
+        first_cars=rows.first_cars[list(EV_FIELDS)].astype(EV_DTYPE).tobytes(),
+        of_a_copy=b"".join(words[_OF_A_COPY]),
+        shared=b"".join(words[_SHARED]),
+        n_cars=day.n_evs,
+        n_nodes=len(day.feeders) + 1,
     )
 
 
-def _first_of_each_place(day: Scenario) -> Ints:
-    places = site_of(day).cars["place"]
-    in_turn = np.lexsort((day.table["arrival_step"], places))
-    return in_turn[np.searchsorted(places[in_turn], np.arange(count_places(day)))]
+def _meters(days: DayColumns, n_nodes: int) -> Array:
+    meters = np.zeros(len(days.names), Meter.dtype)
+    meters["n_nodes"] = n_nodes
+    meters["demand_charge_per_kw"] = days.field("demand_charge_per_kw", 0.0)
+    meters["peak_kw"] = meters["idle_peak_kw"] = days.field("peak_kw", 0.0)
+    return meters[:, None]
 
 
-def _walk_the_tree(site: Site, nodes_of_places: Ints) -> tuple[Array, Array]:
+def _steps(series: Series, dtype: np.dtype[np.void]) -> Array:
+    steps = np.empty(series.price_per_kwh.shape, dtype)
+    for name, values in zip(Series._fields, series, strict=True):
+        steps[name] = values
+    return steps
+
+
+def _first_of_each_place(days: DayColumns, extras: dict[str, Any]) -> tuple[Ints, Ints]:
+    """(days, places): the car that each place has first. And each day's number of places."""
+    n_days, n_cars = days.shape
+    is_first = np.ones((n_days, n_cars + 1), np.bool_)  # The last column takes `NO_CAR`.
+    is_first[np.arange(n_days)[:, None], extras["next_car"]] = False
+    is_first = is_first[:, :n_cars] & (np.arange(n_cars) < days.n_evs[:, None])
+    n_places = is_first.sum(axis=1)
+    day, car = is_first.nonzero()
+    firsts = np.zeros((n_days, n_places.max()), np.int64)
+    firsts[day, extras["place"][day, car]] = car
+    return firsts, n_places
+
+
+def _walk_the_tree(parents: Ints, limits_kw: Floats, nodes_of_places: Ints, n_places: Ints) -> tuple[Array, Ints]:
     """The `Node` records, and each place's position in a walk that visits a node's own places before its children."""
-    n_nodes = len(site.parents)
-    below = node_loads(site.parents, nodes_of_places, np.ones(len(nodes_of_places))).astype(np.int64)
-    own = np.bincount(nodes_of_places, minlength=n_nodes)
-    first = np.zeros(n_nodes, np.int64)
-    free_from = own.copy()
-    for node in range(BUS + 1, n_nodes):
-        first[node] = free_from[site.parents[node]]
-        free_from[site.parents[node]] += below[node]
-        free_from[node] += first[node]
-    nodes = np.zeros(n_nodes, Node.dtype)
-    nodes["parent"] = site.parents
-    nodes["first"] = first
-    nodes["end"] = first + below
-    nodes["limit_kw"] = site.limits_kw
-    walk = np.argsort(first[nodes_of_places], kind="stable")
-    return nodes, np.argsort(walk)
+    n_days, width = nodes_of_places.shape
+    n_nodes = len(parents)
+    turn, n_below = _turns_in_the_walk(parents.tolist())
+    # The places that a day lacks come after the last node.
+    turn_of_place = np.where(np.arange(width) < n_places[:, None], turn[nodes_of_places], n_nodes)
+    cell = turn_of_place + (n_nodes + 1) * np.arange(n_days)[:, None]
+    own = np.bincount(cell.ravel(), minlength=n_days * (n_nodes + 1)).reshape(n_days, -1)
+    before_turn = own.cumsum(axis=1) - own
+    nodes = np.zeros((n_days, n_nodes), Node.dtype)
+    nodes["parent"] = parents
+    nodes["first"] = before_turn[:, turn]
+    nodes["end"] = before_turn[:, turn + n_below]
+    nodes["limit_kw"] = limits_kw
+    return nodes, inverted(turn_of_place.argsort(kind="stable"))
 
 
-def _chargers(day: Scenario, site: Site, positions: Ints) -> Array:
-    """Each car's `Charger` record."""
-    tightest_kw = np.full(len(site.parents), np.inf)
-    for node in range(BUS + 1, len(site.parents)):
-        tightest_kw[node] = min(site.limits_kw[node], tightest_kw[site.parents[node]])
-    chargers = np.zeros(day.n_evs, Charger.dtype)
-    for name in set(site.cars.dtype.names or ()) & set(Charger.dtype.names or ()):
-        chargers[name] = site.cars[name]
-    chargers["car"] = np.arange(day.n_evs)
-    chargers["true_departure_step"] = day.table["desired_departure_step"]
-    seen_step = _as_seen(day)["desired_departure_step"]
-    is_true = seen_step == chargers["true_departure_step"]
-    revealed_step = np.minimum(seen_step, chargers["true_departure_step"])
-    chargers["event_step"] = np.where(is_true, chargers["latest_step"], revealed_step)
-    chargers["kw_a_stored_kwh"] = 1 / (chargers["drain"] * day.step_hours)
-    chargers["kw_an_empty_kwh"] = chargers["taper_share"] / (day.table["efficiency"] * day.step_hours)
-    chargers["position"] = positions[site.cars["place"]]
-    chargers["feeder_limit_kw"] = tightest_kw[site.cars["node"]]
-    chargers["is_shared"] = [ev.charger is not None for ev in day.evs]
+def _turns_in_the_walk(parents: list[int]) -> tuple[Ints, Ints]:
+    """Each node's turn in the walk, and the number of nodes that are it or lie below it."""
+    below = [1] * len(parents)
+    for node in range(len(parents) - 1, BUS, -1):
+        below[parents[node]] += below[node]
+    turns = [0]
+    next_turns = [1]  # of each node's next child
+    for node in range(BUS + 1, len(parents)):
+        turns.append(next_turns[parents[node]])
+        next_turns[parents[node]] += below[node]
+        next_turns.append(turns[node] + 1)
+    return np.array(turns), np.array(below)
+
+
+def _tightest_limits_kw(parents: Ints, limits_kw: Floats) -> Floats:
+    """Of the feeders from each node up to the bus."""
+    tightest_kw = np.full(len(parents), np.inf)
+    for node in range(BUS + 1, len(parents)):
+        tightest_kw[node] = min(limits_kw[node], tightest_kw[parents[node]])
+    return tightest_kw
+
+
+def _chargers(days: DayColumns, extras: dict[str, Any], seen_step: Ints) -> Array:
+    """Each car's `Charger` record, but for its part in the tree."""
+    chargers = np.zeros(days.shape, Charger.dtype)
+    for name in ("drain", "min_soc_kwh", "taper_share", "node", "next_car", "latest_step"):
+        chargers[name] = extras[name]
+    chargers["car"] = np.arange(days.shape[1])
+    chargers["true_departure_step"] = true_step = days.cars["desired_departure_step"]
+    revealed_step = np.minimum(seen_step, true_step)
+    chargers["event_step"] = np.where(seen_step == true_step, extras["latest_step"], revealed_step)
+    chargers["kw_a_stored_kwh"] = 1 / (extras["drain"] * days.step_hours)
+    chargers["kw_an_empty_kwh"] = extras["taper_share"] / (days.of_cars("efficiency") * days.step_hours)
+    chargers["is_shared"] = days.of_cars("charger") != NONE
     return chargers
-
-
-def _as_seen(day: Scenario) -> Array:
-    """The cars, with the departures that a policy sees as they arrive."""
-    cars = day.table
-    for car, ev in enumerate(day.evs):
-        announced = ev.announced_departure_step
-        if announced is not None and ev.arrival_step < min(announced, ev.desired_departure_step):
-            cars["desired_departure_step"][car] = announced
-    return cars
-
-
-def _on_arrival(day: Scenario) -> Array:
-    cars = np.zeros(day.n_evs, PLACE)
-    cars[list(EV_FIELDS)] = _as_seen(day)
-    cars["departure_step"] = NOT_LEFT
-    cars["soc_kwh"] = cars["initial_soc_kwh"]
-    cars["log_delay_weight"] = np.log1p(cars["delay_weight"])
-    cars["log_shortfall_weight"] = np.log1p(cars["shortfall_weight"])
-    return cars
 
 
 @borrowing_kernel

@@ -1,6 +1,9 @@
-"""A day's site as arrays, with every default filled in. A day of the paper's model has one too."""
+"""A day's site as arrays, with every default filled in. A day of the paper's model has one too.
 
-import itertools
+It is derived for many days at once, from their `DayColumns`. A `Scenario` is the case of one.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +11,9 @@ import numpy as np
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import listing
 from v2g_env.model import formulas
+from v2g_env.model.columns import NONE, DayColumns, columns_of, inverted, picked
 from v2g_env.model.scenario import Scenario, kept_by_day
-from v2g_env.model.site.fields import CAR_DEFAULTS, DAY_DEFAULTS, given_fields, turns_on_chargers
+from v2g_env.model.site.fields import CAR_DEFAULTS, DAY_DEFAULTS, Feeder, given_fields
 
 BUS = 0
 """The root of the tree of nodes. Feeder k is node k + 1."""
@@ -58,16 +62,12 @@ class Site(NamedTuple):
 @kept_by_day
 def site_of(day: Scenario) -> Site:
     """The day's site. A station's has neutral values."""
-    truth = _series(day, day.price_per_kwh, day.site_load_kw, day.solar_kw)
-    forecast = _series(
-        day,
-        day.price_forecast_per_kwh or day.price_per_kwh,
-        day.site_load_kw if day.site_load_forecast_kw is None else day.site_load_forecast_kw,
-        day.solar_kw if day.solar_forecast_kw is None else day.solar_forecast_kw,
-    )
-    parents = [BUS, *(_node_of(feeder.parent) for feeder in day.feeders)]
-    limits_kw = [day.bus_kw, *(feeder.limit_kw for feeder in day.feeders)]
-    return Site(truth, forecast, _cars(day), np.array(parents, np.int64), np.array(limits_kw))
+    days = columns_of(day)
+    truth, forecast = (Series(*(np.full(day.n_steps, part) for part in series)) for series in series_of(days))
+    cars = np.zeros(days.shape, SITE_CAR)
+    for name, column in site_cars(days).items():
+        cars[name] = column
+    return Site(truth, forecast, cars[0], *tree_of(day.bus_kw, day.feeders))
 
 
 @kept_by_day
@@ -116,46 +116,80 @@ def node_loads(parents: Ints, nodes: Ints, power: Floats) -> Floats:
     return loads
 
 
-def _series(day: Scenario, price: object, load: object, solar: object) -> Series:
-    def by_step(values: object) -> Floats:
-        return np.full(day.n_steps, np.inf if values is None else values, np.float64)
+def series_of(days: DayColumns) -> tuple[Series, Series]:
+    """The truth and the forecast. Each series is (days, steps), or one number for all."""
+    prices = days.fields["price_per_kwh"]
+    load_kw = days.field("site_load_kw", 0.0)
+    solar_kw = days.field("solar_kw", 0.0)
+    forecast = _series(
+        days,
+        days.field("price_forecast_per_kwh", prices),
+        days.field("site_load_forecast_kw", load_kw),
+        days.field("solar_forecast_kw", solar_kw),
+    )
+    return _series(days, prices, load_kw, solar_kw), forecast
 
-    prices = by_step(price)
+
+def tree_of(bus_kw: float, feeders: Sequence[Feeder]) -> tuple[Ints, Floats]:
+    """Each node's parent and limit."""
+    parents = [BUS, *(BUS if feeder.parent is None else feeder.parent + 1 for feeder in feeders)]
+    limits_kw = [bus_kw, *(feeder.limit_kw for feeder in feeders)]
+    return np.array(parents, np.int64), np.array(limits_kw, np.float64)
+
+
+def site_cars(days: DayColumns) -> dict[str, Any]:
+    """The fields of `SITE_CAR`. Each is (days, cars), or one number for all."""
+    discharge_efficiency = days.of_cars("discharge_efficiency")
+    return {
+        "drain": np.where(discharge_efficiency == NONE, days.of_cars("efficiency"), 1 / discharge_efficiency),
+        "min_soc_kwh": days.of_cars("min_soc_kwh"),
+        "taper_share": _taper_shares(days) if "taper_from_kwh" in days.cars else 1.0,
+        "node": days.of_cars("feeder") + 1,  # which makes `NONE` the bus
+        **_turns(days),
+    }
+
+
+def _taper_shares(days: DayColumns) -> Floats:
+    taper_from_kwh = days.of_cars("taper_from_kwh")
+    tapered_kwh = np.subtract(days.of_cars("capacity_kwh"), taper_from_kwh)
+    step_kwh = days.of_cars("efficiency") * days.of_cars("max_charge_kw") * days.step_hours
+    with np.errstate(all="ignore"):  # A taper from the capacity divides by zero, and is none.
+        shares = formulas.taper_share(step_kwh, tapered_kwh)
+    return np.where((taper_from_kwh == NONE) | (tapered_kwh == 0), 1.0, shares)
+
+
+def _turns(days: DayColumns) -> dict[str, Any]:
+    """The named chargers are the first places, in rising order. The cars without one follow, and last the unused."""
+    n_days, n_cars = days.shape
+    car = np.arange(n_cars)
+    if "charger" not in days.cars:
+        return {"place": car[None].repeat(n_days, axis=0), "next_car": NO_CAR, "latest_step": days.n_steps}
+    has_its_own = (days.cars["charger"] == NONE) | (car >= days.n_evs[:, None])
+    charger = np.where(has_its_own, NONE, days.cars["charger"])
+    arrival_step = np.where(has_its_own, 0, days.of_cars("arrival_step"))
+    in_turn = np.lexsort((arrival_step, charger.view(np.uint64)))  # Unsigned, `NONE` is the greatest.
+    charger = picked(charger, in_turn)
+    hands_over = (charger[:, :-1] == charger[:, 1:]) & (charger[:, 1:] != NONE)
+    place = np.zeros(days.shape, np.int64)
+    place[:, 1:] = (~hands_over).cumsum(axis=1)
+    next_car = np.full(days.shape, NO_CAR)
+    next_car[:, :-1] = np.where(hands_over, in_turn[:, 1:], NO_CAR)
+    turn = inverted(in_turn)
+    next_car = picked(next_car, turn)
+    latest_step = np.where(next_car == NO_CAR, days.n_steps, picked(arrival_step, next_car))
+    return {"place": picked(place, turn), "next_car": next_car, "latest_step": latest_step}
+
+
+def _series(days: DayColumns, prices: Floats, load_kw: Any, solar_kw: Any) -> Series:
     sell_prices = prices
-    if day.sell_price_per_kwh is not None:
-        surprise = prices - by_step(day.price_per_kwh)
-        sell_prices = np.minimum(by_step(day.sell_price_per_kwh) + surprise, prices)
+    if days.field("sell_price_per_kwh", None) is not None:
+        surprise = prices - days.fields["price_per_kwh"]
+        sell_prices = np.minimum(days.fields["sell_price_per_kwh"] + surprise, prices)
     return Series(
         price_per_kwh=prices,
         sell_price_per_kwh=sell_prices,
-        site_load_kw=by_step(load),
-        sun_kw=by_step(solar) * (prices >= 0),
-        import_limit_kw=by_step(day.import_limit_kw),
-        export_limit_kw=by_step(day.export_limit_kw),
+        site_load_kw=load_kw,
+        sun_kw=solar_kw * (prices >= 0),
+        import_limit_kw=days.field("import_limit_kw", np.inf),
+        export_limit_kw=days.field("export_limit_kw", np.inf),
     )
-
-
-def _cars(day: Scenario) -> Array:
-    evs = day.evs
-    cars = np.zeros(len(evs), SITE_CAR)
-    cars["drain"] = [1 / ev.discharge_efficiency if ev.discharge_efficiency else ev.efficiency for ev in evs]
-    cars["min_soc_kwh"] = [ev.min_soc_kwh for ev in evs]
-    cars["node"] = [_node_of(ev.feeder) for ev in evs]
-    cars["taper_share"] = 1.0
-    for car, ev in enumerate(evs):
-        if ev.taper_from_kwh is not None and ev.taper_from_kwh < ev.capacity_kwh:
-            step_kwh = ev.efficiency * ev.max_charge_kw * day.step_hours
-            cars["taper_share"][car] = formulas.taper_share(step_kwh, ev.capacity_kwh - ev.taper_from_kwh)
-    cars["next_car"] = NO_CAR
-    cars["latest_step"] = day.n_steps
-    on_their_own = [[car] for car, ev in enumerate(evs) if ev.charger is None]
-    for place, turns in enumerate([*turns_on_chargers(evs).values(), *on_their_own]):
-        cars["place"][turns] = place
-        for car, next_car in itertools.pairwise(turns):
-            cars["next_car"][car] = next_car
-            cars["latest_step"][car] = evs[next_car].arrival_step
-    return cars
-
-
-def _node_of(feeder: int | None) -> int:
-    return BUS if feeder is None else feeder + 1
