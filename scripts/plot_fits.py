@@ -10,9 +10,9 @@ import _real_data as real
 import numpy as np
 from matplotlib.figure import Figure
 
-from v2g_env.days import study_data
-from v2g_env.days.fitted.copulas import draw_copula
-from v2g_env.days.fitted.seasons import draw_load, draw_weather
+from v2g_env.days.fitted.copulas import copula_named
+from v2g_env.days.fitted.seasons import building_named, market_named
+from v2g_env.days.random_numbers import RandomNumbers
 
 DRAWS = 3000
 STYLES = {"real": "0.25", "fitted": "tab:orange"}
@@ -35,13 +35,13 @@ def spread(axes, title, real_values, fitted_values):
 
 
 def draw(folder):
-    rng = np.random.default_rng(0)
+    random = RandomNumbers(np.arange(DRAWS, dtype=np.uint64))
     figure = Figure(figsize=(13, 10), layout="constrained")
     panels = iter(figure.subplots(4, 4).flat)
     for market in real.MARKETS:
         prices, sun = real.market_dates(folder, market)
         is_unseen = real.is_held_out(prices.index)
-        _, drawn_prices, drawn_sun = zip(*(draw_weather(market, 1, rng) for _ in range(DRAWS)), strict=True)
+        _, drawn_prices, drawn_sun = market_named(market).draw(1, random)
         name = market.upper()
         by_hour(next(panels), f"{name}: $ a kWh", prices[is_unseen], drawn_prices)
         spread(
@@ -54,13 +54,14 @@ def draw(folder):
             by_hour(next(panels), f"{name}: sun, of its peak", sun[is_unseen], drawn_sun)
     for building in real.BUILDINGS:
         load = real.building_dates(folder, building)
-        drawn = [draw_load(building, int(month), 1, rng) for month in rng.integers(1, 13, DRAWS)]
+        drawn = building_named(building).draw(1 + random.integers(12, 1)[:, 0], 1, random)
         by_hour(next(panels), f"{building}: weekday load, of its mean", load[load.index.day_of_week < 5], drawn)
     tables = {"overnight": real.overnight_sessions, "public": real.public_sessions, "cars": real.car_models}
     for kind, read in tables.items():
         table = read(folder)
-        for column, values in draw_copula(study_data.load("visits")[kind], 10 * DRAWS, rng).items():
-            spread(next(panels), f"{kind}: {column}", table[column], values)
+        copula = copula_named(kind)
+        for column, values in zip(copula.names, copula.draw(10, random).swapaxes(0, 1), strict=True):
+            spread(next(panels), f"{kind}: {column}", table[column], values.ravel())
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.title.set_fontsize(11)

@@ -8,7 +8,8 @@ from scipy import stats
 
 from shared_files import ROOT, shared
 from v2g_env.days import study_data
-from v2g_env.days.fitted.seasons import draw_weather
+from v2g_env.days.fitted.seasons import market_named
+from v2g_env.days.random_numbers import RandomNumbers
 
 
 @pytest.fixture
@@ -34,7 +35,6 @@ def test_drawn_dates_are_like_those_kept_out_of_the_fit(fit_sites, market):
     prices, sun = fit_sites.real.market_dates(shared("data"), market)
     is_unseen = fit_sites.real.is_held_out(prices.index)
     assert is_unseen.sum() + study_data.load("seasons")["markets"][market]["dates"] == len(prices)
-    rng = np.random.default_rng(0)
-    _, drawn_prices, drawn_sun = zip(*(draw_weather(market, 1, rng) for _ in range(400)), strict=True)
+    _, drawn_prices, drawn_sun = market_named(market).draw(1, RandomNumbers(np.arange(400, dtype=np.uint64)))
     assert stats.ks_2samp(np.ravel(drawn_prices), prices[is_unseen].to_numpy().ravel()).statistic < 0.1
     assert np.mean(drawn_sun) == pytest.approx(sun[is_unseen].to_numpy().mean(), rel=0.1)

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Floats, borrowing_kernel, inline
+from v2g_env._support.arrays import Array, Floats, Ints, borrowing_kernel, inline
 from v2g_env._support.checks import number, whole
 from v2g_env.days import study_data
+from v2g_env.days.compiled_preset import CompiledPreset, filled_columns
+from v2g_env.model.columns import DayColumns
 from v2g_env.model.limits import MAX_BUS_KW, MAX_CARS, MAX_VALUE, MAX_WEIGHT
 from v2g_env.model.records import FORECAST, PLACE, TRUE, day_record
-from v2g_env.model.scenario import EV, EV_FIELDS, Scenario
+from v2g_env.model.scenario import Scenario
 
 FIRST_HOUR = 10
 LAST_HOUR = 22
@@ -66,7 +68,7 @@ class _Distribution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PaperPreset(StationOptions):
+class PaperPreset(StationOptions, CompiledPreset):
     """Nissan Leafs that all plug in at 10:00, on one of the study's 18 price days."""
 
     def __post_init__(self) -> None:
@@ -80,23 +82,17 @@ class PaperPreset(StationOptions):
     def __call__(self, rng: np.random.Generator) -> Scenario:
         return self.day(int(rng.integers(2**64, dtype=np.uint64)))
 
-    def day(self, key: int) -> Scenario:
-        """The day that `fill` draws from ``key``."""
-        cars = np.zeros((1, self.n_evs), PLACE)  # as in a batch, or the kernel would be compiled twice
-        prices = np.zeros((1, 2, self.n_steps))
-        self.fill(np.array([key], np.uint64), np.zeros(1, np.int64), cars, prices)
-        return Scenario(
-            name=f"paper-{key:016x}",
-            start=_START,
-            step_minutes=self.step_minutes,
-            bus_kw=self.bus_kw,
-            price_per_kwh=prices[0, TRUE].tolist(),
-            evs=drawn_cars(cars[0]),
-        )
+    def draw(self, keys: Array) -> DayColumns:
+        places = np.zeros((len(keys), self.n_evs), PLACE)  # as in a batch, or the kernel would be compiled twice
+        source = self._distribution
+        prices = np.zeros((len(keys), 2, source.price_days.shape[1]))
+        _draw(keys, np.arange(len(keys)), places, prices, source)
+        names = [f"paper-{key:016x}" for key in keys.tolist()]
+        return filled_columns(names, places, prices, start=_START, step_minutes=self.step_minutes, bus_kw=self.bus_kw)
 
-    def fill(self, keys: Array, rows: Array, cars: Array, prices: Floats) -> None:
-        """Draw one day a key into the given rows of `cars` (copies, places) and `prices` (copies, 2, T)."""
-        _draw(keys, rows, cars, prices, self._distribution)
+    def fill(self, keys: Array, rows: Ints, days: Array, places: Array, prices: Floats) -> None:
+        _draw(keys, rows, places, prices, self._distribution)
+        days.put(rows, self.day_record)  # Assigning would go field by field.
 
     @cached_property
     def day_record(self) -> Array:
@@ -128,11 +124,6 @@ class CongestedPreset(PaperPreset):
     """The same days on the case study's smaller bus."""
 
     bus_kw: float = 10.0
-
-
-def drawn_cars(places: Array) -> list[EV]:
-    """The cars that a kernel has drawn into one copy's places."""
-    return [EV(**dict(zip(EV_FIELDS, car, strict=False))) for car in places.tolist()]
 
 
 @borrowing_kernel

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, listing, show, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
+from v2g_env.days.compiled_preset import CompiledPreset
 from v2g_env.days.fitted.apartments import ApartmentsPreset
 from v2g_env.days.fitted.campus import CampusPreset
 from v2g_env.days.fitted.depot import DepotPreset
@@ -42,6 +43,8 @@ PRESETS: dict[str, Any] = {
     "campus": CampusPreset,
     "depot": DepotPreset,
 }
+_BUILT_IN = frozenset(PRESETS.values())
+_VALUES_AT_ONCE = 2**16  # of cars and steps. The arrays of a draw should stay in the processor's cache.
 MAX_DAYS = 1_000_000
 _MAX_ITERATED = 10_000
 _FIELDS_IN_EVERY_SPEC = {"name", "start", "step_minutes", "bus_kw", "price_per_kwh", "price_forecast_per_kwh", "evs"}
@@ -104,18 +107,25 @@ class Source:
         return self.day(0)
 
     @property
-    def compiled_preset(self) -> PaperPreset | WorkplacePreset | None:
-        """The generator, if it can draw its days straight into a batch's arrays."""
+    def compiled_preset(self) -> CompiledPreset | None:
+        """The generator, if a batch may load its days unchecked. A user's subclass is called like any function."""
         generator = self.generator
-        if isinstance(generator, PaperPreset) or (isinstance(generator, WorkplacePreset) and generator.can_fill):
-            return generator
-        return None
+        is_trusted = type(generator) in _BUILT_IN or isinstance(generator, PaperPreset)
+        return cast(CompiledPreset, generator) if is_trusted else None
+
+    def in_parts(self, count: int) -> list[slice]:
+        """So many days, cut into parts that are each drawn at once."""
+        size = max(1, _VALUES_AT_ONCE // (self.places + self.horizon))
+        return [slice(first, first + size) for first in range(0, count, size)]
 
     def days_for(self, keys: Array) -> list[Scenario]:
         """`day` for many keys."""
-        if not self.days:
-            return [self.day(key) for key in keys.tolist()]
-        return [self.days[index] for index in self._indices(keys)]
+        if self.days:
+            return [self.days[index] for index in self._indices(keys)]
+        if preset := self.compiled_preset:
+            drawn = (preset.draw(keys[part]) for part in self.in_parts(len(keys)))
+            return [days.scenario(row) for days in drawn for row in range(len(days.names))]
+        return [self.day(key) for key in keys.tolist()]
 
     def _indices(self, keys: Array) -> list[int]:
         if len(self.days) == 1:  # as in every rollout, which so needs no generator compiled

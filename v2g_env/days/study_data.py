@@ -35,12 +35,16 @@ def count_steps(hours: float, step_minutes: float) -> int:
 
 
 def step_means(values: Floats, n_steps: int) -> Floats:
-    """Equally spaced prices as time-weighted means over ``n_steps`` equal steps of the same window."""
-    if n_steps % len(values) == 0:
-        return np.repeat(values, n_steps // len(values))
-    integral = np.concatenate([[0.0], np.cumsum(values)])
-    edges = np.linspace(0, len(values), n_steps + 1)
-    means: Floats = np.diff(np.interp(edges, np.arange(len(integral)), integral)) / np.diff(edges)
+    """Equally spaced values, along the last axis, as time-weighted means over ``n_steps`` equal steps."""
+    count = values.shape[-1]
+    if n_steps % count == 0:
+        return values.repeat(n_steps // count, axis=-1)
+    zero = np.zeros_like(values[..., :1])
+    integral = np.concatenate([zero, values, zero], axis=-1).cumsum(axis=-1)  # The last zero serves the last edge.
+    edges = np.linspace(0, count, n_steps + 1)
+    before = edges.astype(np.int64)
+    at_edges = np.diff(integral).take(before, axis=-1) * (edges - before) + integral.take(before, axis=-1)
+    means: Floats = np.diff(at_edges) / np.diff(edges)
     return means.round(10)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, show, whole
+from v2g_env.days.compiled_preset import CompiledPreset
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import SPLITS, episode_keys, stream, take_keys
 from v2g_env.envs.actions import as_floats, to_action
@@ -118,6 +119,9 @@ class Batch:
         if preset is None and not source.days:
             self._generate(rows)
             return
+        if preset is not None and self.site is not None:
+            self._draw_sites(preset, self.site, rows)
+            return
         take_keys(self.streams, self.episodes, rows, SPLITS.index(self.split), self._keys)
         keys = self._keys[rows]
         if self.site is not None:
@@ -126,9 +130,17 @@ class Batch:
         if preset is None:
             packing.load(source.packed_for(keys), rows, self.days, self.places, self.prices)
         else:
-            preset.fill(keys, rows, self.places, self.prices)
-            self.days.put(rows, preset.day_record)  # Assigning would go field by field.
+            preset.fill(keys, rows, self.days, self.places, self.prices)
         self._scenarios[rows] = None
+
+    def _draw_sites(self, preset: CompiledPreset, site: SiteHolder, rows: Ints) -> None:
+        keys = episode_keys(self.streams[rows], self.episodes[rows], self.split)
+        site.separate(rows)
+        for part in self.source.in_parts(len(rows)):
+            packing.load_columns(preset.draw(keys[part]), rows[part], self.days, self.places, self.prices, site)
+        self._keys[rows] = keys
+        self._scenarios[rows] = None
+        self.episodes[rows] += 1
 
     def _generate(self, rows: Ints) -> None:
         """Call a user's generator. If it fails, nothing changes."""

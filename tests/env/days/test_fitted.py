@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from v2g_env import Scenario, make_preset, sample_days
-from v2g_env.days.fitted.seasons import Weather, draw_weather, tariff_of
+from v2g_env.days.fitted.seasons import Weather, market_named, tariff_named
+from v2g_env.days.random_numbers import RandomNumbers
 from v2g_env.model.site.table import count_places, site_fields
 
 FITTED = ["fleet", "office", "apartments", "campus", "depot"]
@@ -65,17 +66,16 @@ def test_the_campus_is_caltechs_garage_and_the_depot_lasts_a_week():
 
 
 def test_a_tariff_has_the_published_prices():
-    prices, demand_charge = tariff_of("sce-tou-ev-4", 7)
+    prices, demand_charge = (by_month[6] for by_month in tariff_named("sce-tou-ev-4"))
     assert prices[[0, 16, 24, 36, 46]].tolist() == [0.05623, 0.0925, 0.26668, 0.0925, 0.05623]
     assert demand_charge == 15.51
-    assert tariff_of("pge-a-10", 12)[1] == 11.66
+    assert tariff_named("pge-a-10").demand_charge_per_kw[11] == 11.66
 
 
 def test_the_sun_keeps_to_the_day_and_the_season():
-    rng = np.random.default_rng(0)
-    drawn = [draw_weather("caiso", 1, rng) for _ in range(200)]
-    assert max(weather.sun_share[[0, 1, 2, 3, 22, 23]].max() for weather in drawn) < 0.01
-    summer, winter = (np.mean([w.sun_share for w in drawn if w.month in months]) for months in ((6, 7), (12, 1)))
+    drawn = market_named("caiso").draw(1, RandomNumbers(np.arange(200, dtype=np.uint64)))
+    assert drawn.sun_share[:, [0, 1, 2, 3, 22, 23]].max() < 0.01
+    summer, winter = (drawn.sun_share[np.isin(drawn.month, months)].mean() for months in ((6, 7), (12, 1)))
     assert summer > 1.5 * winter
 
 

@@ -11,10 +11,10 @@ LISTED = [random_day(seed) for seed in range(20)]
 COMPILED = {
     "paper": {"preset": "paper"},
     "workplace": {"preset": "workplace", "n_evs": 4, "forecast_error": 0.2},
+    "fleet": {"preset": "fleet", "n_evs": 4},
     "listed": {"scenarios": LISTED},
 }
 IN_PYTHON = {
-    "fleet": {"preset": "fleet", "n_evs": 4},
     "function": {"scenarios": lambda rng: make_preset("workplace", n_evs=4)(rng)},
 }
 SOURCES = COMPILED | IN_PYTHON

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from v2g_env.days.random_numbers import RandomNumbers, pcg64
+from v2g_env.days.random_numbers import OneGenerator, RandomNumbers, pcg64
 
 EDGES = np.array([0, 1, 2**32 - 1, 2**32, 2**63, 2**64 - 1], np.uint64)
 KEYS = np.concatenate([EDGES, np.random.default_rng(0).integers(2**64, size=300, dtype=np.uint64)])
@@ -37,3 +37,22 @@ def test_mixed_draws_stay_in_step_with_numpy():
         assert list(zip(integers[i], uniforms[i], strict=True)) == [(rng.integers(b), rng.random()) for b in bounds[i]]
         assert long_integers[i] == rng.integers(2**63)
         assert last[i].tolist() == rng.integers(1000, size=3).tolist()
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 54, 64, 65])
+def test_permutations_are_numpys(count):
+    assert RandomNumbers(KEYS).permutations(count).tolist() == [rng.permutation(count).tolist() for rng in numpys()]
+
+
+def test_a_day_draws_only_what_it_uses():
+    def draws(random, used):
+        parts = [random.integers(9, 4, used), random.normals(2, 4, used=used), random.between((2, 5), 4, used)]
+        return np.concatenate([part.reshape(len(random), -1, 4) for part in [*parts, random.uniforms(4)]], axis=1)
+
+    used = np.arange(len(KEYS)) % 5
+    together = draws(RandomNumbers(KEYS), used)
+    for i, (rng, again) in enumerate(zip(numpys(), numpys(), strict=True)):
+        expected = np.vstack([rng.integers(9, size=used[i]), rng.normal(size=(2, used[i])), rng.uniform(2, 5, used[i])])
+        np.testing.assert_allclose(together[i, :-1, : used[i]], expected, rtol=1e-15)
+        assert together[i, -1].tolist() == rng.random(4).tolist()
+        assert together[i].tolist() == draws(OneGenerator(again), used[i : i + 1])[0].tolist()

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from v2g_env.days import study_data
-from v2g_env.days.fitted.base import FittedPreset, cars_from
-from v2g_env.days.fitted.copulas import draw_copula
+from v2g_env.days.fitted.base import FittedPreset
+from v2g_env.days.fitted.copulas import copula_named
 from v2g_env.days.fitted.odd_options import warn_of_options
-from v2g_env.days.fitted.seasons import Weather, draw_load, usual_loads
+from v2g_env.days.fitted.seasons import Weather, building_named
+from v2g_env.days.random_numbers import Draws
 
 _FEE_PER_KWH = 0.04  # An exported kWh earns the spot price alone.
 _CHARGER_KW = 7.4
@@ -35,7 +35,7 @@ class ApartmentsPreset(FittedPreset):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        usual_load_kw = _MEAN_LOAD_KW * self.n_evs * usual_loads("apartments")
+        usual_load_kw = _MEAN_LOAD_KW * self.n_evs * building_named("apartments").weekdays
         full_share = np.mean(usual_load_kw >= self.bus_kw)
         if full_share > _MOST_FULL_SHARE:
             warn_of_options(
@@ -44,16 +44,16 @@ class ApartmentsPreset(FittedPreset):
                 f"the grid; raise bus_kw to about {_USUAL_CONNECTION_KW * self.n_evs:g}, or lower n_evs"
             )
 
-    def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
-        stays = draw_copula(study_data.load("visits")["overnight"], self.n_evs, rng)
-        visits = self._visits(stays["arrival_hour"], stays["departure_hour"], stays["energy_kwh"])
-        cars = self._private_cars(visits, _CHARGER_KW, rng)
-        load_shares = draw_load("apartments", weather.month, self.n_dates, rng)
+    def _fields(self, weather: Weather, random: Draws) -> dict[str, Any]:
+        arrival_hour, departure_hour, grid_kwh = copula_named("overnight").draw(self.n_evs, random).swapaxes(0, 1)
+        visits = self._visits(arrival_hour, departure_hour, grid_kwh)
+        cars = self._private_cars(visits, _CHARGER_KW, random)
+        load_shares = building_named("apartments").draw(weather.month, self.n_dates, random)
         load_kw = np.minimum((_MEAN_LOAD_KW * self.n_evs * self._by_step(load_shares)).round(2), self.bus_kw)
-        load_forecast_kw = self._forecast(load_kw, _LOAD_ERROR_SHARE, rng).round(2)
+        load_forecast_kw = self._forecast(load_kw, _LOAD_ERROR_SHARE, random).round(2)
         return {
-            **self._spot_tariff(weather, _FEE_PER_KWH, rng),
-            "evs": cars_from(cars),
+            **self._spot_tariff(weather, _FEE_PER_KWH, random),
+            "evs": cars,
             "sell_price_per_kwh": self._by_step(weather.spot_per_kwh).round(4),
             "site_load_kw": load_kw,
             "site_load_forecast_kw": load_forecast_kw if self.forecast_error else None,

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from v2g_env._support.arrays import Floats, Ints
-from v2g_env.days.fitted.base import FittedPreset, Visits, cars_from, draw_stays
+from v2g_env.days.fitted.base import FittedPreset, Visits, draw_stays
 from v2g_env.days.fitted.odd_options import warn_of_options
-from v2g_env.days.fitted.seasons import Weather, tariff_of
+from v2g_env.days.fitted.seasons import Weather, tariff_named
+from v2g_env.days.random_numbers import Draws
+from v2g_env.model.columns import NONE, picked
+from v2g_env.model.site.fields import Feeder
 
 # The garage, as ACN-Sim describes it. The first chargers are those of the two pods.
 _CHARGERS = 54
@@ -20,8 +23,8 @@ _POD_KW = 16.6
 _VISITOR_SHARE = 0.25  # of the cars, whose stays are those of a public station
 _DAYS_A_MONTH = 30  # A day bears its share of the month's demand charge.
 _EVENT_CHANCE = 0.4
-_EVENT_START_HOURS = (11, 16)
-_EVENT_HOURS = (1, 3)
+_EVENT_START_HOURS = np.array([11, 12, 13, 14, 15, 16])
+_EVENT_HOURS = np.array([1, 2, 3])
 _EVENT_LIMIT_SHARES = (0.1, 0.3)  # of the bus
 _TURNED_AWAY = -1
 _MOST_CARS = 100  # Of so many, about 5% find no free charger.
@@ -52,43 +55,53 @@ class CampusPreset(FittedPreset):
                 "charger for each car"
             )
 
-    def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
+    def _fields(self, weather: Weather, random: Draws) -> dict[str, Any]:
         visitors = round(_VISITOR_SHARE * self.n_evs)
-        stays = np.hstack([draw_stays("workplace", self.n_evs - visitors, rng), draw_stays("public", visitors, rng)])
-        wished = self._visits(*stays)
-        chargers = _choose_chargers(wished, rng)
-        has_charger = chargers != _TURNED_AWAY
-        cars = self._private_cars(Visits(*(column[has_charger] for column in wished)), _CHARGER_KW, rng)
-        cars["charger"] = chargers[has_charger]
+        commuters = draw_stays("workplace", self.n_evs - visitors, random)
+        wished = self._visits(*np.concatenate([commuters, draw_stays("public", visitors, random)], axis=2))
+        chargers = _choose_chargers(wished, random)
+        is_turned_away = chargers == _TURNED_AWAY
+        served_first = is_turned_away.argsort(kind="stable")
+        served = wished.in_order(served_first, used=self.n_evs - is_turned_away.sum(axis=1))
+        cars = self._private_cars(served, _CHARGER_KW, random)
+        cars["charger"] = picked(chargers, served_first)
         pods = cars["charger"] // _CHARGERS_A_POD
-        cars["feeder"] = np.array([pod if pod < _PODS else None for pod in pods.tolist()], object)
-        price_by_half_hour, monthly_charge = tariff_of("sce-tou-ev-4", weather.month)
+        cars["feeder"] = np.where(pods < _PODS, pods, NONE)
+        tariff = tariff_named("sce-tou-ev-4")
         return {
-            "evs": cars_from(cars),
-            "price_per_kwh": self._by_step(price_by_half_hour, per_hour=2).round(5).tolist(),
-            "demand_charge_per_kw": round(monthly_charge / _DAYS_A_MONTH, 4),
-            "feeders": [{"limit_kw": _POD_KW}] * _PODS,
-            "import_limit_kw": self._limits_kw(rng),
+            "evs": cars,
+            "n_evs": served.used,
+            "price_per_kwh": self._by_step(tariff.price_per_kwh, per_hour=2).round(5)[weather.month - 1],
+            "demand_charge_per_kw": (tariff.demand_charge_per_kw / _DAYS_A_MONTH).round(4)[weather.month - 1],
+            "feeders": [Feeder(_POD_KW)] * _PODS,
+            "import_limit_kw": self._limits_kw(random),
             "export_limit_kw": 0.0,
         }
 
-    def _limits_kw(self, rng: np.random.Generator) -> Floats:
+    def _limits_kw(self, random: Draws) -> Floats:
         """The transformer's limit, with a dip if the day has a demand-response event."""
         hour = self.FIRST_HOUR + np.arange(self.n_steps) * self.step_minutes / 60
-        start = rng.integers(*_EVENT_START_HOURS, endpoint=True)
-        end = start + rng.integers(*_EVENT_HOURS, endpoint=True)
-        is_cut = (rng.random() < _EVENT_CHANCE) & (start <= hour) & (hour < end)
-        return np.where(is_cut, round(self.bus_kw * rng.uniform(*_EVENT_LIMIT_SHARES), 1), self.bus_kw)
+        start = random.choices(_EVENT_START_HOURS, 1)
+        end = start + random.choices(_EVENT_HOURS, 1)
+        is_cut = (random.uniforms(1) < _EVENT_CHANCE) & (start <= hour) & (hour < end)
+        precision = np.result_type(self.bus_kw, 1.0)  # Released days on a float32 bus have float32 limits.
+        cut_kw = self.bus_kw * random.between(_EVENT_LIMIT_SHARES, 1).astype(precision)
+        return np.where(is_cut, cut_kw.round(1), self.bus_kw)
 
 
-def _choose_chargers(visits: Visits, rng: np.random.Generator) -> Ints:
+def _choose_chargers(visits: Visits, random: Draws) -> Ints:
     """Each car takes the charger that has been free the longest. So every day uses all, and has as many places."""
-    free_from = -1.0 - rng.permutation(_CHARGERS)
-    chosen = []
-    for arrival, departure in zip(visits.arrival_step.tolist(), visits.departure_step.tolist(), strict=True):
-        charger = int(free_from.argmin())
-        is_free = free_from[charger] <= arrival
-        if is_free:
-            free_from[charger] = departure
-        chosen.append(charger if is_free else _TURNED_AWAY)
-    return np.array(chosen, np.int64)
+    chosen = np.empty_like(visits.arrival_step)
+    day = np.arange(len(chosen))
+    first_cars = slice(_CHARGERS)  # Each of them finds a charger that no car has used yet.
+    unused = (-random.permutations(_CHARGERS)).argsort()[:, : chosen.shape[1]]
+    chosen[:, first_cars] = unused
+    free_from = np.zeros((len(chosen), _CHARGERS), np.int64)
+    free_from[day[:, None], unused] = visits.departure_step[:, first_cars]
+    for car in range(_CHARGERS, chosen.shape[1]):
+        charger = free_from.argmin(axis=1)
+        earliest = free_from[day, charger]
+        is_free = earliest <= visits.arrival_step[:, car]
+        free_from[day, charger] = np.where(is_free, visits.departure_step[:, car], earliest)
+        chosen[:, car] = np.where(is_free, charger, _TURNED_AWAY)
+    return chosen

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from v2g_env._support.arrays import Floats, Ints
-from v2g_env.days.fitted.base import FittedPreset, Visits, cars_from, draw_stays
+from v2g_env.days.fitted.base import FittedPreset, Visits, draw_stays
 from v2g_env.days.fitted.copulas import lasting_noise
-from v2g_env.days.fitted.seasons import Weather, draw_load
+from v2g_env.days.fitted.seasons import Weather, building_named
+from v2g_env.days.random_numbers import Draws
 
 _FEE_PER_KWH = 0.16  # An exported kWh earns the spot price alone.
 _CHARGER_KW = 11.0
@@ -35,32 +36,32 @@ class OfficePreset(FittedPreset):
     bus_kw: float = 50.0
     forecast_error: float = 0.15
 
-    def _fields(self, weather: Weather, rng: np.random.Generator) -> dict[str, Any]:
-        visits = self._visits(*draw_stays("workplace", self.n_evs, rng))
-        cars = self._private_cars(visits, _CHARGER_KW, rng)
-        cars["announced_departure_step"] = self._announcements(visits, rng)
+    def _fields(self, weather: Weather, random: Draws) -> dict[str, Any]:
+        visits = self._visits(*draw_stays("workplace", self.n_evs, random))
+        cars = self._private_cars(visits, _CHARGER_KW, random)
+        cars["announced_departure_step"] = self._announcements(visits, random)
         smooth_kw = _PANELS_KW * self.n_evs * self._by_step(weather.sun_share)
-        load_kw = _MEAN_LOAD_KW * self.n_evs * self._by_step(draw_load("office", weather.month, 1, rng))
-        solar_kw = smooth_kw * self._unclouded_shares(rng)
+        load_kw = _MEAN_LOAD_KW * self.n_evs * self._by_step(building_named("office").draw(weather.month, 1, random))
+        solar_kw = smooth_kw * self._unclouded_shares(random)
         forecasts = {
-            "solar_forecast_kw": self._forecast(smooth_kw, 1.0, rng).round(2),
-            "site_load_forecast_kw": self._forecast(load_kw, _LOAD_ERROR_SHARE, rng).round(2),
+            "solar_forecast_kw": self._forecast(smooth_kw, 1.0, random).round(2),
+            "site_load_forecast_kw": self._forecast(load_kw, _LOAD_ERROR_SHARE, random).round(2),
         }
         return {
-            **self._spot_tariff(weather, _FEE_PER_KWH, rng),
+            **self._spot_tariff(weather, _FEE_PER_KWH, random),
             **(forecasts if self.forecast_error else {}),
-            "evs": cars_from(cars),
+            "evs": cars,
             "sell_price_per_kwh": self._by_step(weather.spot_per_kwh).round(4),
             "solar_kw": solar_kw.round(2),
             "site_load_kw": load_kw.round(2),
         }
 
-    def _unclouded_shares(self, rng: np.random.Generator) -> Floats:
-        noise = lasting_noise(_CLOUD_PERSISTENCE ** (self.step_minutes / 60), self.n_steps, rng)
+    def _unclouded_shares(self, random: Draws) -> Floats:
+        noise = lasting_noise(_CLOUD_PERSISTENCE ** (self.step_minutes / 60), self.n_steps, random)
         return 1 - np.clip(_CLOUD_DEPTH * noise, 0.0, 1.0)
 
-    def _announcements(self, visits: Visits, rng: np.random.Generator) -> Ints:
-        is_mistaken = rng.random(self.n_evs) < _MISTAKEN_SHARE
-        mistake_steps = _MISTAKE_HOURS * 60 / self.step_minutes * rng.standard_normal(self.n_evs)
+    def _announcements(self, visits: Visits, random: Draws) -> Ints:
+        is_mistaken = random.uniforms(self.n_evs) < _MISTAKEN_SHARE
+        mistake_steps = _MISTAKE_HOURS * 60 / self.step_minutes * random.normals(self.n_evs)
         announced = visits.departure_step + is_mistaken * np.rint(mistake_steps).astype(np.int64)
         return np.clip(announced, visits.arrival_step + 1, self.n_steps)

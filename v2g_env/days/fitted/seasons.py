@@ -5,65 +5,118 @@ its own distribution, and lasts from date to date. The sun is the month's clear 
 is correlated with those deviations.
 """
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from v2g_env._support.arrays import Floats
+from v2g_env._support.arrays import Floats, Ints
 from v2g_env.days import study_data
-from v2g_env.days.fitted.copulas import from_quantiles, lasting_noise
+from v2g_env.days.fitted.copulas import lasting_noise, to_quantiles
+from v2g_env.days.random_numbers import Draws
 
 PRICE_SCALE = 0.02  # a kWh; prices are fitted as asinh(price / PRICE_SCALE)
 
 
 class Weather(NamedTuple):
-    """Whole dates of one market, by local hour from the first midnight."""
+    """Whole dates of one market, by local hour from the first midnight. Drawn weather has one row a day."""
 
-    month: int  # of the first date, from 1
+    month: Any  # of the first date, from 1
     spot_per_kwh: Floats
     sun_share: Floats  # of the panels' rated power
 
 
-def season_of(month: int) -> int:
+def season_of(month: Any) -> Any:
     """0 for December to February, and so on."""
     return month % 12 // 3
 
 
-def draw_weather(market: str, n_dates: int, rng: np.random.Generator) -> Weather:
-    """So many dates in a row, in a month that is drawn too."""
-    fit = study_data.load("seasons")["markets"][market]
-    month = int(rng.integers(1, 13))
-    season = fit["seasons"][season_of(month)]
-    normals = np.array([lasting_noise(persistence, n_dates, rng) for persistence in season["persistence"]])
-    scores = np.array([from_quantiles(*pair) for pair in zip(season["score_quantiles"], normals, strict=True)])
-    shapes = np.array(fit["mean_by_month"][month - 1]) + scores.T @ np.array(season["deviations"])
+class Market(NamedTuple):
+    """The fit of a market. Its series are the score of each deviation, and last the sun's clearness."""
 
-    with_prices = np.array(season["sun_correlation"])
-    own_normals = lasting_noise(season["sun_persistence"], n_dates, rng)
-    sun_normals = with_prices @ normals + np.sqrt(1 - with_prices @ with_prices) * own_normals
-    clearness = from_quantiles(season["clearness_quantiles"], sun_normals)
-    sun_share = np.outer(clearness, fit["clear_sky_by_month"][month - 1])
-    return Weather(month, PRICE_SCALE * np.sinh(shapes).ravel(), sun_share.ravel())
+    mean_shapes: Floats  # (months, hours)
+    clear_skies: Floats  # (months, hours)
+    deviations: Floats  # (seasons, deviations, hours)
+    persistences: Floats  # (seasons, series), from date to date
+    quantiles: Floats  # (seasons, series, levels)
+    sun_weights: Floats  # (seasons, 1, series): each series' share in the normal value behind the clearness
+
+    @classmethod
+    def from_fit(cls, fit: dict[str, Any]) -> Self:
+        """From an entry of the ``markets`` in ``seasons.json``."""
+        seasons = fit["seasons"]
+        with_prices = np.array([season["sun_correlation"] for season in seasons])
+        return cls(
+            mean_shapes=np.array(fit["mean_by_month"]),
+            clear_skies=np.array(fit["clear_sky_by_month"]),
+            deviations=np.array([season["deviations"] for season in seasons]),
+            persistences=np.array([[*season["persistence"], season["sun_persistence"]] for season in seasons]),
+            quantiles=np.array([[*season["score_quantiles"], season["clearness_quantiles"]] for season in seasons]),
+            sun_weights=np.column_stack([with_prices, np.sqrt(1 - (with_prices**2).sum(axis=1))])[:, None],
+        )
+
+    def draw(self, n_dates: int, random: Draws) -> Weather:
+        """So many dates in a row, in a month that is drawn too."""
+        month = 1 + random.integers(12, 1)[:, 0]
+        season = season_of(month)
+        series = lasting_noise(self.persistences[season], n_dates, random)
+        series[:, -1:] = self.sun_weights[season] @ series
+        to_quantiles(series, self.quantiles, season)
+        by_date = series.transpose(0, 2, 1)
+        scores, clearness = by_date[..., :-1], by_date[..., -1:]
+        shapes = self.mean_shapes[month - 1, None] + scores @ self.deviations[season]
+        sun_share = clearness * self.clear_skies[month - 1, None]
+        return Weather(month, PRICE_SCALE * np.sinh(shapes).reshape(len(month), -1), sun_share.reshape(len(month), -1))
 
 
-def draw_load(building: str, month: int, n_dates: int, rng: np.random.Generator) -> Floats:
-    """By hour from the midnight that begins a Monday, as a share of the building's mean over the year."""
-    fit = study_data.load("seasons")["buildings"][building]
-    day_types = ["weekend" if date % 7 >= 5 else "weekday" for date in range(n_dates)]
-    usual = np.concatenate([fit[day_type][month - 1] for day_type in day_types])
-    deviation = fit["log_deviation"]
-    noise = lasting_noise(fit["persistence"], len(usual), rng)
-    return np.asarray(usual * np.exp(deviation * noise - deviation**2 / 2))
+class Building(NamedTuple):
+    """The fit of a building's load, as a share of its mean over the year."""
+
+    weekdays: Floats  # (months, hours), without the noise
+    weekends: Floats
+    log_deviation: float
+    persistence: float  # from hour to hour
+
+    @classmethod
+    def from_fit(cls, fit: dict[str, Any]) -> Self:
+        """From an entry of the ``buildings`` in ``seasons.json``."""
+        return cls(np.array(fit["weekday"]), np.array(fit["weekend"]), fit["log_deviation"], fit["persistence"])
+
+    def draw(self, month: Ints, n_dates: int, random: Draws) -> Floats:
+        """(days, hours), from the midnight that begins a Monday."""
+        dates = [self.weekends if date % 7 >= 5 else self.weekdays for date in range(n_dates)]
+        usual = np.concatenate(dates, axis=1)[month - 1]
+        noise = lasting_noise(self.persistence, usual.shape[1], random)
+        return np.asarray(usual * np.exp(self.log_deviation * noise - self.log_deviation**2 / 2))
 
 
-def usual_loads(building: str) -> Floats:
-    """(months, hours): a weekday's load without its noise, as a share of the building's mean over the year."""
-    return np.array(study_data.load("seasons")["buildings"][building]["weekday"])
+class MonthlyTariff(NamedTuple):
+    """A published tariff, with one row a month."""
+
+    price_per_kwh: Floats  # of a weekday, by half-hour
+    demand_charge_per_kw: Floats  # for the whole month
 
 
-def tariff_of(name: str, month: int) -> tuple[Floats, float]:
-    """A weekday's price by half-hour, and the demand charge for a kW and a month."""
+@cache
+def market_named(name: str) -> Market:
+    """``caiso`` or ``ercot``."""
+    return Market.from_fit(study_data.load("seasons")["markets"][name])
+
+
+@cache
+def building_named(name: str) -> Building:
+    """``office``, ``apartments`` or ``store``."""
+    return Building.from_fit(study_data.load("seasons")["buildings"][name])
+
+
+@cache
+def tariff_named(name: str) -> MonthlyTariff:
+    """``sce-tou-ev-4`` or ``pge-a-10``."""
     periods = study_data.load("seasons")["tariffs"][name]
-    period = next(period for period in periods if month in period["months"])
-    latest_change = np.searchsorted(period["from_hour"], np.arange(48) / 2, side="right") - 1
-    return np.array(period["price_per_kwh"])[latest_change], float(period["demand_charge_per_kw"])
+    tariff = MonthlyTariff(np.empty((12, 48)), np.empty(12))
+    for period in periods:
+        months = np.array(period["months"]) - 1
+        latest_change = np.searchsorted(period["from_hour"], np.arange(48) / 2, side="right") - 1
+        tariff.price_per_kwh[months] = np.array(period["price_per_kwh"])[latest_change]
+        tariff.demand_charge_per_kw[months] = period["demand_charge_per_kw"]
+    return tariff
