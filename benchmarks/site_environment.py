@@ -1,6 +1,9 @@
 """A batch of sites with every field beside the station with as many places, and how its time grows.
 
+Then each site preset's rate, as a share of the rate on a list of its days.
+
     python benchmarks/site_environment.py [FILE ...]
+    python benchmarks/site_environment.py --presets
 
 It measures as environment.py does, with resets included.
 """
@@ -12,9 +15,11 @@ import gymnasium
 
 from _sites import full_site
 from environment import COPIES, DISPATCH, STATION, best_rates, runner
-from v2g_env import load_scenarios
+from v2g_env import load_scenarios, sample_days
 
 SITE = "v2g_env:V2GSite-v0"
+SITE_IDS = [SITE, DISPATCH]
+SITE_TASKS = ["office", "apartments", "campus", "depot"]
 
 
 def invented(chargers, days=1):
@@ -36,6 +41,20 @@ def beside_the_station(name, sites):
     )
 
 
+def presets_beside_listed_days(copies=256):
+    for task in SITE_TASKS:
+        days = sample_days(200, task, split="train")
+        steps = days[0].n_steps + 1  # a day and its reset
+        envs = [gymnasium.make_vec(env_id, copies, preset=task) for env_id in SITE_IDS]
+        runs = [runner(env, steps) for env in envs] + [site_runner(days, copies, env_id) for env_id in SITE_IDS]
+        rates = best_rates(*runs, rounds=10)
+        drawn, listed = (dict(zip(SITE_IDS, side, strict=True)) for side in (rates[: len(envs)], rates[len(envs) :]))
+        print(f"{task}, {copies} copies:")
+        for env_id, rate in drawn.items():
+            shares = f"{rate / listed[env_id]:.2f} of its rate on listed days, {rate / listed[SITE]:.2f} of the site's"
+            print(f"  {env_id.partition(':')[2]}: {rate:,.0f} steps/s, {shares}", flush=True)
+
+
 def main(files):
     for file in files:
         beside_the_station(Path(file).stem, load_scenarios(file))
@@ -48,4 +67,6 @@ def main(files):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    if sys.argv[1:] != ["--presets"]:
+        main(sys.argv[1:])
+    presets_beside_listed_days()
