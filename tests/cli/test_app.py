@@ -64,6 +64,7 @@ def test_bad_input_names_its_cause_and_writes_nothing(v2g, line, cause):
 
 
 def test_a_warning_about_a_preset_is_one_plain_line(v2g):
+    v2g("sample --preset apartments --days 1 --out first.jsonl")  # A first use says that it compiles.
     (line,) = v2g("sample --preset apartments --n-evs 200 --days 2 --out days.jsonl --json").err.splitlines()
     assert line.startswith("warning: the apartments' load grows with n_evs") and "raise bus_kw to about 450" in line
     assert v2g("sample --preset apartments --days 2 --out usual.jsonl").err == ""
