@@ -43,16 +43,17 @@ class Harness:
 
 def make_harness(given: Any, day: Scenario, early_departure: bool | None = None, least: Size | None = None) -> Harness:
     """Build the environment for a day, at least of size `least`. A policy with fixed spaces gets their size."""
+    require_policy(given)
+    policy, _ = unwrap(given)
+    if isinstance(policy, Planner):
+        policy.check(day)  # Its refusal has its own advice, so it is not reworded.
     fix = f"train one on {DISPATCH} or {SITE}, or use pretrained-site"
     with refusal_worded(f"a policy of {STATION} cannot see all of", fix):
         return _make_harness(given, day, early_departure, least or size_of(day))
 
 
 def _make_harness(given: Any, day: Scenario, early_departure: bool | None, needed: Size) -> Harness:
-    require_policy(given)
     policy, wraps = unwrap(given)
-    if isinstance(policy, Planner):
-        policy.check(day)
     env_id = stated_env_id(given)
     early = trained_with_early_departure(policy) if early_departure is None else early_departure
 
