@@ -38,12 +38,15 @@ MAY_IMPORT = {
 REACHES_UPWARD = {
     "v2g_env": {
         "V2GDispatch-v0",
+        "V2GDispatch-v1",
         "V2GReporting-v0",
         "v2g_baselines:DispatchEnv",
         "v2g_baselines:DispatchVectorEnv",
+        "v2g_baselines:PaceEnv",
+        "v2g_baselines:PaceVectorEnv",
         "v2g_baselines:ReportingEnv",
     },
-    "v2g_env.playing.interfaces": {"V2GDispatch-v0"},
+    "v2g_env.playing.interfaces": {"V2GDispatch-v0", "V2GDispatch-v1"},
 }
 FILES = {
     ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -11,6 +11,8 @@ EXEMPT = {
     "v2g_env.model": "the model",
     "v2g_env.envs.batch": "kernels and observations: it holds the arrays that a site adds to both",
     "v2g_env.dispatch.batch": "kernels and observations: the same, for V2GDispatch-v0",
+    "v2g_env.dispatch.pace.batch": "kernels and observations: V2GDispatch-v1 holds a site for every day",
+    "v2g_env.envs.resuming": "kernels: it replays a state's past on the stepping kernel",
     "v2g_env.envs.site_batch": "observations",
     "v2g_env.envs.site_observation": "observations",
     "v2g_env.envs.parsing": "observations",

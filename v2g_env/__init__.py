@@ -69,4 +69,7 @@ gymnasium.register("V2GSite-v0", entry_point="v2g_env:SiteEnv", vector_entry_poi
 gymnasium.register(
     "V2GDispatch-v0", entry_point="v2g_baselines:DispatchEnv", vector_entry_point="v2g_baselines:DispatchVectorEnv"
 )
+gymnasium.register(
+    "V2GDispatch-v1", entry_point="v2g_baselines:PaceEnv", vector_entry_point="v2g_baselines:PaceVectorEnv"
+)
 gymnasium.register("V2GReporting-v0", entry_point="v2g_baselines:ReportingEnv")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from v2g_baselines.incentives.payments import VcgResult, vcg
     from v2g_baselines.policies.catalogue import make_policy
     from v2g_baselines.shaping.dispatch_env import DispatchEnv, DispatchVectorEnv
+    from v2g_baselines.shaping.pace_env import PaceEnv, PaceVectorEnv
     from v2g_baselines.shaping.regret import RecordRegret
     from v2g_baselines.shaping.wrappers import ShapeReward, ShapeVectorReward
     from v2g_baselines.solvers.methods import solve
@@ -32,6 +33,8 @@ __all__ = [
     "Mechanism",
     "Menu",
     "Miqp",
+    "PaceEnv",
+    "PaceVectorEnv",
     "RecordRegret",
     "ReportingEnv",
     "ReportingParallelEnv",

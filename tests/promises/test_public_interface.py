@@ -19,7 +19,7 @@ PUBLIC = {
     v2g_env.io: "UnusableRowsWarning build_days read_power read_prices read_sessions",
     v2g_baselines: "AdmmSolution Audit Estimate Mechanism Miqp ReportingEnv ReportingParallelEnv ShapeReward "
     "ShapeVectorReward Solution Sweep VcgResult audit make_mechanism make_policy solve vcg "
-    "RecordRegret DispatchEnv DispatchVectorEnv Menu list_menu",
+    "RecordRegret DispatchEnv DispatchVectorEnv Menu list_menu PaceEnv PaceVectorEnv",
     v2g_training: "AttentionPolicy Comparison StationVecEnv compare load_policy train Benchmark benchmark",
 }
 
@@ -38,4 +38,6 @@ def test_no_flag_or_environment_id_is_gone():
     commands = typer.main.get_command(app).commands
     for name, flags in stored_json("flags.json").items():
         assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
-    assert {"V2GStation-v0", "V2GReporting-v0", "V2GDispatch-v0", "V2GSite-v0"} <= set(gymnasium.registry)
+    assert {"V2GStation-v0", "V2GReporting-v0", "V2GDispatch-v0", "V2GSite-v0", "V2GDispatch-v1"} <= set(
+        gymnasium.registry
+    )

@@ -1,1 +1,1 @@
-"""The interface of ``V2GDispatch-v0``: bids and holds in, ordered ratios out. It imports `model` and `envs`."""
+"""``V2GDispatch-v0``: bids and holds in, ordered ratios out. `pace` builds v1 on it. It imports `model` and `envs`."""

@@ -18,14 +18,16 @@ from v2g_env.model.site.table import site_fields
 class DispatchBatch(Batch):
     """An action refers to the rows of the last observation, so `observe` must follow each reset and step."""
 
+    entries = layout.ENTRIES
     row_size = layout.ROW
     orders_rows = True
     takes_sites = True
-    layout_arguments = ("feeders", "window")  # It takes a site's arguments, and its observations need neither.
+    layout_arguments: tuple[str, ...] = ("feeders", "window")  # a site's, although its observations need neither
+    _rank_dtype = bids.Rank.dtype
 
     def __init__(self, *arguments: Any, **_: Any) -> None:
         super().__init__(*arguments)
-        self.ranks = np.zeros(self.places.shape, bids.Rank.dtype)
+        self.ranks = np.zeros(self.places.shape, self._rank_dtype)
         self.costs_ahead = np.zeros(self.copies)  # a closed-form estimate, as of the last observation
         self._money_units = np.ones(self.copies)
         if any(map(site_fields, self.source.examples())):
@@ -33,11 +35,14 @@ class DispatchBatch(Batch):
 
     def observation_space(self) -> Space[Any]:
         """The space of one copy's observations."""
-        return layout.observation_space(self.source.places)
+        return self.entries.space(self.rows)
 
     def reset(self, rows: Ints, days: list[Scenario] | None = None) -> None:
         """Start days, and fix their units of money."""
         super().reset(rows, days)
+        self._fix_money_units(rows)
+
+    def _fix_money_units(self, rows: Ints) -> None:
         _write_money_units(self.days, self.places, self.prices, rows, self._money_units)
 
     def observe(self) -> Array:
@@ -66,8 +71,13 @@ class DispatchBatch(Batch):
         return bids.action_for(self.days[row], self.places[row, order], taper_shares, power_kw[order], stays[order])
 
     def _station_actions(self, actions: Array) -> Array:
-        if not np.isfinite(actions).all():
-            return actions  # The station refuses them.
+        requests = self._translated(actions)
+        is_finite = np.isfinite(actions)
+        if not is_finite.all():
+            requests[~is_finite.all(axis=1)] = np.nan  # The station refuses them, unless the copy's day has ended.
+        return requests
+
+    def _translated(self, actions: Array) -> Floats:
         site = None if self.site is None else self.site.sites
         return bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early, site)
 

@@ -26,6 +26,7 @@ from v2g_env.model.site.table import BUS
 
 _LEVEL_OF_ZERO = 3.0
 _LEVELS_PER_BID = 4.0
+_SHIFTS = (_LEVEL_OF_ZERO - _LEVELS_PER_BID - 1, _LEVEL_OF_ZERO + _LEVELS_PER_BID + 1)
 _PAST_WISH_FROM = 6.0
 _MARGIN_PER_HOLD = 2.0
 _IDLE_BID = -_LEVEL_OF_ZERO / _LEVELS_PER_BID
@@ -40,7 +41,7 @@ class Rank(Record):
     margin: float  # of the hold rule
 
 
-class _Ask(Record):
+class Ask(Record):
     """What a car bids for in this step, in grid-side kWh. The energies are zero for a car that is absent or leaving."""
 
     level: float
@@ -57,7 +58,7 @@ def to_station_actions(
 ) -> Floats:
     """(copies, 2 places): powers and holds by place, for bids and holds by row."""
     out = np.zeros(actions.shape)
-    _translate_all(days, places, ranks, actions, early, np.empty(places.shape[1], _Ask.dtype), out, site)
+    _translate_all(days, places, ranks, actions, early, np.empty(places.shape[1], Ask.dtype), out, site)
     return out
 
 
@@ -117,7 +118,7 @@ def _is_held(margin: float, bid: float, hold: float) -> bool:
 
 
 @borrowing
-def _write_ask(ask: _Ask, ev: Place, hours: float, bid: float, stored: float, taper_share: float) -> None:
+def _write_ask(ask: Ask, ev: Place, hours: float, bid: float, stored: float, taper_share: float) -> None:
     ask.level = _LEVEL_OF_ZERO + _LEVELS_PER_BID * bid
     ask.charge = ev.max_charge_kw * hours
     ask.discharge = ev.max_discharge_kw * hours
@@ -134,7 +135,7 @@ def _share_site(asks: Array, day: Day, site: OneSite) -> None:
     feeders = range(site.meter.n_nodes - 1, BUS, -1)
     for index in feeders:
         node = site.nodes[index]
-        _narrow_to_feeder(asks[node.first : node.end], node.limit_kw * day.step_hours)
+        narrow_to_feeder(asks[node.first : node.end], node.limit_kw * day.step_hours, _SHIFTS)
     least_kw, most_kw = range_at_meter(site, day)
     _fit(asks, least_kw * day.step_hours, most_kw * day.step_hours)
     for index in feeders:
@@ -144,7 +145,7 @@ def _share_site(asks: Array, day: Day, site: OneSite) -> None:
 
 
 @borrowing
-def _narrow_to_feeder(asks: Array, limit: float) -> None:
+def narrow_to_feeder(asks: Array, limit: float, shifts: tuple[float, float]) -> None:
     """Narrow the asks until the feeder fits under any shift. A car may then have to charge or lend at every shift."""
     wanted = lendable = extra = 0.0
     for ask in asks:
@@ -152,11 +153,11 @@ def _narrow_to_feeder(asks: Array, limit: float) -> None:
         lendable += ask.lendable
         extra += ask.extra
     if wanted > limit:
-        _shift_to_fit(asks, limit)
+        shift_to_fit(asks, limit, shifts)
         for ask in asks:
             ask.wanted = ask.energy
     if lendable > limit + extra:
-        _shift_to_fit(asks, -limit - extra)
+        shift_to_fit(asks, -limit - extra, shifts)
         for ask in asks:
             ask.lendable = -ask.energy
 
@@ -168,7 +169,7 @@ def _fit(asks: Array, least: float, most: float) -> None:
         least -= ask.extra  # What goes past the wishes need not be exported.
     load, _ = _load_at(asks, 0.0)
     if not least <= load <= most:
-        _shift_to_fit(asks, most if load > 0 else least)
+        shift_to_fit(asks, most if load > 0 else least, _SHIFTS)
 
 
 @inline
@@ -199,10 +200,9 @@ def _load_at(asks: Array, shift: float) -> tuple[float, float]:
 
 
 @borrowing
-def _shift_to_fit(asks: Array, target: float) -> None:
-    """Newton's method within a bracket, as in the station's own projection."""
-    below = _LEVEL_OF_ZERO - _LEVELS_PER_BID - 1  # Every car is at one of its limits beyond these two.
-    above = _LEVEL_OF_ZERO + _LEVELS_PER_BID + 1
+def shift_to_fit(asks: Array, target: float, shifts: tuple[float, float]) -> None:
+    """Newton's method, as in the station's own projection. Beyond the two `shifts`, every car is at a limit."""
+    below, above = shifts
     shift = 0.0
     for _ in range(100):
         load, slope = _load_at(asks, shift)

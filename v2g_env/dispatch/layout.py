@@ -4,18 +4,7 @@ Every value is a ratio from -1 to 1, so none depends on the unit of money or ene
 Most are squashed, as x / (1 + |x|). A balance of a and b is (√a - √b) / (√a + √b), which is 0 where they are equal.
 """
 
-from typing import Any, NamedTuple
-
-import numpy as np
-from gymnasium.spaces import Box
-
-
-class Entry(NamedTuple):
-    """A value's lowest possible value, and its meaning. The highest is always 1."""
-
-    low: float
-    meaning: str
-
+from v2g_env.dispatch.entries import Entries, Entry
 
 CAR_ENTRIES = {
     "present": Entry(0, "1 in a row that holds a car"),
@@ -72,31 +61,6 @@ SITE_STATION_ENTRIES = {
     "peak_headroom": Entry(0, "What the cars can draw free of it"),
 }
 
-ROW = len(CAR_ENTRIES) + len(SITE_CAR_ENTRIES)
-STATION = len(STATION_ENTRIES) + len(SITE_STATION_ENTRIES)
-
-
-def observation_names(places: int) -> list[str]:
-    """A name for each entry, such as ``car_0.laxity``, where car 0 is the one that is due first."""
-    cars = [f"car_{rank}.{name}" for rank in range(places) for name in CAR_ENTRIES | SITE_CAR_ENTRIES]
-    return cars + list(STATION_ENTRIES | SITE_STATION_ENTRIES)
-
-
-def observation_space(places: int) -> Box:
-    """The bounds."""
-    entries = [*(CAR_ENTRIES | SITE_CAR_ENTRIES).values()] * places
-    entries += (STATION_ENTRIES | SITE_STATION_ENTRIES).values()
-    low = np.array([entry.low for entry in entries], np.float32)
-    return Box(low, np.ones_like(low), dtype=np.float32)
-
-
-def count_places(length: int) -> int:
-    """The places that an observation of this length has, or 0 if none has it."""
-    places, rest = divmod(length - STATION, ROW)
-    return places if places > 0 and not rest else 0
-
-
-def is_observation(values: Any) -> bool:
-    """Whether an array is one or more observations as the environment writes them, by its bounds and flags."""
-    places = count_places(values.shape[-1]) if isinstance(values, np.ndarray) and values.ndim else 0
-    return places > 0 and bool(np.abs(values).max() <= 1 and np.isin(values[..., : places * ROW : ROW], (0, 1)).all())
+ENTRIES = Entries(CAR_ENTRIES | SITE_CAR_ENTRIES, STATION_ENTRIES | SITE_STATION_ENTRIES)
+ROW = len(ENTRIES.of_a_car)
+STATION = len(ENTRIES.of_the_station)

@@ -28,6 +28,6 @@ def to_action(power_kw: Floats, hold: Array, max_charge_kw: Floats, max_discharg
     return np.concatenate([share, hold], axis=-1)
 
 
-def action_space(places: int) -> gymnasium.Space[Any]:
-    """A power for each place, then a hold for each."""
-    return Box(-1.0, 1.0, (2 * places,), np.float32)
+def action_space(places: int, site_actions: int = 0) -> gymnasium.Space[Any]:
+    """A power for each place, then a hold for each, and then any entries for the whole site."""
+    return Box(-1.0, 1.0, (2 * places + site_actions,), np.float32)

@@ -11,7 +11,7 @@ from v2g_env._support.checks import choice, show, whole
 from v2g_env.days.compiled_preset import CompiledPreset
 from v2g_env.days.sources import Source
 from v2g_env.days.splits import SPLITS, episode_keys, stream, take_keys
-from v2g_env.envs.actions import as_floats, to_action
+from v2g_env.envs.actions import action_space, as_floats, to_action
 from v2g_env.envs.observation import ROW, observation_size, observation_space, observe
 from v2g_env.envs.parsing import Observation, known_at_site, parse_observation
 from v2g_env.model import dynamics, packing, records
@@ -19,7 +19,7 @@ from v2g_env.model.costs import Schedule
 from v2g_env.model.scenario import Scenario, require_scenario
 from v2g_env.model.site.holder import SiteHolder
 from v2g_env.model.site.table import count_places, refuse_site, site_fields, site_of
-from v2g_env.model.state import State
+from v2g_env.model.state import State, completed
 
 MAX_CELLS = 250_000_000
 """Limit on copies times places times steps; the power record takes 8 bytes for each."""
@@ -35,7 +35,7 @@ class ResetNeededError(gymnasium.error.ResetNeeded, ValueError):
 
 
 def _refuse_site(day: Scenario) -> None:
-    refuse_site(day, "the observations of V2GStation-v0 cannot describe", "use V2GSite-v0 or V2GDispatch-v0")
+    refuse_site(day, "the observations of V2GStation-v0 cannot describe", "use V2GSite-v0 or V2GDispatch-v1")
 
 
 class Batch:
@@ -46,6 +46,7 @@ class Batch:
 
     row_size = ROW  # of a car in the observation
     orders_rows = False  # whether a place's row changes from step to step
+    site_actions = 0  # the entries for the whole site at the end of an action
     takes_sites = False
     outcomes: tuple[str, ...] = records.OUTCOMES
     layout_arguments: tuple[str, ...] = ()  # of an environment, which it passes on to its batch
@@ -75,6 +76,11 @@ class Batch:
         self.episodes = np.zeros(copies, np.int64)
         self._keys = np.zeros(copies, np.uint64)
         self._scenarios = np.full(copies, None, dtype=object)  # None until asked for, where the key can tell
+
+    @property
+    def rows(self) -> int:
+        """Of an observation and an action."""
+        return self.source.places
 
     def seed(self, row: int, seed: int) -> None:
         """Restart a copy's stream of days."""
@@ -167,10 +173,7 @@ class Batch:
         if type(actions) is not np.ndarray or actions.dtype is not _FLOAT32:
             actions = as_floats(actions)
         if actions.shape != shape:
-            raise ValueError(
-                f"the action has shape {actions.shape}; it must be {shape}: "
-                f"a power or bid for each of the {self.source.places} places, then a hold for each"
-            )
+            raise ValueError(f"the action has shape {actions.shape}; it must be {shape}: {self._action_entries()}")
         actions = np.ascontiguousarray(actions).reshape(self.copies, -1)  # Another layout would be compiled anew.
         requests = self._station_actions(actions)
         site = None if self.site is None else self.site.arrays
@@ -182,12 +185,19 @@ class Batch:
             raise ValueError(f"entry {entry} of the action{copy} is {action[entry]}; it must be finite")
         return ended
 
+    def _action_entries(self) -> str:
+        return f"a power or bid for each of the {self.source.places} places, then a hold for each"
+
     def _station_actions(self, actions: Array) -> Array:
         return actions
 
     def observation_space(self) -> gymnasium.Space[Any]:
         """The space of one copy's observations."""
         return observation_space(self.source.places, self.source.horizon)
+
+    def action_space(self) -> gymnasium.Space[Any]:
+        """The space of one copy's actions."""
+        return action_space(self.source.places)
 
     def observe(self) -> Array:
         """A new (copies, size) array of observations."""
@@ -282,9 +292,4 @@ class Batch:
 
     def schedule(self, row: int) -> Schedule:
         """What a copy has done, completed by idling and leaving on time if its day has not ended."""
-        day = self.scenario(row)
-        state = self.state(row)
-        planned = np.maximum(day.table["desired_departure_step"], state.step)
-        power = np.zeros((day.n_evs, day.n_steps))
-        power[:, : state.step] = state.power_kw
-        return Schedule(power, np.where(state.departure_step < 0, planned, state.departure_step))
+        return completed(self.scenario(row), self.state(row))

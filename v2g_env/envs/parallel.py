@@ -13,11 +13,18 @@ from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import UnknownOptionError, listed_days
 from v2g_env.envs.actions import as_floats
-from v2g_env.envs.agents import WRAP_OUTSIDE, agent_action_spaces, agent_views, car_costs, joint_actions, view_space
+from v2g_env.envs.agents.car_rewards import step_with_car_rewards
+from v2g_env.envs.agents.views import (
+    WRAP_OUTSIDE,
+    agent_action_spaces,
+    agent_views,
+    car_costs,
+    joint_actions,
+    view_space,
+)
 from v2g_env.envs.batch import ResetNeededError
-from v2g_env.envs.car_rewards import step_with_car_rewards
 from v2g_env.envs.site import SiteEnv
-from v2g_env.envs.station import StationEnv, batch_of, wrappers_of
+from v2g_env.envs.station import RESET_OPTIONS, StationEnv, batch_of, wrappers_of
 from v2g_env.model.site.table import SiteRefusedError
 
 _MIXING_STEPS = (DelayObservation, MaxAndSkipObservation, StickyAction)
@@ -34,8 +41,9 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
         rewards: ``"team"`` gives every agent the station's reward. ``"per_car"`` gives each minus its own
             car's cost, energy included, or ``info["car_rewards"]`` if the wrapped environment reports it.
             Either passes through the reward wrappers of ``env``.
-        env: ``V2GStation-v0``, ``V2GSite-v0`` or ``V2GDispatch-v0``, wrapped or not. In the last an agent chooses
-            ``[bid, hold]``. At a site, an agent has a charger, and so its cars in turn.
+        env: ``V2GStation-v0``, ``V2GSite-v0`` or a ``V2GDispatch``, wrapped or not. In ``V2GDispatch-v1`` an agent
+            chooses ``[bid, hold, power, peak]``, and the site takes the mean of the last two over the cars present. In
+            v0 it chooses ``[bid, hold]``. At a site, an agent has a charger, and so its cars in turn.
         **arguments: The arguments of `StationEnv`, if ``env`` is not given. Site days get ``V2GSite-v0``.
     """
 
@@ -75,11 +83,12 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats32], dict[str, Any]]:
-        """Start the next day, or ``options["scenario"]``. PettingZoo requires other options to be ignored."""
-        observation, info = self.env.reset(seed=seed, options=scenario_option(options))
+        """Start the next day, or ``options["scenario"]`` at any ``"state"``. PettingZoo has other options ignored."""
+        observation, info = self.env.reset(seed=seed, options=own_options(options))
         self.agents = list(self.possible_agents)
         self._state = observation
-        return self._views(observation), {agent: dict(info) for agent in self.agents}
+        like_a_step = {"car_cost": 0.0} if "cost" in info else {}
+        return self._views(observation), dict.fromkeys(self.agents, info | like_a_step)
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         """Step the station with every agent's action."""
@@ -87,7 +96,7 @@ class StationParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise ResetNeededError("the episode has ended or has not begun; call reset() before step()")
         agents = self.possible_agents
         batch = batch_of(self.env)
-        action = joint_actions(batch, stacked_actions(actions, agents, 2)[None])[0]
+        action = joint_actions(batch, stacked_actions(actions, agents, 2 + batch.site_actions)[None])[0]
         if self._team:
             result = self.env.step(action)
             rewards = np.full(len(agents), result[1])
@@ -129,6 +138,8 @@ def _refuse_lost_rows(env: gymnasium.Env[Any, Any]) -> None:
     """Refuse the wrappers behind which an agent's own row cannot be found."""
     if isinstance(env, gymnasium.vector.VectorEnv):
         raise ValueError("env is a vector environment; give a single one, as from gymnasium.make")
+    if not batch_of(env).rows:
+        raise ValueError('with control="site", a car has no action of its own; make env with control="cars"')
     orders_rows = batch_of(env).orders_rows
     if env.observation_space.shape != env.unwrapped.observation_space.shape:
         raise ValueError(f"a wrapper of env changes the observation's shape; {WRAP_OUTSIDE}")
@@ -150,9 +161,9 @@ def _station_or_site(arguments: dict[str, Any]) -> StationEnv:
         return SiteEnv(**arguments)
 
 
-def scenario_option(options: dict[str, Any] | None) -> dict[str, Any] | None:
+def own_options(options: dict[str, Any] | None) -> dict[str, Any] | None:
     """Reset options without those that only PettingZoo's tests pass."""
-    return {"scenario": options["scenario"]} if options and "scenario" in options else None
+    return {name: value for name, value in (options or {}).items() if name in RESET_OPTIONS} or None
 
 
 def stacked_actions(actions: dict[str, Any], agents: list[str], size: int) -> Any:

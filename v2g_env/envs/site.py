@@ -1,15 +1,12 @@
 """``V2GSite-v0``, single and as a native batch."""
 
-from typing import Any, cast
+from typing import cast
 
-from v2g_env._support.arrays import Floats32
 from v2g_env._support.exports import exported
-from v2g_env.envs.batch import ResetNeededError
 from v2g_env.envs.site_batch import SiteBatch
 from v2g_env.envs.site_observation import Layout
-from v2g_env.envs.station import NOT_RUNNING, StationEnv
+from v2g_env.envs.station import StationEnv
 from v2g_env.envs.vector import StationVectorEnv
-from v2g_env.model.site.steps import SITE_OUTCOMES
 
 
 @exported
@@ -27,14 +24,6 @@ class SiteEnv(StationEnv):
     def layout(self) -> Layout:
         """The sizes of the observation's parts: ``places``, ``feeders`` and ``window``."""
         return cast(SiteBatch, self._batch).layout
-
-    def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        """Apply the nearest feasible powers between zero and each request. The reward is minus the step's cost."""
-        if not self._running:
-            raise ResetNeededError(NOT_RUNNING)
-        self._running = not self._batch.advance(action, self._action_shape, self._outcome)
-        info = dict(zip(SITE_OUTCOMES, self._outcome.ravel().tolist(), strict=True))
-        return self._batch.observe()[0], -info["cost"], not self._running, False, info
 
 
 @exported

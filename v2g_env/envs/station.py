@@ -10,14 +10,15 @@ from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
 from v2g_env.days.specs import storable_spec
-from v2g_env.envs.actions import action_space
 from v2g_env.envs.batch import UNSEEDED, Batch, ResetNeededError
 from v2g_env.envs.parsing import Observation
+from v2g_env.envs.resuming import check_resumable, resume
 from v2g_env.model.costs import Schedule
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.table import site_of
 from v2g_env.model.state import State
 
+RESET_OPTIONS = ("scenario", "state")
 RENDER_MODES = ["rgb_array", "ansi"]
 NOT_RUNNING = "the day has ended or has not begun; call reset() before step()"
 
@@ -56,33 +57,43 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         source = Source(scenarios, preset, **options)
         self._batch = self._batch_class(1, source, split, early_departure, **layout)
         self.observation_space = self._batch.observation_space()
-        self.action_space = action_space(source.places)
-        self._action_shape = (2 * source.places,)
+        self.action_space = self._batch.action_space()
+        self._action_shape = self.action_space.shape or ()
         self._outcome = np.zeros((len(self._batch.outcomes), 1))
         self._running = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        """Start the next day, or ``options["scenario"]``."""
-        for option in options or ():
-            choice("reset option", option, ["scenario"])
-        days = [self._batch.fitted(options["scenario"])] if options else None
+        """Start the next day, or ``options["scenario"]``. With ``options["state"]``, go on from that state."""
+        options = options or {}
+        for option in options:
+            choice("reset option", option, RESET_OPTIONS)
+        days = [self._batch.fitted(options["scenario"])] if "scenario" in options else None
+        state = options.get("state")
+        if state is not None:
+            days = days or [self._batch.scenario(0)]
+            check_resumable(days[0], state)
         if seed is not None:
             self._batch.seed(0, seed)
         super().reset(seed=None if seed is None else int(seed))
         if self._batch.streams[0] == UNSEEDED:
             self._batch.seed_the_rest(self.np_random)
         self._batch.reset(np.zeros(1, np.int64), days)
+        if state is not None:
+            resume(self._batch, {0: state})
         self._running = True
         return self._batch.observe()[0], {}
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        """Apply the nearest feasible action. The reward is minus the step's cost."""
+        """Apply the nearest feasible action, at a site with powers between zero and each request.
+
+        The reward is minus the step's cost.
+        """
         if not self._running:
             raise ResetNeededError(NOT_RUNNING)
         self._running = not self._batch.advance(action, self._action_shape, self._outcome)
-        cost, energy, wear, delay, shortfall, projection = self._outcome.ravel().tolist()
+        cost, energy, wear, delay, shortfall, projection, *of_a_site = self._outcome.ravel().tolist()
         info = {
             "cost": cost,
             "energy_cost": energy,
@@ -91,6 +102,8 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
             "shortfall_cost": shortfall,
             "projection_kw": projection,
         }
+        if of_a_site:  # An older pickle has room for fewer of them.
+            info.update(zip(self._batch.outcomes[len(info) :], of_a_site, strict=False))
         return self._batch.observe()[0], -cost, not self._running, False, info
 
     @property
@@ -113,7 +126,7 @@ class StationEnv(gymnasium.Env[Floats32, Floats32]):
         return self._batch.schedule(0)
 
     def state(self) -> State:
-        """The exact state, for ``solve(day, start=state)``."""
+        """The exact state, for ``solve(day, start=state)`` or ``reset(options={"state": state})``."""
         return self._batch.state(0)
 
     def known(self) -> Observation:

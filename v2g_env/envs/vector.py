@@ -14,9 +14,9 @@ from v2g_env._support.checks import choice, show, whole
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import Scenarios, Source
 from v2g_env.days.specs import storable_spec
-from v2g_env.envs.actions import action_space
-from v2g_env.envs.batch import Batch, ResetNeededError
-from v2g_env.envs.station import RENDER_MODES, StationEnv, render_copy
+from v2g_env.envs.batch import UNSEEDED, Batch, ResetNeededError
+from v2g_env.envs.resuming import check_resumable, resume
+from v2g_env.envs.station import RENDER_MODES, RESET_OPTIONS, StationEnv, render_copy
 from v2g_env.model.costs import Schedule
 from v2g_env.model.records import COST
 from v2g_env.model.scenario import Scenario
@@ -29,12 +29,14 @@ _MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.nam
 class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
     """Many stations in one kernel call. It behaves as ``SyncVectorEnv`` over `StationEnv` does.
 
-    It takes the arguments of `StationEnv`, and ``autoreset_mode``: any of Gymnasium's three.
+    It takes the arguments of `StationEnv`, and two more. ``autoreset_mode`` is any of Gymnasium's three. With
+    ``group_size``, so many neighbouring copies play the same days, and group k plays those of seed ``seed + k``.
     """
 
     metadata = {**StationEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     env_id = "V2GStation-v0"
     spec = storable_spec("_batch.source")
+    group_size = 1  # Older pickles lack it.
     _batch_class: type[Batch] = Batch
 
     def __init__(
@@ -42,6 +44,7 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        group_size: int = 1,
         scenarios: Scenarios | None = None,
         preset: str | None = None,
         split: str = "train",
@@ -58,36 +61,37 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
         source = Source(scenarios, preset, **options)
         self._batch = self._batch_class(num_envs, source, split, early_departure, **layout)
         self.num_envs = self._batch.copies
+        self.group_size = whole("group_size", group_size, 1, self.num_envs)
+        if self.num_envs % self.group_size:
+            raise ValueError(f"group_size is {group_size}; it must divide the number of copies, {self.num_envs}")
         self.single_observation_space = self._batch.observation_space()
-        self.single_action_space = action_space(source.places)
+        self.single_action_space = self._batch.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._action_shape = (self.num_envs, 2 * source.places)
+        self._action_shape = self.action_space.shape or ()
         self._ended: Ints = np.zeros(0, np.int64)
         self._started = False
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        """Copy i gets ``seed + i``. Options: ``reset_mask``, and ``scenario`` (a day, or a day or ``None`` a copy)."""
+        """Copy i gets ``seed + i``. Options: ``reset_mask``, ``scenario`` and ``state``.
+
+        The last two are one for all copies, or a list with one or ``None`` for each.
+        """
         options = options or {}
         for option in options:
-            choice("reset option", option, ["scenario", "reset_mask"])
+            choice("reset option", option, [*RESET_OPTIONS, "reset_mask"])
         rows = self._masked_rows(options.get("reset_mask"))
         given = self._per_copy("scenario", options.get("scenario"))
         days = {row: self._batch.fitted(given[row]) for row in rows if given[row] is not None}
-        if seed is not None and not isinstance(seed, list | tuple | np.ndarray):
-            first = whole("seed", seed, 0, 2**127)
-            super().reset(seed=first)
-            seed = list(range(first, first + self.num_envs))
-        seeds = self._per_copy("seed", seed)
-        for row in rows:
-            if seeds[row] is not None:
-                self._batch.seed(row, seeds[row])
-        self._batch.seed_the_rest(self.np_random)
+        states = self._checked_states(options.get("state"), rows, days)
+        self._seed(seed, rows)
         chosen = np.array(list(days), np.int64)
         self._batch.reset(chosen, list(days.values()))
         self._batch.reset(np.setdiff1d(rows, chosen))
+        if states:
+            resume(self._batch, states)
         self._ended = np.setdiff1d(self._ended, rows)
         self._started = True
         return self._batch.observe(), {}
@@ -108,6 +112,8 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             batch.reset(waiting)
             self._ended = waiting[:0]
         info = _step_info(batch.outcomes, outcome, waiting) if len(waiting) < self.num_envs else {}
+        if info:
+            self._add_to_info(info)
         terminated = np.zeros(self.num_envs, np.bool_)
         truncated = np.zeros(self.num_envs, np.bool_)
         if ended:
@@ -136,6 +142,35 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             return None
         return tuple(render_copy(self._batch, row, self.render_mode) for row in range(self.num_envs))
 
+    def _add_to_info(self, info: dict[str, Any]) -> None:
+        """A subclass may add more of the step, which a reset in the same step would wipe."""
+
+    def _checked_states(self, given: Any, rows: Ints, days: dict[int, Scenario]) -> dict[int, State]:
+        """By copy. A copy that is given a state and no day keeps its day, which is added to `days`."""
+        per_copy = self._per_copy("state", given)
+        states = {row: per_copy[row] for row in rows if per_copy[row] is not None}
+        days |= {row: self._batch.scenario(row) for row in states if row not in days}
+        pairs = {(id(days[row]), id(state)): (days[row], state) for row, state in states.items()}
+        for day, state in pairs.values():
+            check_resumable(day, state)
+        return states
+
+    def _seed(self, seed: Any, rows: Ints) -> None:
+        """Of a list of seeds, a group takes that of its first copy."""
+        group = np.arange(self.num_envs) // self.group_size
+        if seed is not None and not isinstance(seed, list | tuple | np.ndarray):
+            first = whole("seed", seed, 0, 2**127)
+            super().reset(seed=first)
+            seed = [first + k for k in group.tolist()]
+        seeds = self._per_copy("seed", seed)
+        leaders = group * self.group_size
+        for row in rows:
+            if seeds[leaders[row]] is not None:
+                self._batch.seed(row, seeds[leaders[row]])
+        unseeded = self._batch.streams == UNSEEDED
+        self._batch.seed_the_rest(self.np_random)
+        self._batch.streams[unseeded] = self._batch.streams[leaders[unseeded]]
+
     def _reset_in_step(self, terminated: Bools, info: dict[str, Any]) -> dict[str, Any]:
         rows = np.flatnonzero(terminated)
         last = self._batch.observe()
@@ -144,12 +179,12 @@ class StationVectorEnv(VectorEnv[Floats32, Floats32, Array]):
             final[row] = last[row]
         self._batch.reset(rows)
         # As in SyncVectorEnv, a finished copy's info moves to final_info, and zeros stay behind.
-        going = {} if terminated.all() else {key: values * ~terminated for key, values in info.items()}
+        going = {} if terminated.all() else {key: (values.T * ~terminated).T for key, values in info.items()}
         return {
             **going,
             "final_obs": final,
             "_final_obs": terminated.copy(),
-            "final_info": {key: values * terminated for key, values in info.items()},
+            "final_info": {key: (values.T * terminated).T for key, values in info.items()},
             "_final_info": terminated.copy(),
         }
 

@@ -114,7 +114,9 @@ def _advance_all(
         price = prices[b, TRUE, now]
         if sites is not None:
             least_kw, most_kw = steps.range_at_meter(site, day)
-            load = steps.keep_feeders(site, wishes, staying, least_kw, most_kw, scratch)
+            load, overload_kw = steps.keep_feeders(site, wishes, staying, least_kw, most_kw, scratch)
+            if len(out) > steps.OVERLOAD:
+                out[steps.OVERLOAD, b] = overload_kw
             price = steps.price_of_load(site, day, min(max(load, least_kw), most_kw))
         shift = 0.0
         if not least_kw <= load <= most_kw:

@@ -7,7 +7,6 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from v2g_env.envs.actions import action_space
 from v2g_env.envs.site_observation import Layout, hinted_layout
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.refusal import refusal_worded
@@ -16,6 +15,7 @@ from v2g_env.playing.adapters import Adapter, adapter_for
 from v2g_env.playing.held_wrappers import refuse_unstated_wrappers
 from v2g_env.playing.interfaces import (
     DISPATCH,
+    PACE,
     SITE,
     STATION,
     Setting,
@@ -47,7 +47,7 @@ def make_harness(given: Any, day: Scenario, early_departure: bool | None = None,
     policy, _ = unwrap(given)
     if isinstance(policy, Planner):
         policy.check(day)  # Its refusal has its own advice, so it is not reworded.
-    fix = f"train one on {DISPATCH} or {SITE}, or use pretrained-site"
+    fix = f"train one on {PACE} or {SITE}, or use pretrained-site"
     with refusal_worded(f"a policy of {STATION} cannot see all of", fix):
         return _make_harness(given, day, early_departure, least or size_of(day))
 
@@ -70,14 +70,16 @@ def _make_harness(given: Any, day: Scenario, early_departure: bool | None, neede
     if wraps:
         return _behind_wrappers(policy, spaces, needed, env_id or trained_env_id(policy), usual_env_id(day), build)
     setting = setting_of_space(spaces[0], needed.horizon)
-    if setting is None or spaces[1] not in (action_space(setting.size.places), action_space(1)):
+    if setting is None or spaces[1] not in (setting.action_space(), setting.action_space(1)):
         raise ValueError(f"the model has {_describe(spaces)}, which are not exactly an environment's; {WRAP_IT}")
     if env_id not in (None, setting.env_id):
         raise ValueError(f"the model has the spaces of {setting.env_id}, not of {env_id}; leave out env_id")
     if setting.layout and _takes_any_size(policy):  # It sees all feeders, and as far ahead as it likes.
         setting = setting._replace(layout=Layout(setting.layout.places, max(len(day.feeders), 1), needed.horizon))
+    if setting.control == "site":
+        setting = setting._replace(size=needed)
     refuse_unstated_wrappers(policy, lambda: _environment(setting, _cut_to(day, setting.size)))
-    if spaces[1] != action_space(setting.size.places):
+    if spaces[1] != setting.action_space():
         wraps = [_one_agent_a_place]
     if _takes_any_size(policy):
         return build(setting._replace(size=needed))
@@ -119,12 +121,12 @@ def _behind_wrappers(
     exact = setting_of_space(spaces[0], needed.horizon)
     if exact and not env_id:
         env_id = exact.env_id
-    env_ids = [env_id] if env_id else list(dict.fromkeys([usual_id, DISPATCH, SITE]))
-    likely = [Setting(name, needed) for name in env_ids]
+    env_ids = [env_id] if env_id else list(dict.fromkeys([usual_id, DISPATCH, SITE, PACE]))
+    likely = [Setting(name, needed) for name in env_ids] + [Setting(PACE, needed, control="site")]
     if exact and not _takes_any_size(policy):
         likely.insert(0, exact)
     elif spaces[1].shape and spaces[0].shape:
-        likely += settings_of_shapes(spaces[0].shape[-1], int(np.prod(spaces[1].shape)) // 2, needed.horizon)
+        likely += settings_of_shapes(spaces[0].shape[-1], int(np.prod(spaces[1].shape)), needed.horizon)
     if layout := hinted_layout(spaces[0]) or trained_layout(policy):
         likely.insert(0, Setting(SITE, Size(layout.places, needed.horizon), layout))
     harnesses = []
@@ -143,6 +145,11 @@ def _behind_wrappers(
         raise ValueError(
             "behind these wrappers, the model's spaces fit more than one environment; name its own, as in "
             f'WrappedPolicy(model, wrap, env_id="{usual_id}")'
+        )
+    if len({harness.setting.control for harness in of_the_days_size or fitting}) > 1:
+        raise ValueError(
+            f"behind these wrappers, the model's spaces fit both controls of {PACE}; "
+            "leave the shape of its observations or of its actions as one of them has it"
         )
     if not fitting:
         raise ValueError(

@@ -8,7 +8,9 @@ from gymnasium.envs.registration import load_env_creator
 
 from v2g_env._support.checks import choice
 from v2g_env.dispatch import layout
+from v2g_env.dispatch.pace import layout as pace_layout
 from v2g_env.envs import observation, site_observation
+from v2g_env.envs.actions import action_space
 from v2g_env.model.limits import MAX_STEPS
 from v2g_env.model.scenario import Scenario
 from v2g_env.model.site.table import count_places, site_fields
@@ -16,7 +18,10 @@ from v2g_env.model.site.table import count_places, site_fields
 STATION = "V2GStation-v0"
 DISPATCH = "V2GDispatch-v0"
 SITE = "V2GSite-v0"
-ENV_IDS = (STATION, DISPATCH, SITE)
+PACE = "V2GDispatch-v1"
+ENV_IDS = (STATION, DISPATCH, SITE, PACE)
+ENTRIES = {DISPATCH: layout.ENTRIES, PACE: pace_layout.ENTRIES}
+"""The observations of the environments that shape and scale their own rewards."""
 
 
 class Size(NamedTuple):
@@ -51,14 +56,25 @@ class Setting(NamedTuple):
     env_id: str
     size: Size
     layout: site_observation.Layout | None = None  # of a site's observation, if it is not the default
+    control: str = "cars"
 
     def arguments(self) -> dict[str, Any]:
         """Those that give the environment this size."""
-        return (self.layout._asdict() if self.layout else {}) | self.size._asdict()
+        control = {} if self.control == "cars" else {"control": self.control}
+        return (self.layout._asdict() if self.layout else {}) | self.size._asdict() | control
+
+    def action_space(self, places: int | None = None) -> gymnasium.Space[Any]:
+        """The environment's, or that of so many places. An agent of the PettingZoo form has one."""
+        rows = (places or self.size.places) if self.control == "cars" else 0
+        return action_space(rows, _count_site_actions(self.env_id))
 
     def make(self, **arguments: Any) -> Any:
         """The bare environment."""
         return load_env_creator(str(gymnasium.spec(self.env_id).entry_point))(**self.arguments(), **arguments)
+
+
+def _count_site_actions(env_id: str) -> int:
+    return len(pace_layout.SITE_ACTIONS) if env_id == PACE else 0
 
 
 def setting_for(env_id: str, size: Size, layout: site_observation.Layout) -> Setting:
@@ -77,21 +93,24 @@ def setting_of_space(space: Any, horizon: int) -> Setting | None:
         return Setting(STATION, Size(*sizes))
     if site_layout := site_observation.layout_of_space(space):
         return Setting(SITE, Size(site_layout.places, horizon), site_layout)
-    places = layout.count_places(space.shape[0]) if len(space.shape or ()) == 1 else 0
-    if places and space == layout.observation_space(places):
-        return Setting(DISPATCH, Size(places, horizon))
+    for env_id, entries in ENTRIES.items():
+        if rows := entries.rows_of_space(space):
+            return Setting(env_id, Size(rows, horizon))
+    if ENTRIES[PACE].rows_of_space(space) == 0:
+        return Setting(PACE, Size(1, horizon), control="site")  # Its spaces are the same at any size.
     return None
 
 
-def settings_of_shapes(length: int, places: int, horizon: int) -> list[Setting]:
-    """The settings with so many places whose observations may have led to some of this length."""
-    settings = [Setting(env_id, Size(places, horizon)) for env_id in ENV_IDS]
-    fitting_horizon = length - observation.observation_size(places, 0)
+def settings_of_shapes(length: int, n_actions: int, horizon: int) -> list[Setting]:
+    """The settings with so many entries in an action, whose observations may have led to some of this length."""
+    settings = [Setting(name, Size((n_actions - _count_site_actions(name)) // 2, horizon)) for name in ENV_IDS]
+    fitting_horizon = length - observation.observation_size(n_actions // 2, 0)
     if fitting_horizon <= MAX_STEPS:
-        settings.append(Setting(STATION, Size(places, fitting_horizon)))
+        settings.append(Setting(STATION, Size(n_actions // 2, fitting_horizon)))
     return settings
 
 
 def is_raw(values: Any) -> bool:
     """Whether an array is one or more observations as one of the environments writes them."""
-    return any(kind.is_observation(values) for kind in (observation, layout, site_observation))
+    is_plain = observation.is_observation(values) or site_observation.is_observation(values)
+    return is_plain or any(entries.is_observation(values) for entries in ENTRIES.values())

@@ -20,8 +20,8 @@ class WrappedPolicy:
         policy: Any policy.
         wrap: From a fresh environment to that environment as the policy saw it in training. It may return a
             Gymnasium environment, a PettingZoo parallel one, or a Stable-Baselines3 ``VecEnv`` around it.
-        env_id: ``"V2GStation-v0"``, ``"V2GSite-v0"`` or ``"V2GDispatch-v0"``. By default a model's spaces tell. A
-            function gets the first, or the second on a site's day.
+        env_id: ``"V2GStation-v0"``, ``"V2GSite-v0"``, ``"V2GDispatch-v1"`` or ``"V2GDispatch-v0"``. By default a
+            model's spaces tell. A function gets the first, or the second on a site's day.
     """
 
     policy: Any

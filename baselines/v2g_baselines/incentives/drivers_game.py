@@ -15,7 +15,7 @@ from v2g_env._support.arrays import Floats32
 from v2g_env._support.checks import choice
 from v2g_env._support.exports import exported
 from v2g_env.envs.batch import ResetNeededError
-from v2g_env.envs.parallel import scenario_option, stacked_actions
+from v2g_env.envs.parallel import own_options, stacked_actions
 
 
 @exported
@@ -59,7 +59,7 @@ class ReportingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats32], dict[str, Any]]:
         """Draw a day, or take ``options["scenario"]``."""
-        self.scenario = self._days.next(seed, scenario_option(options))
+        self.scenario = self._days.next(seed, own_options(options))
         self.agents = self.possible_agents[: self.scenario.n_evs]
         return self._views(), {agent: {} for agent in self.agents}
 

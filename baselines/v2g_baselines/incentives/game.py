@@ -13,6 +13,7 @@ from v2g_baselines.incentives.rules import unproved_solves
 from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_env import Scenario, StationEnv
 from v2g_env._support.arrays import Floats, Floats32
+from v2g_env._support.checks import choice
 from v2g_env.days.sources import Source
 from v2g_env.envs.observation import HOURS, KW, KWH, LOG, MONEY
 from v2g_env.envs.station import batch_of
@@ -49,6 +50,8 @@ class GameDays:
 
     def next(self, seed: int | None, options: dict[str, Any] | None) -> Scenario:
         """The next day, or ``options["scenario"]``."""
+        for option in options or ():
+            choice("reset option", option, ["scenario"])
         with refusal_worded(*_AT_A_SITE):
             self._station.reset(seed=seed, options=options)
         return self._station.scenario

@@ -12,6 +12,7 @@ POLICIES = {
     "naive": "rules:Naive",
     "edf": "rules:earliest_deadline_first",
     "llf": "rules:least_laxity_first",
+    "pace": "rules:Pace",
     "admm": "planners:Admm",
     "mpc": "planners:Mpc",
     "mpc-haste": "hedging:HastyMpc",
@@ -26,7 +27,8 @@ def make_policy(name: str, *, preset: str | None = None, **options: Any) -> "Pol
     """A baseline policy. See docs/solvers.md.
 
     Args:
-        name: ``naive``, ``edf``, ``llf``, ``admm``, ``mpc``, ``mpc-haste``, ``mpc-sampled`` or ``oracle``.
+        name: ``naive``, ``edf``, ``llf``, ``pace``, ``admm``, ``mpc``, ``mpc-haste``, ``mpc-sampled`` or
+            ``oracle``.
         preset: What ``mpc-haste`` is tuned for, and what ``mpc-sampled`` draws its futures from. By default it is the
             preset of the `Context` that the policy is given for each day, with its options.
         **options: For ``mpc-sampled``, the options of that preset.

@@ -1,13 +1,15 @@
-"""Rule-based policies. They charge only, and only up to the desired charge and within every limit."""
+"""Rule-based policies. All but `Pace` only charge, and only up to the desired charge and within every limit."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from v2g_baselines.policies.headroom import Headroom
 from v2g_env import Observation, Planner, SiteObservation
-from v2g_env._support.arrays import Floats
+from v2g_env._support.arrays import Floats, Floats32
 from v2g_env.envs.actions import to_action
 from v2g_env.envs.parsing import site_part
 from v2g_env.model import formulas
+from v2g_env.playing.interfaces import ENTRIES, PACE, Setting, Size
 
 _SATISFIED_KWH = 1e-4
 
@@ -52,6 +54,22 @@ class Priority(Planner):
                 power[n] = offer_kw
                 headroom.give(n, offer_kw)
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
+
+
+class Pace:
+    """All zeros in ``V2GDispatch-v1``, which holds the rule. Its spaces tell `rollout` to play it there."""
+
+    any_size = True
+    observation_space = ENTRIES[PACE].space(1)
+    action_space = Setting(PACE, Size(1, 1)).action_space()
+
+    def __call__(self, observation: ArrayLike) -> Floats32:
+        """Zeros for an observation of that environment, or for a batch of them."""
+        flat = np.asarray(observation)
+        if not ENTRIES[PACE].is_observation(flat):
+            raise ValueError(f"pace takes the observations of {PACE}; play it there, or with v2g_env.rollout")
+        rows = ENTRIES[PACE].count_rows(flat.shape[-1]) or 0
+        return np.zeros((*flat.shape[:-1], 2 * rows + 2), np.float32)
 
 
 def earliest_deadline_first() -> Priority:

@@ -1,4 +1,4 @@
-"""Shaped rewards, as wrappers and in ``V2GDispatch-v0``, and regret. It imports `solvers` and `incentives`."""
+"""Shaped rewards, as wrappers and in ``V2GDispatch``, and regret. It imports `solvers` and `incentives`."""
 
 from v2g_env._support.moved import moved_names
 

@@ -7,15 +7,14 @@ import numpy as np
 from v2g_baselines.shaping.shapers import ONLY_ROW, TIME_LIMIT, make_shaper, of_first_copy, shape_single
 from v2g_baselines.shaping.wrappers import ShapesBatch
 from v2g_env import Schedule, StationEnv, StationVectorEnv
-from v2g_env._support.arrays import Bools, Floats, Floats32
+from v2g_env._support.arrays import Bools, Floats, Floats32, Ints
 from v2g_env._support.exports import exported
-from v2g_env.dispatch import layout
 from v2g_env.dispatch.batch import DispatchBatch
 
 
 @exported
 class DispatchEnv(StationEnv):
-    """The station, made for learners: bids and holds in, ordered ratios out. See docs/dispatch.md.
+    """The station, made for learners: bids and holds in, ordered ratios out. See docs/dispatch-v0.md.
 
     Args:
         shaping: ``"cheap"``, ``"none"``, ``"oracle"``, ``"admm"`` or ``"vcg"``.
@@ -25,7 +24,7 @@ class DispatchEnv(StationEnv):
     """
 
     env_id = "V2GDispatch-v0"
-    _batch_class = DispatchBatch
+    _batch_class: type[DispatchBatch] = DispatchBatch
 
     def __init__(
         self, *, shaping: str = "cheap", gamma: float = 1.0, time_limit: float | None = TIME_LIMIT, **arguments: Any
@@ -58,7 +57,7 @@ class DispatchEnv(StationEnv):
     @property
     def observation_names(self) -> list[str]:
         """A name for each entry of the observation."""
-        return layout.observation_names(self._batch.source.places)
+        return self._batch_class.entries.names(self._batch.rows)
 
     @property
     def row_places(self) -> list[int]:
@@ -75,7 +74,7 @@ class DispatchVectorEnv(StationVectorEnv, ShapesBatch):
     """Many copies of `DispatchEnv` in one kernel call. It takes that one's arguments, and ``autoreset_mode``."""
 
     env_id = "V2GDispatch-v0"
-    _batch_class = DispatchBatch
+    _batch_class: type[DispatchBatch] = DispatchBatch
 
     def __init__(
         self,
@@ -103,3 +102,22 @@ class DispatchVectorEnv(StationVectorEnv, ShapesBatch):
             if "car_rewards" in part:
                 part["car_rewards"] = part["car_rewards"] / units[:, None]
         return observations, shaped / units, ended, truncated, info
+
+    @property
+    def money_unit(self) -> Floats:
+        """(copies,): the money that a reward of 1 stands for on each copy's day."""
+        return self._batch.money_units()
+
+    @property
+    def observation_names(self) -> list[str]:
+        """A name for each entry of a copy's observation."""
+        return self._batch_class.entries.names(self._batch.rows)
+
+    @property
+    def row_places(self) -> Ints:
+        """(copies, places): the place of each row of the last observations."""
+        return self._batch.row_places().copy()
+
+    def action_for(self, index: int, schedule: Schedule) -> Floats32:
+        """The action that takes a copy's next step as a feasible schedule of its day does."""
+        return self._batch.action_for(index, schedule).astype(np.float32)

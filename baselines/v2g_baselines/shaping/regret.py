@@ -16,6 +16,7 @@ from v2g_env._support.exports import exported
 from v2g_env.days.specs import plain
 from v2g_env.envs.batch import Batch
 from v2g_env.envs.station import batch_of
+from v2g_env.model.costs import step_costs
 
 
 @exported
@@ -57,6 +58,15 @@ class _RecordVectorRegret(VectorWrapper):
         self._batch = batch_of(env)
         self._time_limit = number("time_limit", time_limit, 0, 1e9)
         self._costs = np.zeros(env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        result = self.env.reset(seed=seed, options=options)
+        now = self._batch.days["now"]
+        for row in np.flatnonzero(now).tolist():  # A copy that goes on from a state has a past.
+            day = self._batch.scenario(row)
+            schedule = self._batch.schedule(row)
+            self._costs[row] = evaluate(day, schedule).total - step_costs(day, schedule)[now[row] :].sum()
+        return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         days = self._batch.days

@@ -12,6 +12,7 @@ from v2g_baselines.solvers.proofs import warn_of_unproved
 from v2g_env import Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env._support.checks import choice, number
+from v2g_env.dispatch.pace.batch import PaceBatch
 from v2g_env.envs.batch import Batch
 from v2g_env.model.costs import step_costs
 from v2g_env.model.site.table import count_places, site_of
@@ -78,6 +79,30 @@ class PotentialShaper:
         return {"cost_to_go": self.values.copy(), **proved}
 
 
+class ArrivalShaper(PotentialShaper):
+    """The cheap potential of ``V2GDispatch-v1``. A car's arrival raises it, and the reward leaves that rise out.
+
+    No action affects the rise, so it would be noise alone.
+    """
+
+    batch: PaceBatch
+
+    def shape(self, rewards: Floats, rows: Ints, ended: Array) -> tuple[Floats, dict[str, Array]]:
+        """The shaped rewards and the additions to ``info``, once these copies have stepped."""
+        going = ~ended
+        after = self.batch.costs_ahead * going
+        gains = self.values - self.gamma * (after - self.batch.costs_arrived * going)
+        if len(rows) < len(rewards):  # The other copies were reset in place of a step, and `begin` follows.
+            gains *= np.isin(np.arange(len(rewards)), rows)
+        self.values = after
+        return rewards + gains, {"cost_to_go": after.copy()}
+
+    def shape_one(self, reward: float, ended: bool) -> tuple[float, dict[str, Any]]:
+        """`shape` for a single environment."""
+        shaped, additions = super().shape_one(reward, ended)
+        return shaped if ended else shaped + self.gamma * self.batch.costs_arrived.item(0), additions
+
+
 class VcgShaper:
     """A car's reward is the station's, plus what the step costs in the optimum without that car.
 
@@ -109,17 +134,17 @@ class VcgShaper:
                 self._copy_day(before, row)  # Copies of a group play the same day.
             else:
                 self._solve_day(row)
+        self.now[rows] = self.batch.days["now"][rows]
         return {name: values.copy() for name, values in self.reference.items()}
 
     def _copy_day(self, source: int, row: int) -> None:
-        for array in (self.now, self.has_car, self.baseline, *self.reference.values()):
+        for array in (self.has_car, self.baseline, *self.reference.values()):
             array[row] = array[source]
 
     def _solve_day(self, row: int) -> None:
         day = self.batch.scenario(row)
         places = site_of(day).cars["place"]
         used = count_places(day)
-        self.now[row] = 0
         self.has_car[row] = np.arange(self.has_car.shape[1]) < used
         self.baseline[row] = 0.0
         self.reference["proved"][row] = True
@@ -196,4 +221,6 @@ def make_shaper(batch: Batch, shaping: str, gamma: float, time_limit: float | No
             return NoShaper()
         case "vcg":
             return VcgShaper(batch, time_limit)
+        case "cheap" if isinstance(batch, PaceBatch):
+            return ArrivalShaper(batch, shaping, gamma, time_limit)
     return PotentialShaper(batch, shaping, gamma, time_limit)

@@ -115,7 +115,9 @@ class ShapeVectorReward(VectorWrapper, ShapesBatch):
 def _unshaped_batch(env: Any) -> Batch:
     batch = batch_of(env)
     if isinstance(batch, DispatchBatch):
-        raise ValueError("V2GDispatch-v0 shapes and scales its own rewards; give it shaping= in place of this wrapper")
+        raise ValueError(
+            f"{env.unwrapped.env_id} shapes and scales its own rewards; give it shaping= in place of this wrapper"
+        )
     return batch
 
 

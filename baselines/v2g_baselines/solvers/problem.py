@@ -9,11 +9,11 @@ from v2g_baselines.solvers.cars import Clock, convert
 from v2g_baselines.solvers.site.problem import SiteProblem, site_problem_from_known, site_problem_of_day
 from v2g_env import Observation, Scenario, Schedule, State
 from v2g_env._support.arrays import Array, Floats, Ints
-from v2g_env._support.checks import whole
 from v2g_env.envs.batch import Batch
 from v2g_env.model.records import NOT_LEFT, TRUE
 from v2g_env.model.scenario import EV_DTYPE, EV_RANGES
 from v2g_env.model.site.table import BUS, site_fields, site_of
+from v2g_env.model.state import require_state
 
 # Without a selling price, a limit or a demand charge, sun and load add the same to every bill.
 _FIELDS_OF_A_FLOW = frozenset(
@@ -129,7 +129,7 @@ def _remaining_cars(day: Scenario, start: State | None) -> tuple[Array, Any, Clo
     table = day.table
     if start is None:
         return table, slice(None), Clock(0, day.n_steps, day.step_hours)
-    _check_state(day, table, start)
+    require_state(day, start, "start")
     table["initial_soc_kwh"] = start.soc_kwh
     here = np.asarray(start.departure_step) < 0
     return table[here], here, Clock(int(start.step), day.n_steps, day.step_hours)
@@ -146,16 +146,3 @@ def _cars_of_known(known: Observation) -> Array:
     table["desired_soc_kwh"] = known.soc_kwh[here] + known.needed_kwh[here]
     table["desired_departure_step"] = known.steps_to_departure[here]
     return table
-
-
-def _check_state(day: Scenario, table: Array, start: State) -> None:
-    if not isinstance(start, State):
-        raise ValueError(f"start is a {type(start).__name__}; pass env.unwrapped.state()")
-    step = whole("the state's step", start.step, 0, day.n_steps)
-    shapes = np.shape(start.soc_kwh), np.shape(start.departure_step), np.shape(start.power_kw)
-    if shapes != ((day.n_evs,), (day.n_evs,), (day.n_evs, step)):
-        raise ValueError(f"the state is not of this day, which has {day.n_evs} cars; its shapes are {shapes}")
-    valid = (np.asarray(start.soc_kwh) >= 0) & (start.soc_kwh <= table["capacity_kwh"])
-    if not valid.all():
-        n = np.argmin(valid)
-        raise ValueError(f"car {n}: the state's soc_kwh is {start.soc_kwh[n]}; it must be within 0..capacity")

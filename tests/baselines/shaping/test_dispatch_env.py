@@ -40,7 +40,7 @@ def cost_of_following(day, schedule, **options):
 @pytest.mark.parametrize("arguments", [{}, {"preset": "workplace", "n_evs": 4}, {"shaping": "vcg", "n_evs": 2}])
 def test_the_checkers_pass_without_warning(arguments):
     def make():
-        return gymnasium.make("v2g_env:V2GDispatch-v0", step_minutes=120, **arguments)
+        return gymnasium.make(gymnasium.spec("V2GDispatch-v0"), step_minutes=120, **arguments)
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -175,7 +175,7 @@ def test_the_entries_are_named_and_documented():
     assert seen["car_0.laxity"] == pytest.approx(-0.5 / 1.5)
     assert seen["car_0.forced_overload"] == pytest.approx(15.5 / (6 + 15.5))
     assert (seen["car_1.hours_to_departure"], seen["sun"]) == (pytest.approx(4 / 7), 0)
-    page = (ROOT / "docs/dispatch.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/dispatch-v0.md").read_text(encoding="utf-8")
     of_a_site = layout.SITE_CAR_ENTRIES | layout.SITE_STATION_ENTRIES
     for name, entry in (layout.CAR_ENTRIES | layout.STATION_ENTRIES | of_a_site).items():
         assert f"| `{name}` | {entry.meaning} |" in page

@@ -17,7 +17,7 @@ from v2g_env.days.sources import PRESETS
 
 DAYS = [random_day(seed, 3, 6) for seed in range(5)]
 SITES = [random_site(seed, every_field=seed % 2) for seed in range(6)]
-PLAYED_IDS = ["V2GStation-v0", "V2GSite-v0", "V2GDispatch-v0"]
+PLAYED_IDS = ["V2GStation-v0", "V2GSite-v0", "V2GDispatch-v0", "V2GDispatch-v1"]
 ARGUMENTS = {
     "list": lambda: {"scenarios": DAYS},
     "tuple": lambda: {"scenarios": tuple(DAYS)},

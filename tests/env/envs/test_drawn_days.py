@@ -56,7 +56,7 @@ def assert_holds_its_scenarios(envs):
         assert held(batch_of(envs), row) == held(batch_of(twin), row)
 
 
-@pytest.mark.parametrize("env_id", [SITE, "V2GDispatch-v0"])
+@pytest.mark.parametrize("env_id", [SITE, "V2GDispatch-v0", "V2GDispatch-v1"])
 @pytest.mark.parametrize("options", [{}, {"n_evs": 3, "step_minutes": np.float32(40), "places": 9, "horizon": 300}])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_drawn_day_is_held_as_its_scenario_would_be(monkeypatch, preset, options, env_id):

@@ -11,7 +11,16 @@ from scipy.optimize import LinearConstraint, minimize
 
 from days import close, small_day
 from sites import at, feeders_above, plain_charges, plain_site_cost, random_site
-from v2g_env import SiteEnv, SiteVectorEnv, StationEnv, StationParallelEnv, evaluate, parse_observation, sample_days
+from v2g_env import (
+    Feeder,
+    SiteEnv,
+    SiteVectorEnv,
+    StationEnv,
+    StationParallelEnv,
+    evaluate,
+    parse_observation,
+    sample_days,
+)
 from v2g_env.model.costs import step_costs
 
 
@@ -277,3 +286,17 @@ def test_making_an_environment_calls_a_users_generator_once(make):
     calls = []
     make(scenarios=lambda _: calls.append(1) or small_day())
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("cars", "fields", "overload_kw"),
+    [
+        ([{}, {}], {"bus_kw": 7}, 3),
+        ([{}, {}], {"bus_kw": 20, "import_limit_kw": 8, "site_load_kw": 2}, 4),
+        ([{"feeder": 0}, {"feeder": 0}], {"bus_kw": 7, "feeders": [Feeder(8)]}, 2 + 1),
+        ([{"initial_soc_kwh": 39.2, "capacity_kwh": 40}, {}], {"bus_kw": 7}, 0),  # The first battery takes 1 kW.
+    ],
+)
+def test_the_overload_is_what_broke_the_grids_limits_and_not_a_batterys(cars, fields, overload_kw):
+    info = started(small_day(*cars, **fields))[0].step([1, 1, 0, 0])[4]
+    assert info["overload_kw"] == pytest.approx(overload_kw) and info["projection_kw"] > 0

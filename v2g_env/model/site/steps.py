@@ -14,8 +14,8 @@ from v2g_env.model.projection import narrow_to_limit
 from v2g_env.model.records import OUTCOMES, Day, Place
 from v2g_env.model.site.table import BUS, NO_CAR, Series
 
-SITE_OUTCOMES = (*OUTCOMES, "demand_charge", "meter_kw", "peak_kw")
-_DEMAND_CHARGE, _METER, _PEAK = range(len(OUTCOMES), len(SITE_OUTCOMES))
+SITE_OUTCOMES = (*OUTCOMES, "demand_charge", "meter_kw", "peak_kw", "overload_kw")
+_DEMAND_CHARGE, _METER, _PEAK, OVERLOAD = range(len(OUTCOMES), len(SITE_OUTCOMES))
 _Int16 = Annotated[int, np.int16]
 
 STEP = np.dtype([(name, np.float64) for name in Series._fields])
@@ -134,8 +134,10 @@ def charge_after(charger: Charger, car: Place, grid_kwh: float) -> float:
 @borrowing
 def keep_feeders(
     site: OneSite, wishes: Array, count: int, least_kw: float, most_kw: float, scratch: tuple[Array, ...]
-) -> float:
-    """Narrow the wishes until every feeder fits, whatever shift the bus will need. Returns their load.
+) -> tuple[float, float]:
+    """Narrow the wishes until every feeder fits, whatever shift the bus will need.
+
+    Returns their load, and the kW by which they overloaded the feeders and then the bus or the meter.
 
     A feeder can be overloaded one way only if it is so unshifted, or if a node above it is overloaded the other way.
     """
@@ -148,14 +150,15 @@ def keep_feeders(
     for k in range(count):
         wish = wishes[k]
         loads[chargers[wish.place].node].kw += min(max(wish.request, wish.low), wish.high)
-    fits = True
+    overload_kw = 0.0
     for node in range(n_nodes - 1, BUS, -1):
         limit_kw = nodes[node].limit_kw
-        fits &= abs(loads[node].kw) <= limit_kw
+        overload_kw += max(abs(loads[node].kw) - limit_kw, 0.0)
         loads[nodes[node].parent].kw += min(max(loads[node].kw, -limit_kw), limit_kw)
     load: float = loads[BUS].kw
-    if fits and least_kw <= load <= most_kw:
-        return load
+    overload_kw += max(load - most_kw, least_kw - load, 0.0)
+    if not overload_kw:
+        return load, 0.0
 
     loads[BUS].may_overdraw = load < least_kw
     loads[BUS].may_overgive = load > most_kw
@@ -169,7 +172,7 @@ def keep_feeders(
             may_overload = above.may_overdraw if direction > 0 else above.may_overgive
             if may_overload or direction * loads[node].kw > nodes[node].limit_kw:
                 _narrow_feeder(nodes[node], chargers, wishes, count, below, direction)
-    return load
+    return load, overload_kw
 
 
 @borrowing

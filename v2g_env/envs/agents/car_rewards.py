@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.wrappers import NormalizeReward
 
 from v2g_env._support.arrays import Floats
-from v2g_env.envs.agents import car_costs
+from v2g_env.envs.agents.views import car_costs
 from v2g_env.envs.station import batch_of, wrappers_of
 
 Step = tuple[Any, Any, bool, bool, dict[str, Any]]

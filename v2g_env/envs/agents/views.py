@@ -8,6 +8,7 @@ from gymnasium.spaces import Box, Space
 from v2g_env._support.arrays import Array, Floats
 from v2g_env._support.checks import show
 from v2g_env.envs.batch import Batch
+from v2g_env.model.records import NOT_LEFT
 
 WRAP_OUTSIDE = "put it around the parallel environment"
 
@@ -27,19 +28,21 @@ def view_space(batch: Batch, station_space: Space[Any]) -> Space[Any]:
 
 
 def agent_action_spaces(batch: Batch, station_space: Space[Any]) -> list[Box]:
-    """Each place's two entries of the station's action space, as its wrappers have left it."""
+    """Each place's two entries of the station's action space, and then the site's, as its wrappers have left it."""
     places = batch.source.places
     if (
         not isinstance(station_space, Box)
-        or station_space.shape != (2 * places,)
+        or station_space.shape != (2 * places + batch.site_actions,)
         or station_space.low.dtype.kind != "f"
     ):
         raise ValueError(
             f"a wrapper of env makes the action space {show(station_space)}, "
             f"which has no two real numbers for each of {places} agents; {WRAP_OUTSIDE}"
         )
-    lows = station_space.low.reshape(2, places).T
-    highs = station_space.high.reshape(2, places).T
+    of_the_site = range(2 * places, 2 * places + batch.site_actions)
+    entries = [[place, places + place, *of_the_site] for place in range(places)]
+    lows = station_space.low[entries]
+    highs = station_space.high[entries]
     if batch.orders_rows and ((lows != lows[0]).any() or (highs != highs[0]).any()):
         raise ValueError(
             f"a wrapper of env gives the rows different action bounds, and an agent's row changes; {WRAP_OUTSIDE}"
@@ -61,9 +64,19 @@ def agent_views(batch: Batch, observations: Array) -> Array:
 
 
 def joint_actions(batch: Batch, by_place: Array) -> Array:
-    """(copies, 2 places), from the agents' actions as (copies, places, 2)."""
-    by_row = np.take_along_axis(by_place, batch.row_places()[..., None], axis=1)
-    return by_row.transpose(0, 2, 1).reshape(len(by_row), -1)
+    """The stations' actions, from the agents' as (copies, places, entries).
+
+    An entry for the whole site is the mean over the agents that have a car, or over all if none has.
+    """
+    by_row = np.take_along_axis(by_place[..., :2], batch.row_places()[..., None], axis=1)
+    of_rows = by_row.transpose(0, 2, 1).reshape(len(by_row), -1)
+    if not batch.site_actions:
+        return of_rows
+    has_car = (batch.places["departure_step"] == NOT_LEFT) & (
+        batch.places["arrival_step"] <= batch.days["now"][:, None]
+    )
+    counts = has_car | ~has_car.any(axis=1, keepdims=True)
+    return np.hstack([of_rows, by_place[..., 2:].mean(axis=1, where=counts[..., None])])
 
 
 def car_costs(batch: Batch) -> Floats:
