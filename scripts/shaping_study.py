@@ -23,7 +23,7 @@ from v2g_baselines import Sweep, solve
 from v2g_baselines.sweeps.sweep import Failure
 from v2g_env import sample_days
 from v2g_env.render.pictures import save_figure
-from v2g_training.learning.recipe import load_recipe
+from v2g_training.learning.recipe import load_recipe, recipe_in_format
 from v2g_training.learning.reinforcement.learner import Reinforcer
 from v2g_training.learning.tasks import StationTask
 from v2g_training.pages.charts import new_figure
@@ -60,7 +60,7 @@ def scored_days(split):
 
 def excess_percent(policy, split):
     days, optimum = scored_days(split)
-    envs = gymnasium.make_vec("V2GDispatch-v0", len(days), scenarios=days, shaping="none")
+    envs = gymnasium.make_vec(gymnasium.spec("V2GDispatch-v0"), len(days), scenarios=days, shaping="none")
     observations, _ = envs.reset(options={"scenario": days})
     cost = 0.0
     for _ in range(days[0].n_steps):
@@ -70,7 +70,7 @@ def excess_percent(policy, split):
 
 
 def recipe_of(trial):
-    base = load_recipe("ppo")
+    base = load_recipe(recipe_in_format("ppo", 2))  # the one of V2GDispatch-v0
     settings = base.settings | trial.settings | {"batch_size": 96, "n_epochs": 4}
     settings["vf_coef"] = 0.5 if settings.pop("critic") else 0
     copies = settings.pop("copies")

@@ -43,6 +43,13 @@ def test_a_stored_run_costs_what_it_did_and_resumes(tmp_path, sites, name):
     assert v2g_training.train(run, resume=True, steps=200)[-1]["step"] >= 200
 
 
+def test_a_stored_run_stays_on_its_version_of_the_environment(tmp_path):
+    run = shutil.copytree(FOLDER / "run-ppo", tmp_path / "run")
+    v2g_training.train(run, resume=True)  # It has nothing left to do.
+    v2g_training.train(run, resume=True, steps=200)
+    assert v2g_training.load_policy(run).policy.env_id == "V2GDispatch-v0"
+
+
 def test_a_stored_surcharge_costs_what_it_did_and_resumes(tmp_path, sites):
     run = shutil.copytree(FOLDER / "run-surcharge", tmp_path / "run")
     menu = v2g_baselines.make_mechanism("menu", surcharge=run)

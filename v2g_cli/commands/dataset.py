@@ -15,7 +15,8 @@ def dataset(
     policy: Annotated[str, Option(help=f"One of: {POLICY_HELP}.")] = "oracle",
     dataset_id: Annotated[str, Option("--id", help="The dataset's id in Minari.")] = "v2g/station-v0",
     env_id: Annotated[
-        str | None, Option("--env", help="V2GStation-v0, V2GSite-v0 or V2GDispatch-v0; by default the policy's own.")
+        str | None,
+        Option("--env", help="V2GStation-v0, V2GSite-v0, V2GDispatch-v1 or -v0; by default the policy's own."),
     ] = None,
     day_flags: DayFlags,
     time_limit: TimeLimit = None,

@@ -34,6 +34,8 @@ def test_a_dataset_loads_and_replays(v2g, monkeypatch, days):
         ("bidder:ZEROS", "", "V2GDispatch-v0"),
         ("bidder:ZEROS", "--env V2GStation-v0", "V2GStation-v0"),
         ("oracle", "--env V2GDispatch-v0", "V2GDispatch-v0"),
+        ("oracle", "--env V2GDispatch-v1", "V2GDispatch-v1"),
+        ("pace", "", "V2GDispatch-v1"),
     ],
 )
 def test_any_policy_is_recorded_in_either_environment_at_its_own_cost(v2g, monkeypatch, policy, flag, env_id):

@@ -26,7 +26,7 @@ def test_solve_vcg_and_compare_show_the_bill(v2g):
     assert "peak (kW)" in Path("out/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("flag", ["", "--env V2GDispatch-v0"])
+@pytest.mark.parametrize("flag", ["", "--env V2GDispatch-v0", "--env V2GDispatch-v1"])
 def test_a_dataset_of_sites_costs_the_optimum_and_replays(v2g, flag, monkeypatch):
     written = v2g(f"dataset --scenarios sites.jsonl --out data {flag} --json").json
     assert written["mean_cost"] == pytest.approx(sum(solve(day).cost for day in [*DAYS, small_day()]) / 3, rel=1e-4)

@@ -30,7 +30,7 @@ def test_a_model_of_the_site_is_scored_as_its_library_scores_it(normalised):
 
 
 @pytest.mark.parametrize("layout", [{}, {"window": 6, "feeders": 5, "places": 9}])
-@pytest.mark.parametrize("env_id", ["V2GSite-v0", "V2GDispatch-v0"])
+@pytest.mark.parametrize("env_id", ["V2GSite-v0", "V2GDispatch-v0", "V2GDispatch-v1"])
 def test_a_wrapped_model_finds_its_environment(env_id, layout):
     def wrap(env):
         return gymnasium.wrappers.FrameStackObservation(env, 2)

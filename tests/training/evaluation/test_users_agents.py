@@ -265,11 +265,9 @@ def test_early_departure_is_found_beneath_supersuit():
     )
 
 
-def make_dispatch(wrap=lambda env: env):
-    def true_rewards(env):
-        return Monitor(TrueCost(env))
-
-    return DummyVecEnv([lambda: wrap(true_rewards(gymnasium.make("V2GDispatch-v0", split="test", **STATION)))])
+def make_dispatch(wrap=lambda env: env, version=0, **options):
+    env = gymnasium.make(f"V2GDispatch-v{version}", split="test", **STATION, **options)
+    return DummyVecEnv([lambda: wrap(Monitor(TrueCost(env)))])
 
 
 class TrueCost(gymnasium.Wrapper):
@@ -279,8 +277,10 @@ class TrueCost(gymnasium.Wrapper):
 
 
 @pytest.mark.parametrize("name", [None, "normalised", "rescaled", "flattened stack"])
-def test_a_dispatch_agent_is_recognised_alive_and_loaded(name, tmp_path):
-    env = VecNormalize(make_dispatch()) if name == "normalised" else make_dispatch(WRAPS.get(name, lambda env: env))
+@pytest.mark.parametrize("options", [{"version": 0}, {"version": 1}, {"version": 1, "control": "site"}])
+def test_a_dispatch_agent_is_recognised_alive_and_loaded(name, options, tmp_path):
+    env = make_dispatch(WRAPS.get(name, lambda env: env), **options)
+    env = VecNormalize(env) if name == "normalised" else env
     model = trained(env)
     model.save(tmp_path / "agent")
     policies = [model, PPO.load(tmp_path / "agent")]

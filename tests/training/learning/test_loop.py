@@ -64,7 +64,7 @@ def test_a_short_run_beats_the_rules_and_leaves_global_state_alone(tmp_path):
 def test_an_interrupted_run_resumes_from_its_last_checkpoint(tmp_path, recipe_file, text):
     out = tmp_path / "run"
     with pytest.raises(Stop):
-        train(out, recipe_file(text, 2), steps=384, checkpoint_every=128, scenarios=TINY, progress=stop_at(200))
+        train(out, recipe_file(text, 3), steps=384, checkpoint_every=128, scenarios=TINY, progress=stop_at(200))
     saved = load_tensors(out / "resume.safetensors")
 
     steps_shown = []
@@ -153,4 +153,22 @@ def test_a_run_with_state_dependent_noise_loads(tmp_path, recipe_file, text):
 
 
 def test_a_groups_rollout_covers_a_day_of_any_length(tmp_path):
-    assert train(tmp_path, "ppo", steps=1, n_evs=1, step_minutes=10)[-1]["step"] == 256 * 72
+    assert train(tmp_path, "ppo", steps=1, n_evs=1, step_minutes=10)[-1]["step"] == 344 * 72  # of 512 copies
+
+
+def test_ppo_learns_on_a_site_and_its_curve_has_llf(tmp_path, recipe_file):
+    recipe = recipe_file('base = "ppo"\ncopies = 256\nwidth = 16\nlayers = 2', 3)
+    days = {"preset": "apartments", "n_evs": 4, "step_minutes": 120}
+    first, *_, last = train(tmp_path / "run", recipe, steps=150_000, checkpoint_every=150_000, **days)
+    scored = sample_days(100, split="validation", **days)
+    agent, zeros, llf, _ = compare([str(tmp_path / "run"), "pace", "llf"], scored).summary
+    assert (last["cost"], last["llf"]) == pytest.approx((agent["cost"], llf["cost"]), rel=1e-5)
+    assert last["cost"] < first["cost"] == pytest.approx(zeros["cost"], rel=1e-3)
+
+
+@pytest.mark.parametrize("cost", [20, 3000])
+def test_a_flat_curve_shows_llf_and_the_optimum(cost):
+    curve = [{"step": step, "cost": cost, "llf": 20, "optimum": 10} for step in (0, 100)]
+    costs, scores = StationTask({"n_evs": 1}, None, "V2GDispatch-v1").plot(curve).axes
+    assert costs.get_ylim()[0] < 10 and costs.get_ylim()[1] > cost
+    assert scores.get_ylim()[0] < 10 * (20 - cost) and scores.get_ylim()[1] > 100

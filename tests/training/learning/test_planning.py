@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import pytest
@@ -40,3 +41,14 @@ def test_a_stored_preset_run_refuses_another_split(tmp_path):
     shutil.copytree(STORED / "run-1-ppo", tmp_path / "run")
     with pytest.raises(ValueError, match="another split"):
         train(tmp_path / "run", resume=True, split="test")
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "steps"),
+    [("car_steps = 90", {}, 60), ("car_steps = 90", {"steps": 70}, 70), ("steps = 80\ncar_steps = 900", {}, 80)],
+)
+def test_a_busier_day_gets_fewer_steps_unless_they_are_given(tmp_path, recipe_file, text, given, steps):
+    one_and_a_half_cars = small_day({"desired_departure_step": 4}, {"desired_departure_step": 2})
+    recipe = recipe_file(f'base = "ppo"\ncopies = 8\n{text}\n[settings]\nn_steps = 8', 3)
+    train(tmp_path / "run", recipe, scenarios=[one_and_a_half_cars], checkpoint_every=100, **given)
+    assert json.loads((tmp_path / "run/run.json").read_text(encoding="utf-8"))["recipe"]["steps"] == steps

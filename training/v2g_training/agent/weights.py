@@ -15,18 +15,18 @@ from v2g_env._support.arrays import Array
 from v2g_env._support.checks import choice, whole
 from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike, naming
-from v2g_env.dispatch import layout
 from v2g_env.envs.observation import observation_size, observation_space
 from v2g_env.envs.site_observation import Layout, layout_of_space
-from v2g_env.playing.interfaces import DISPATCH, STATION, known_env_id, setting_of_space
+from v2g_env.playing.interfaces import ENTRIES, STATION, known_env_id, setting_of_space
 from v2g_training.agent.locations import weights_path
 from v2g_training.agent.policy import AttentionPolicy
-from v2g_training.agent.shared_policy import SharedPolicy
+from v2g_training.agent.shared_policy import PacePolicy, SharedPolicy
 from v2g_training.agent.tensors import load_tensors, save_tensors
 
 _CLASSES: dict[str, type[BasePolicy]] = {
     "attention": AttentionPolicy,
     "shared": SharedPolicy,
+    "pace": PacePolicy,
     "ppo": ActorCriticPolicy,
     "sac": SACPolicy,
     "td3": TD3Policy,
@@ -64,7 +64,7 @@ def policy_arguments(kind: str, width: int, layers: int, **more: Any) -> tuple[t
     width = whole("width", width, 1, 1024)
     layers = whole("layers", layers, 1, 24)
     policy_class = _CLASSES[choice("kind of network", kind, _CLASSES)]
-    if kind in ("attention", "shared"):
+    if kind in ("attention", "shared", "pace"):
         return policy_class, {"width": width, "layers": layers, **more}
     return policy_class, {"net_arch": [width] * layers}
 
@@ -122,6 +122,6 @@ def _observation_space(env_id: str | None, observation_length: int, action_lengt
     places = action_length // 2
     if env_id is None:
         return Box(-np.inf, np.inf, (observation_length,), np.float32)
-    if known_env_id(env_id) == DISPATCH:
-        return layout.observation_space(places)
+    if entries := ENTRIES.get(known_env_id(env_id)):
+        return entries.space(entries.count_rows(observation_length) or 0)
     return observation_space(places, observation_length - observation_size(places, 0))

@@ -25,7 +25,7 @@ from v2g_env.days.random_numbers import pcg64
 from v2g_env.days.sources import MAX_DAYS, Source
 from v2g_env.envs.station import batch_of
 from v2g_env.playing.harness import for_all_of, make_harness
-from v2g_env.playing.interfaces import DISPATCH, Setting, Size, hardest_day, known_env_id
+from v2g_env.playing.interfaces import ENTRIES, Setting, Size, hardest_day, known_env_id
 from v2g_env.playing.rollout import play
 from v2g_env.playing.seeding import seeded
 from v2g_env.playing.wrapped_policy import unwrap
@@ -89,7 +89,7 @@ def write_dataset(root: Path, dataset_id: str, recording: Recording, sweep: Swee
     with writing(root):
         root.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=root) as scratch, _minari_root(scratch):
-            rewards = "shaped and scaled" if actor.setting.env_id == DISPATCH else "minus the social cost"
+            rewards = "shaped and scaled" if actor.setting.env_id in ENTRIES else "minus the social cost"
             description = f"{recording.policy} on {actor.setting.env_id}; rewards are {rewards}"
             minari.create_dataset_from_buffers(
                 dataset_id, episodes, env, algorithm_name=recording.policy, description=description

@@ -12,11 +12,12 @@ from v2g_env.days.frozen.names import task_in
 from v2g_env.days.sources import Scenarios, Source, listed_days
 from v2g_env.days.splits import part_of
 from v2g_env.playing.interfaces import STATION, usual_env_id
-from v2g_training.learning.recipe import Recipe, load_recipe, station_recipe
+from v2g_training.learning.recipe import Recipe, load_recipe, recipe_in_format
 from v2g_training.learning.recipes import RECIPES
 from v2g_training.learning.run_folder import Run
 
 _DRIVERS_TASKS = ("reporting", "drivers")
+_COUNTED_DAYS = 20
 _HELD_OUT_DAYS = 100
 _USUAL_CHECKPOINTS = 10
 
@@ -47,6 +48,8 @@ def planned_run(given: RunArguments) -> Run:
 
     options, days, held_out = _days(given, recipe)
     recipe = _for_days(recipe, [*days, *held_out] or Source(**options).examples())
+    if recipe.car_steps and given.steps is None:
+        recipe = _within_car_steps(recipe, days or Source(**options).sample(_COUNTED_DAYS, 0, "train"))
 
     checkpoint_every = given.checkpoint_every
     if checkpoint_every is None:
@@ -105,6 +108,13 @@ def _for_days(recipe: Recipe, days: list[Scenario]) -> Recipe:
     return recipe.on(usual_env_id(*days)) if (recipe.network, recipe.env_id) == ("attention", STATION) else recipe
 
 
+def _within_car_steps(recipe: Recipe, days: list[Scenario]) -> Recipe:
+    """A step takes time in proportion to the cars present, so a busier site gets fewer steps."""
+    stays = sum(int((day.table["desired_departure_step"] - day.table["arrival_step"]).sum()) for day in days)
+    cars_present = max(stays / sum(day.n_steps for day in days), 1)
+    return dataclasses.replace(recipe, steps=min(recipe.steps, math.ceil(recipe.car_steps / cars_present)))
+
+
 def _mechanism(given: RunArguments, task: str) -> str | None:
     if task in _DRIVERS_TASKS:
         return given.mechanism or "vcg"
@@ -118,7 +128,7 @@ def _mechanism(given: RunArguments, task: str) -> str | None:
 def _recipe(given: RunArguments, task: str) -> Recipe:
     """The named recipe or the usual one, with the given steps and shaping."""
     if task != "station":
-        name = station_recipe(given.recipe or task)
+        name = recipe_in_format(given.recipe or task, 1)  # Their environments have the station's plain interface.
     else:
         usual = "dagger" if given.shaping is None else "ppo"
         name = _for_shaping(given.recipe or usual, given.shaping)
@@ -142,10 +152,9 @@ def _clashes(run: Run, given: RunArguments) -> list[str]:
     clashes = _contradicted(given, seed=run.seed, task=run.task, shaping=run.recipe.shaping)
     clashes += _contradicted(given, late_arrival=run.late_arrival, mechanism=mechanism)
     if given.recipe is not None:
-        is_on_station = run.recipe.environment == "station"
-        named = load_recipe(
-            station_recipe(given.recipe) if is_on_station else _for_shaping(given.recipe, run.recipe.shaping)
-        )
+        version = {"station": 1, "dispatch": 2}.get(run.recipe.environment, 3)  # when the name meant its environment
+        name = given.recipe if version == 1 else _for_shaping(given.recipe, run.recipe.shaping)
+        named = load_recipe(recipe_in_format(name, version))
         # Arguments may have replaced these two when the run began, so they are no sign of another recipe.
         original = dataclasses.replace(run.recipe, steps=named.steps, shaping=named.shaping)
         if original not in (named, _for_days(named, Source(**run.environment).examples() + run.held_out)):

@@ -1,6 +1,7 @@
 """Recipes: how to train, as data. The packaged ones are in ``recipes/``, and docs/learning.md lists the keys."""
 
 import dataclasses
+import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,13 +11,16 @@ from typing import Any
 from v2g_baselines.shaping.shapers import SHAPINGS
 from v2g_env._support.checks import choice, number, show, whole
 from v2g_env._support.files import PathLike, decode, naming, read_bytes
-from v2g_env.playing.interfaces import DISPATCH, SITE, STATION
+from v2g_env.playing.interfaces import DISPATCH, PACE, SITE, STATION
 from v2g_training.learning.recipes import FOLDER, RECIPES
 
 LEARNERS = {"pathwise": "learning.pathwise.learner:PathwiseLearner"}
 """The algorithms that train a network without Stable-Baselines3, each with the address of its `phases.Learner`."""
 MOST_STEPS = 10**11
-_ENV_IDS = {"station": STATION, "dispatch": DISPATCH, "site": SITE}
+_ENV_IDS = {"station": STATION, "site": SITE, "dispatch": DISPATCH, "dispatch-v1": PACE}
+_FORMATS = (1, 2, 3)
+# The recipes whose names meant V2GDispatch-v0 in format 2, and so still do in its files and runs.
+_FORMAT_2 = FOLDER / "format-2"
 # What these names meant in format 1, and so still mean in its files and runs.
 _FORMAT_1_NAMES = {"ppo": "station-ppo", "sac": "station-sac", "td3": "station-td3"}
 # The keys that are whole numbers from 1, each with its highest value.
@@ -84,10 +88,12 @@ class Recipe:
     mix: list[dict[str, Any]] = field(default_factory=list)
     refining_share: float = 0.0
     refining_learning_rate: float = 4e-4
+    car_steps: int = 0  # the most that `steps` times the cars present may be, or 0 for no limit
 
     def __post_init__(self) -> None:
         for name, most in _COUNTS.items():
             object.__setattr__(self, name, whole(name, getattr(self, name), 1, most))
+        object.__setattr__(self, "car_steps", whole("car_steps", self.car_steps, 0, MOST_STEPS))
         for name, (low, high) in _RANGES.items():
             number(name, getattr(self, name), low, high)
         choice("network", self.network, ("mlp", "attention", "shared"))
@@ -117,7 +123,9 @@ class Recipe:
             )
         if self.network != "mlp" and self.algorithm in ("sac", "td3"):
             raise ValueError(f'the {self.network} network is for PPO; set network = "mlp" for {self.algorithm}')
-        fitting = {"attention": ["station", "site"], "shared": ["dispatch"]}.get(self.network, [self.environment])
+        fitting = {"attention": ["station", "site"], "shared": ["dispatch-v1", "dispatch"]}.get(
+            self.network, [self.environment]
+        )
         if self.environment not in fitting:
             raise ValueError(
                 f'the {self.network} network needs environment = "{fitting[0]}"; set that, or another base'
@@ -130,8 +138,11 @@ class Recipe:
             raise ValueError("groups have a rollout buffer of their own; leave out rollout_buffer_class")
         if not isinstance(self.per_car, bool):
             raise ValueError(f"per_car is {show(self.per_car)}; it must be true or false")
-        if self.per_car and (self.network != "shared" or self.shaping not in ("none", "vcg")):
-            raise ValueError('per_car needs network = "shared", and the shaping "vcg" or "none"')
+        is_for_cars = (self.network, self.environment) == ("shared", "dispatch") and self.shaping in ("none", "vcg")
+        if self.per_car and not is_for_cars:
+            raise ValueError(
+                'per_car needs network = "shared", environment = "dispatch", and the shaping "vcg" or "none"'
+            )
         if self.imitation_share == 1 and self.shaping != "none":
             raise ValueError("this recipe only imitates, so a shaping has no effect; use ppo or dagger-ppo")
 
@@ -151,6 +162,7 @@ class Recipe:
         """What it takes to build the policy again."""
         kind = self.algorithm if self.network == "mlp" else self.network
         critic = {"critic": self.settings.get("vf_coef") != 0} if kind == "shared" else {}
+        kind = "pace" if (kind, self.env_id) == ("shared", PACE) else kind
         return {"kind": kind, "width": self.width, "layers": self.layers, **critic}
 
     def for_days_of(self, n_steps: int) -> "Recipe":
@@ -158,7 +170,10 @@ class Recipe:
         asked = self.settings.get("n_steps", n_steps)
         if self.group_size == 1 or whole("n_steps", asked, 1) >= n_steps:
             return self
-        return dataclasses.replace(self, settings=self.settings | {"n_steps": n_steps})
+        groups = self.copies // self.group_size
+        if self.env_id == PACE:  # Fewer copies keep the rollout's size. Runs of the other environments never did that.
+            groups = math.ceil(groups * asked / n_steps)
+        return dataclasses.replace(self, copies=groups * self.group_size, settings=self.settings | {"n_steps": n_steps})
 
     def on(self, env_id: str) -> "Recipe":
         """The same recipe in another environment."""
@@ -181,9 +196,12 @@ def recipe_from(fields: Mapping[str, Any]) -> Recipe:
     return Recipe(**fields)
 
 
-def station_recipe(name: PathLike) -> PathLike:
-    """The recipe that a name stood for in format 1, when all recipes learnt on the station's own interface."""
-    return _FORMAT_1_NAMES.get(str(name), name)
+def recipe_in_format(name: PathLike, version: int) -> PathLike:
+    """The recipe that a name stood for in files and runs of some format."""
+    if version == 1 and str(name) in _FORMAT_1_NAMES:
+        return _FORMAT_1_NAMES[str(name)]
+    kept = _FORMAT_2 / f"{name}.toml"
+    return kept if version < 3 and name in RECIPES and kept.exists() else name
 
 
 def load_recipe(name: PathLike) -> Recipe:
@@ -201,12 +219,11 @@ def load_recipe(name: PathLike) -> Recipe:
         except RecursionError:
             raise ValueError("the recipe is nested too deeply") from None
         version = fields.pop("format", None)
-        if version not in (1, 2):
-            raise ValueError(
-                "a recipe must have the line format = 2 or format = 1; upgrade v2g-env if its format is later"
-            )
+        if version not in _FORMATS:
+            raise ValueError("a recipe must have the line format = 3, 2 or 1; upgrade v2g-env if its format is later")
         if "base" in fields:
             base_name = choice("base recipe", fields.pop("base"), RECIPES)
-            base = load_recipe(station_recipe(base_name) if version == 1 else base_name)
-            fields = dataclasses.asdict(base) | fields
+            base = load_recipe(recipe_in_format(base_name, version))
+            own_budget = {"car_steps": 0} if "steps" in fields else {}
+            fields = dataclasses.asdict(base) | own_budget | fields
         return recipe_from(fields)

@@ -23,6 +23,7 @@ from v2g_training.learning.reinforcement.vec_env import StationVecEnv
 from v2g_training.pages.charts import new_figure
 
 Curve = list[dict[str, Any]]
+_WIDE_RANGE = 10  # a ratio of costs that needs a logarithmic scale
 _SCORED_CARS = 500  # in all the scored days together
 
 
@@ -34,7 +35,7 @@ class StationTask:
         self.environment = environment
         self.source = Source(**environment)
         with refusal_worded("the agent of this recipe cannot see all of", "use the recipe dagger, ppo, sac or td3"):
-            gymnasium.make_vec(env_id, 1, scenarios=[*self.source.examples(), *(held_out or ())])
+            _make_vec(env_id, 1, scenarios=[*self.source.examples(), *(held_out or ())])
         count = max(2, min(100, _SCORED_CARS // self.source.places))
         self.days = held_out[:count] if held_out else self.source.sample(count, 0, "validation")
 
@@ -56,8 +57,8 @@ class StationTask:
         )
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
-        """Mean cost, beside the optimum and the naive schedule."""
-        return scores_of(self._play(policy), self._solutions, naive=self._naive_costs)
+        """Mean cost, beside the optimum, the naive schedule and LLF."""
+        return scores_of(self._play(policy), self._solutions, **self._baseline_costs)
 
     def _play(self, policy: BasePolicy) -> Floats:
         """The policy's cost on each scored day."""
@@ -65,7 +66,7 @@ class StationTask:
         size: dict[str, Any] = {"places": self.source.places, "horizon": self.source.horizon}
         if self.env_id == SITE and isinstance(policy, AttentionPolicy):  # as in a rollout
             size["window"] = self.source.horizon
-        envs = gymnasium.make_vec(self.env_id, count, scenarios=self.days, **size)
+        envs = _make_vec(self.env_id, count, scenarios=self.days, **size)
         observations, _ = envs.reset(options={"scenario": self.days})
         costs = np.zeros(count)
         running = np.ones(count, np.bool_)  # A copy whose day has ended starts another, which does not count.
@@ -81,20 +82,40 @@ class StationTask:
         return [solve(day, time_limit=2) for day in self.days]
 
     @cached_property
-    def _naive_costs(self) -> Floats:
-        return np.array([evaluate(day, rollout(make_policy("naive"), day)).total for day in self.days])
+    def _baseline_costs(self) -> dict[str, Floats]:
+        def costs_of(name: str) -> Floats:
+            return np.array([evaluate(day, rollout(make_policy(name), day)).total for day in self.days])
+
+        return {name: costs_of(name) for name in ("naive", "llf")}
 
     def plot(self, curve: Curve) -> Figure:
-        """Cost, and its excess over the optimum, against steps."""
-        figure, (axes, excess) = new_figure(2)
-        plot_costs(axes, curve, cost="agent", naive="naive", optimum="optimum")
-        if min(curve[-1]["optimum"], curve[-1]["naive"]) > 0:
+        """Cost and score against steps. Both show LLF and the optimum, so that a flat curve has a scale."""
+        figure, (axes, scored) = new_figure(2)
+        llf, optimum = curve[-1]["llf"], curve[-1]["optimum"]
+        plot_costs(axes, curve, cost="agent", llf="LLF", optimum="optimum")
+        if 0 < _WIDE_RANGE * optimum < max(row["cost"] for row in curve):
             axes.set_yscale("log")
         axes.set(xlabel="steps", ylabel=f"mean cost of {len(self.days)} scored episodes", title="Learning curve")
-        plot_column(excess, curve, "excess_percent", marker="o")
-        excess.set_yscale("symlog", linthresh=1)
-        excess.set(xlabel="steps", ylabel="percent", title="Above the optimum", ylim=(0, None))
+        has_regret = llf - optimum > 1e-6 * abs(llf)  # Without it there is no score.
+        scores = [100 * (llf - row["cost"]) / (llf - optimum) if has_regret else np.nan for row in curve]
+        plot_scores(scored, [row["step"] for row in curve], scores, marker="o")
+        scored.set(xlabel="steps", ylabel="0 for LLF, 100 for the optimum", title="Score")
         return figure
+
+
+def _make_vec(env_id: str, copies: int, **arguments: Any) -> Any:
+    """By its spec, since Gymnasium would call a stored run's version out of date."""
+    return gymnasium.make_vec(gymnasium.spec(env_id), copies, **arguments)
+
+
+def plot_scores(axes: Any, steps: Any, scores: Any, **style: Any) -> None:
+    """Draw scores between level lines at 0 and 100. Far lower scores get a logarithmic scale."""
+    axes.plot(steps, scores, **style)
+    axes.axhline(0, color="tab:orange", linestyle=":")
+    axes.axhline(100, color="0.2", linestyle="--")
+    if min(scores) < -200:
+        axes.set_yscale("symlog", linthresh=100, linscale=2)
+        axes.set_ylim(2 * min(scores), 110)
 
 
 def scores_of(costs: Floats, solutions: list[Solution], **baselines: Floats) -> dict[str, Any]:

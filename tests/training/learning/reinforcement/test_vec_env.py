@@ -10,7 +10,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from v2g_baselines import DispatchEnv, ShapeReward
+from v2g_baselines import DispatchEnv, PaceEnv, ShapeReward, solve
 from v2g_env import StationEnv, StationParallelEnv, sample_days
 from v2g_training import StationVecEnv
 from v2g_training.learning.reinforcement.agents_vec_env import CarsVecEnv
@@ -70,21 +70,30 @@ def test_a_learner_logs_the_episodes_returns():
     assert [episode["l"] for episode in model.ep_info_buffer] == [6] * 4
 
 
-def test_the_dispatch_adapter_is_dummy_vec_env_with_or_without_step_infos():
-    arguments = {"step_minutes": 120, "shaping": "cheap"}
-    lean = StationVecEnv(3, env_id="v2g_env:V2GDispatch-v0", step_infos=False, **arguments)
-    full = StationVecEnv(3, env_id="V2GDispatch-v0", **arguments)
-    dummy = DummyVecEnv([lambda: Monitor(DispatchEnv(**arguments))] * 3)
+@pytest.mark.parametrize(
+    ("single", "options"), [(DispatchEnv, {}), (PaceEnv, {"car_rewards": True}), (PaceEnv, {"control": "site"})]
+)
+def test_the_dispatch_adapter_is_dummy_vec_env_with_or_without_step_infos(single, options):
+    arguments = {"step_minutes": 120, "shaping": "cheap", **options}
+    lean = StationVecEnv(3, env_id=f"v2g_env:{single.env_id}", step_infos=False, **arguments)
+    full = StationVecEnv(3, env_id=single.env_id, **arguments)
+    dummy = DummyVecEnv([lambda: Monitor(single(**arguments))] * 3)
     for envs in (lean, full, dummy):
         envs.seed(4)
         envs.reset()
-    for actions in np.random.default_rng(0).uniform(-1, 1, (14, 3, 10)):
+    for actions in np.random.default_rng(0).uniform(-1, 1, (14, 3, *dummy.action_space.shape)):
         results = [envs.step(actions) for envs in (lean, full, dummy)]
         for info in (info for result in results for info in result[3]):
             info.get("episode", {}).pop("t", None)
         np.testing.assert_equal(results[1], results[2])
         np.testing.assert_equal(results[0][:3], results[2][:3])
         np.testing.assert_equal(results[0][3], results[2][3] if results[2][2].all() else [{}] * 3)
+        np.testing.assert_equal(full.reset_infos, dummy.reset_infos)
+        for name in ("money_unit", "row_places", "observation_names", "car_places", "scenario", "early_departure"):
+            assert full.get_attr(name) == dummy.get_attr(name)
+    best = solve(dummy.get_attr("scenario")[1]).schedule
+    if "control" not in options:
+        np.testing.assert_equal(*(envs.env_method("action_for", best, indices=1) for envs in (full, dummy)))
 
 
 @pytest.mark.parametrize("seed", [None, 3])
@@ -126,3 +135,14 @@ def test_what_a_whole_group_shares_is_no_advantage():
     buffer.rewards[0] = [-101, -99, 3, 7]
     buffer.compute_returns_and_advantage(torch.zeros(4), np.ones(4))
     assert buffer.advantages[0].tolist() == [-1, 1, -2, 2]
+
+
+@pytest.mark.parametrize("env_id", ["V2GStation-v0", "V2GDispatch-v1"])
+def test_group_k_of_the_native_batch_plays_the_days_of_seed_plus_k(env_id):
+    grouped, plain = (gymnasium.make_vec(env_id, 2 * size, group_size=size, step_minutes=720) for size in (3, 1))
+    for envs in (grouped, plain):
+        envs.reset(seed=5)
+    for _ in range(4):
+        assert [grouped.scenario(copy) for copy in range(6)] == [plain.scenario(copy // 3) for copy in range(6)]
+        for envs in (grouped, plain):
+            envs.step(envs.action_space.sample())

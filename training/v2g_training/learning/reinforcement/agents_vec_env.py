@@ -11,9 +11,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from v2g_baselines import DispatchVectorEnv
 from v2g_env._support.arrays import Array
 from v2g_env.envs.actions import action_space
-from v2g_env.envs.agents import agent_views, car_costs, joint_actions
+from v2g_env.envs.agents.views import agent_views, car_costs, joint_actions
 from v2g_env.envs.station import batch_of
-from v2g_training.learning.reinforcement.groups import checked_group_size, group_seeds
+from v2g_training.learning.reinforcement.groups import group_seeds
 
 
 class AgentsVecEnv(VecEnv):
@@ -56,15 +56,15 @@ class CarsVecEnv(AgentsVecEnv):
 
     def __init__(self, copies: int, shaping: str, group_size: int, **arguments: Any) -> None:
         # A reset would wipe the cars' last costs, so it comes apart from the step.
-        self._envs = DispatchVectorEnv(copies, shaping=shaping, autoreset_mode=AutoresetMode.DISABLED, **arguments)
+        arguments |= {"autoreset_mode": AutoresetMode.DISABLED, "group_size": group_size}
+        self._envs = DispatchVectorEnv(copies, shaping=shaping, **arguments)
         self._batch = batch_of(self._envs)
         self._places = self._batch.source.places
-        self._group_size = checked_group_size(group_size, copies)
         super().__init__(self._envs, copies * self._places, self._envs.single_observation_space, action_space(1))
 
     def reset(self) -> Array:
         """Reset every copy."""
-        seeds = group_seeds(self._seeds[: self._envs.num_envs], self._group_size, self._envs)
+        seeds = group_seeds(self._seeds[: self._envs.num_envs], self._envs.group_size)
         self._reset_seeds()
         return self._agent_views(self._envs.reset(seed=seeds)[0])
 

@@ -7,29 +7,12 @@ import numpy as np
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 
-from v2g_env import StationVectorEnv
 from v2g_env._support.arrays import Array
-from v2g_env._support.checks import whole
-from v2g_env.envs.batch import UNSEEDED
-from v2g_env.envs.station import batch_of
 
 
-def checked_group_size(group_size: int, copies: int) -> int:
-    """The size, if it divides the copies."""
-    group_size = whole("group_size", group_size, 1, copies)
-    if copies % group_size:
-        raise ValueError(f"group_size is {group_size}; it must divide the number of copies, {copies}")
-    return group_size
-
-
-def group_seeds(seeds: Sequence[int | None], group_size: int, envs: StationVectorEnv) -> list[int | None]:
-    """Group k takes the k-th seed. Groups that have never had one draw it, or their copies would differ."""
-    if group_size == 1:
-        return list(seeds)
-    groups = envs.num_envs // group_size
-    if seeds[0] is None and batch_of(envs).streams[0] == UNSEEDED:
-        seeds = envs.np_random.integers(2**62, size=groups).tolist()
-    return [seed for seed in seeds[:groups] for _ in range(group_size)]
+def group_seeds(seeds: Sequence[int | None], group_size: int) -> list[int | None]:
+    """Stable-Baselines3 gives copy k the k-th seed. Here group k takes it."""
+    return [seeds[copy // group_size] for copy in range(len(seeds))]
 
 
 class GroupBuffer(RolloutBuffer):

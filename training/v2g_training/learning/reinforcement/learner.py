@@ -14,6 +14,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from v2g_env._support.checks import choice, number
+from v2g_env.playing.interfaces import ENTRIES
 from v2g_training.agent.shared_policy import SharedPolicy
 from v2g_training.agent.weights import policy_arguments
 from v2g_training.learning.recipe import Recipe
@@ -53,7 +54,7 @@ class Reinforcer:
         if recipe.group_size > 1:
             settings["rollout_buffer_class"] = GroupBuffer
             settings["rollout_buffer_kwargs"] = {"group_size": recipe.group_size, "scaling": recipe.group_scaling}
-        if recipe.environment != "dispatch":  # Elsewhere costs range from cents to thousands, so rewards are scaled.
+        if recipe.env_id not in ENTRIES:  # Elsewhere costs range from cents to thousands, so rewards are scaled.
             env = VecNormalize(env, norm_obs=False, clip_reward=recipe.reward_clip, gamma=settings.get("gamma", 0.99))
         self.env = env
         self._recipe = recipe

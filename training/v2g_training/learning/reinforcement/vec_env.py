@@ -10,14 +10,23 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from v2g_baselines import DispatchVectorEnv, ShapeVectorReward
+from v2g_baselines import DispatchVectorEnv, PaceVectorEnv, ShapeVectorReward
 from v2g_env import SiteVectorEnv, StationVectorEnv
 from v2g_env._support.arrays import Array
-from v2g_env._support.checks import choice
+from v2g_env._support.checks import choice, listing
 from v2g_env._support.exports import exported
-from v2g_env.envs.station import batch_of, render_copy
-from v2g_env.playing.interfaces import DISPATCH, SITE, STATION, known_env_id
-from v2g_training.learning.reinforcement.groups import checked_group_size, group_seeds
+from v2g_env.envs.station import RESET_OPTIONS, batch_of, render_copy
+from v2g_env.model.site.table import site_of
+from v2g_env.playing.interfaces import DISPATCH, PACE, SITE, STATION, known_env_id
+from v2g_training.learning.reinforcement.groups import group_seeds
+
+_CLASSES: dict[str, type[StationVectorEnv]] = {
+    STATION: StationVectorEnv,
+    SITE: SiteVectorEnv,
+    DISPATCH: DispatchVectorEnv,
+    PACE: PaceVectorEnv,
+}
+_METHODS = ("schedule", "state", "known", "render", "action_for")
 
 
 @exported
@@ -26,7 +35,7 @@ class StationVecEnv(VecEnv):
 
     Args:
         num_envs: The number of copies.
-        env_id: ``"V2GStation-v0"``, ``"V2GSite-v0"`` or ``"V2GDispatch-v0"``.
+        env_id: ``"V2GStation-v0"``, ``"V2GSite-v0"``, ``"V2GDispatch-v1"`` or ``"V2GDispatch-v0"``.
         shaping: A shaping of `ShapeVectorReward`, or ``"none"``. By default the environment's own rewards.
         gamma: The learner's discount, for the shaping.
         group_size: So many neighbouring copies play the same days, and group k plays those of seed ``seed + k``.
@@ -34,8 +43,7 @@ class StationVecEnv(VecEnv):
         **arguments: The arguments of the environment.
     """
 
-    _group_size = 1  # Pickles of the first release lack these two.
-    _step_infos = True
+    _step_infos = True  # Pickles of the first release lack it.
 
     def __init__(
         self,
@@ -48,17 +56,16 @@ class StationVecEnv(VecEnv):
         step_infos: bool = True,
         **arguments: Any,
     ) -> None:
-        arguments["autoreset_mode"] = AutoresetMode.SAME_STEP
+        arguments |= {"autoreset_mode": AutoresetMode.SAME_STEP, "group_size": group_size}
+        make = _CLASSES[known_env_id(env_id)]
         self._station: StationVectorEnv
         self._envs: Any
-        if known_env_id(env_id) == DISPATCH:
+        if issubclass(make, DispatchVectorEnv):
             chosen: dict[str, Any] = {} if shaping is None else {"shaping": shaping}
-            self._envs = self._station = DispatchVectorEnv(num_envs, gamma=gamma, **chosen, **arguments)
+            self._envs = self._station = make(num_envs, gamma=gamma, **chosen, **arguments)
         else:
-            make = SiteVectorEnv if known_env_id(env_id) == SITE else StationVectorEnv
             self._station = make(num_envs, **arguments)
             self._envs = self._station if shaping is None else ShapeVectorReward(self._station, shaping, gamma)
-        self._group_size = checked_group_size(group_size, self._station.num_envs)
         self._step_infos = bool(step_infos)
         self._start_records()
         super().__init__(
@@ -70,6 +77,8 @@ class StationVecEnv(VecEnv):
         self._station = state["_station"]
         self._start_records()
         vars(self).update(state)
+        if "_group_size" in state:  # Since version 0.2.0, the batch holds it.
+            self._station.group_size = vars(self).pop("_group_size")
 
     def _start_records(self) -> None:
         copies = self._station.num_envs
@@ -82,10 +91,10 @@ class StationVecEnv(VecEnv):
     def reset(self) -> Array:
         """Reset every copy, with the seeds and options that were set."""
         for option in {option for options in self._options for option in options}:
-            choice("reset option", option, ["scenario"])
-        days = [options.get("scenario") for options in self._options]
+            choice("reset option", option, RESET_OPTIONS)
+        by_option = {name: [options.get(name) for options in self._options] for name in RESET_OPTIONS}
         observations, info = self._envs.reset(
-            seed=group_seeds(self._seeds, self._group_size, self._station), options={"scenario": days}
+            seed=group_seeds(self._seeds, self._station.group_size), options=by_option
         )
         self._reset_keys = _keys_of(info)
         self.reset_infos = _by_copy(info, self._reset_keys, self.num_envs)
@@ -141,19 +150,28 @@ class StationVecEnv(VecEnv):
 
     def _attribute(self, name: str, row: int) -> Any:
         station = self._station
+        batch = batch_of(station)
         if name in self._attributes[row]:
             return self._attributes[row][name]
         match name:
             case "scenario":
                 return station.scenario(row)
             case "schedule" | "state" | "known":
-                return partial(getattr(batch_of(station), name), row)
+                return partial(getattr(batch, name), row)
+            case "action_for":
+                return partial(getattr(station, name), row)
             case "render":
-                return partial(render_copy, batch_of(station), row, station.render_mode)
+                return partial(render_copy, batch, row, station.render_mode)
             case "observation_space" | "action_space":
                 return getattr(station, f"single_{name}")
+            case "money_unit" | "row_places":
+                return getattr(station, name)[row].tolist()
+            case "car_places":
+                return site_of(station.scenario(row)).cars["place"].tolist()
+            case "layout":
+                return getattr(batch, name)
             case "early_departure":
-                return batch_of(station).early
+                return batch.early
             case "metadata":
                 return {key: value for key, value in station.metadata.items() if key != "autoreset_mode"}
         return getattr(station, name)
@@ -168,15 +186,13 @@ class StationVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """Call ``scenario``, ``schedule``, ``state``, ``known`` or ``render`` for some copies."""
+        """Call ``scenario``, ``schedule``, ``state``, ``known``, ``render`` or ``action_for`` for some copies."""
         if method_name == "scenario":
             return self.get_attr("scenario", indices)
         if method_name == "get_wrapper_attr":
             return self.get_attr(arguments[0], indices)
-        if method_name not in ("schedule", "state", "known", "render"):
-            raise AttributeError(
-                f"a copy has no method {method_name!r}; it has scenario, schedule, state, known and render"
-            )
+        if method_name not in _METHODS:
+            raise AttributeError(f"a copy has no method {method_name!r}; it has scenario, {listing(_METHODS)}")
         return [method(*arguments, **keywords) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
