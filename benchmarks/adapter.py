@@ -16,7 +16,8 @@ COPIES = 1024
 
 
 def stepping_rate(envs):
-    actions = np.random.default_rng(0).normal(0, 0.3, (COPIES, 10)).astype(np.float32)
+    of_a_copy = envs.action_space.shape[-1]
+    actions = np.random.default_rng(0).normal(0, 0.3, (COPIES, of_a_copy)).astype(np.float32)
     envs.reset()
     rates = []
     for _ in range(6):
@@ -39,7 +40,7 @@ def training_rate(name, steps):
 
 def main():
     torch.set_num_threads(1)
-    for env_id in ("V2GStation-v0", "V2GDispatch-v0"):
+    for env_id in ("V2GStation-v0", "V2GDispatch-v1"):
         native = stepping_rate(gymnasium.make_vec(env_id, COPIES, autoreset_mode="SameStep", bus_kw=10))
         full, lean = (
             stepping_rate(StationVecEnv(COPIES, env_id=env_id, step_infos=infos, bus_kw=10)) for infos in (True, False)

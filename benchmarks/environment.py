@@ -12,7 +12,7 @@ import gymnasium
 import v2g_env
 
 STATION = "v2g_env:V2GStation-v0"
-DISPATCH = "v2g_env:V2GDispatch-v0"
+DISPATCH = "v2g_env:V2GDispatch-v1"
 COPIES = 1024
 
 

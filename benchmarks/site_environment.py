@@ -37,7 +37,7 @@ def beside_the_station(name, sites):
     (dispatch,) = best_rates(site_runner(sites, COPIES, DISPATCH), rounds=3)
     print(
         f"{name}, {places} places: {site:,.0f} steps/s, {site / station:.2f} of the station's {station:,.0f}; "
-        f"V2GDispatch-v0 on the sites {dispatch:,.0f}"
+        f"V2GDispatch-v1 on the sites {dispatch:,.0f}"
     )
 
 
