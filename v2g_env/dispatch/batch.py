@@ -71,15 +71,12 @@ class DispatchBatch(Batch):
         return bids.action_for(self.days[row], self.places[row, order], taper_shares, power_kw[order], stays[order])
 
     def _station_actions(self, actions: Array) -> Array:
-        requests = self._translated(actions)
+        site = None if self.site is None else self.site.sites
+        requests = bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early, site)
         is_finite = np.isfinite(actions)
         if not is_finite.all():
             requests[~is_finite.all(axis=1)] = np.nan  # The station refuses them, unless the copy's day has ended.
         return requests
-
-    def _translated(self, actions: Array) -> Floats:
-        site = None if self.site is None else self.site.sites
-        return bids.to_station_actions(self.days, self.places, self.ranks, actions, self.early, site)
 
 
 @borrowing_kernel

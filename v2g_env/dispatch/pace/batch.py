@@ -36,6 +36,8 @@ class PaceBatch(DispatchBatch):
         self.ranks["place"] = np.arange(self.source.places)
         self.totals = np.zeros(self.copies, Totals.dtype)
         self.costs_arrived = np.zeros(self.copies)  # the part of `costs_ahead` that has just come with new cars
+        self._overloads_kw = np.zeros(self.copies)
+        self._is_direct = np.zeros(self.copies, np.bool_)
         self._view_scratch = view.new_scratch(self.source.places, self.source.horizon)
         self._powers_scratch = powers.new_scratch(self.source.places)
 
@@ -90,15 +92,13 @@ class PaceBatch(DispatchBatch):
             else of_the_site
         )
 
-    def _translated(self, actions: Array) -> Floats:
-        actions = actions.astype(np.float64)  # Each type would be compiled anew.
+    def _station_actions(self, actions: Array) -> Array:
+        if actions.dtype != np.float32:  # Each type would be compiled anew.
+            actions = np.where(np.isfinite(actions), actions.clip(-1, 1), np.nan).astype(np.float32)
         requests = np.zeros((self.copies, 2 * self.source.places))
-        self._overloads_kw = np.zeros(self.copies)
-        is_direct = np.zeros(self.copies, np.bool_)
         station = (self.days, self.places, self._holder.arrays, self.ranks, self.totals)
-        powers.translate(*station, actions, self.early, self._powers_scratch, (requests, self._overloads_kw, is_direct))
-        if is_direct.any():
+        results = (requests, self._overloads_kw, self._is_direct)
+        if powers.translate(*station, actions, self.early, self._powers_scratch, results):
             bids_and_holds = np.ascontiguousarray(actions[:, : -self.site_actions])
-            requests[is_direct] = super()._translated(bids_and_holds)[is_direct]
-            self._overloads_kw[is_direct] = 0.0
+            requests[self._is_direct] = super()._station_actions(bids_and_holds)[self._is_direct]
         return requests

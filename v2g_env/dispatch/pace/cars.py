@@ -86,7 +86,7 @@ def describe(car: Car, ev: Place, charger: Charger, day: Day, price: float, feed
     car.feeder_share = feeder_share
     car.effort = car.firm_effort = car.forgone = car.likely_delay = car.bus_price = 0.0
     shared_rate = feeder_share * ev.max_charge_kw * day.step_hours
-    if car.need > 0 and min(car.charge, shared_rate) > 0:
+    if min(car.charge, shared_rate) > 1e-12 * car.need > 0:  # A smaller rate is as good as none.
         car.effort = max(_steps_to_wish(car, full, charger.taper_share), car.need / shared_rate)
         # The shortfall's cost is quadratic, so its slope falls below the price just before the wish.
         slope = 2 * formulas.grid_shortfall_weight(ev.shortfall_weight, ev.efficiency) * car.need

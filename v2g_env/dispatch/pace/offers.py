@@ -12,14 +12,15 @@ _URGENCY_HOURS = 2.0  # of laxity, at which a car's urgency is -0.5
 _LATE_URGENCY = 0.35  # what a car that the queue plans to be late loses at most,
 _LATE_HOURS = 4.0  # and the delay at which it loses half of that
 LOWEST_URGENCY = -1 - _LATE_URGENCY
-# Sellers are refilled from a share of the later headroom. A reserve of it is kept for cars that may come.
+# Sellers are refilled from a share of the later headroom, less a reserve for cars that may come. Each pair is that
+# reserve, and what newcomers add to it. A planned peak leaves much of the bus free, so less is needed there.
 _REFILL_SHARE = 0.8
-_RESERVE = 0.3
-_RESERVE_FOR_NEWCOMERS = 0.5
+_RESERVE = (0.55, 0.9)
+_RESERVE_UNDER_A_PEAK = (0.3, 0.5)
 _NEWCOMER_HOURS = 2.0
 # As the crowding rises through these ranges, cars stop selling, and then nothing that the bus can give may wait.
 _NOT_SELLING = (0.25, 0.4)
-_HURRYING = (0.45, 0.65)
+_HURRYING = (0.53, 0.73)
 
 
 @borrowing
@@ -74,7 +75,7 @@ def write_offers(
     totals.stored_sun = max(min(spare_sun - wanted, storable_sun, load_to_cover), 0.0)
     totals.storable = max(storable, totals.stored_sun)
     totals.spare = spare
-    sellable = min(sellable, _refillable(cars[: crowd.count], crowd, outlook, totals.newcomers))
+    sellable = min(sellable, _refillable(cars[: crowd.count], crowd, outlook, totals))
     totals.sellable = spare + sellable * (1 - ramp(crowding, *_NOT_SELLING))
     totals.exportable = min(exportable, totals.sellable)
 
@@ -91,14 +92,15 @@ def _crowding(ahead: Outlook, totals: Totals, newcomers_need: float) -> float:
 
 
 @borrowing
-def _refillable(cars: Array, crowd: Crowd, outlook: Array, newcomers: float) -> float:
+def _refillable(cars: Array, crowd: Crowd, outlook: Array, totals: Totals) -> float:
     """What the bus can give back to the sellers. The higher the gain, the smaller the reserve."""
     gain = 0.0
     for car in cars:
         gain = max(gain, car.selling_gain)
     if not gain:
         return 0.0
-    reserve = _RESERVE + _RESERVE_FOR_NEWCOMERS * min(2 * newcomers, 1.0)
+    usual, for_newcomers = _RESERVE_UNDER_A_PEAK if totals.under_peak < np.inf else _RESERVE
+    reserve = usual + for_newcomers * min(2 * totals.newcomers, 1.0)
     reserve *= max(1 - gain / abs(crowd.price), 0.0)
     refillable = np.inf
     has_a_seller = False

@@ -38,32 +38,38 @@ def look_ahead(day: Day, site: OneSite, crowd: Crowd, totals: Totals, ramps: Flo
     """Write the outlook up to the crowd's `steps`, and the totals that follow. It leaves `ramps` at zero."""
     dt = day.step_hours
     bus_kw = day.bus_kw
-    peak_kw = site.meter.peak_kw if site.meter.demand_charge_per_kw > 0 else np.inf
+    charge_kw = crowd.charge / dt
+    peak_so_far_kw = site.meter.peak_kw
+    free_peak_kw = peak_so_far_kw if site.meter.demand_charge_per_kw > 0 else np.inf
     cheaper_than = crowd.price - _ROUNDING * abs(crowd.price)
+    forecast = site.forecast[day.now :]
     lowest = price_sum = crowd.sell_price if totals.net_load < 0 else crowd.price
     later_lowest = np.inf
     later_highest = -np.inf
-    cheaper_steps = sun_kw = load_kw = headroom_kw = usable = cheaper_kw = 0.0
+    # The sums over steps are in kW, so an energy is such a sum times `dt`.
+    cheaper_steps = sun_kw = load_kw = headroom_kw = usable_kw = cheaper_kw = 0.0
     rate = forced = must = safe = thrifty = ramps[0]
     ramps[0] = 0.0
     unavoidable_kw = totals.net_load / dt  # of the meter's sum, beside the cars' energy
     flat = forced + totals.net_load
     for steps in range(1, crowd.steps + 1):
         if steps > 1:
-            step = site.forecast[np.uint64(day.now + steps - 1)]
+            step = forecast[np.uint64(steps - 1)]
+            buying = np.float64(step.price_per_kwh)
+            selling = np.float64(step.sell_price_per_kwh)
             net_kw = np.float64(step.site_load_kw) - np.float64(step.sun_kw)
             allowed_kw = min(bus_kw, max(step.import_limit_kw - net_kw, 0.0))
             spare_sun_kw = min(max(-net_kw, 0.0), bus_kw)
-            price = np.float64(step.sell_price_per_kwh if net_kw < 0 else step.price_per_kwh)
-            worth = np.float64(step.price_per_kwh if net_kw > 0 else step.sell_price_per_kwh)
-            free_kw = min(allowed_kw, max(peak_kw - net_kw, 0.0))
+            price = selling if net_kw < 0 else buying
+            worth = buying if net_kw > 0 else selling
+            free_kw = min(allowed_kw, max(free_peak_kw - net_kw, 0.0))
             is_cheaper = price < cheaper_than
             cheaper_steps += is_cheaper
-            cheaper_kw += free_kw if step.price_per_kwh < cheaper_than else spare_sun_kw * is_cheaper
+            cheaper_kw += free_kw if buying < cheaper_than else spare_sun_kw * is_cheaper
             headroom_kw += allowed_kw
-            usable += min(allowed_kw * dt, crowd.charge)
+            usable_kw += min(allowed_kw, charge_kw)
             # Where a limit lies below the peak so far, the other steps must make up for it.
-            unavoidable_kw += max(net_kw, site.meter.peak_kw - allowed_kw)
+            unavoidable_kw += max(net_kw, peak_so_far_kw - allowed_kw)
             sun_kw += spare_sun_kw
             load_kw += max(net_kw, 0.0)
             price_sum += price
@@ -73,8 +79,8 @@ def look_ahead(day: Day, site: OneSite, crowd: Crowd, totals: Totals, ramps: Flo
             ramps[np.uint64(steps - 1)] = 0.0
             forced += rate
             must = max(must, forced - headroom_kw * dt)
-            safe = max(safe, forced - min(_SAFE_SHARE * headroom_kw * dt, usable))
-            thrifty = max(thrifty, forced - _CHEAPER_SHARE * cheaper_kw * dt)
+            safe = max(safe, forced - min(_SAFE_SHARE * headroom_kw, usable_kw) * dt)
+            thrifty = max(thrifty, forced - cheaper_kw * (_CHEAPER_SHARE * dt))
             flat = max(flat, (forced + unavoidable_kw * dt) / steps)
         ahead = outlook[np.uint64(steps)]
         ahead.lowest = min(lowest, later_lowest)

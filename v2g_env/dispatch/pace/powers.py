@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from v2g_env._support.arrays import Array, Bools, Floats, Ints, borrowing, borrowing_kernel, linked
+from v2g_env._support.arrays import Array, Bools, Floats, Floats32, Ints, borrowing, borrowing_kernel, linked
 from v2g_env.dispatch.bids import Ask, narrow_to_feeder, shift_to_fit
 from v2g_env.dispatch.pace.records import Offer, Totals
 from v2g_env.dispatch.pace.totals import chosen_totals, eased
@@ -49,25 +49,37 @@ def translate(
     arrays: SiteArrays,
     all_offers: Array,
     all_totals: Array,
-    actions: Floats,
+    actions: Floats32,
     early: bool,
     scratch: tuple[Array, Ints],
     results: tuple[Floats, Floats, Bools],
-) -> None:
-    """The results are zero. Write each copy's powers and holds by place, overload in kW, and whether it is `DIRECT`."""
+) -> int:
+    """Write each copy's powers and holds by place, which are zero, its overload in kW, and whether it is `DIRECT`.
+
+    Returns how many are. Their powers are left to the caller.
+    """
     sites = Sites(*arrays)
     all_staying, before = scratch
     requests, overloads_kw, is_direct = results
+    n_direct = 0
     for b in range(len(days)):
         day = days[b]
         totals = all_totals[b]
+        overloads_kw[b] = 0.0
+        is_direct[b] = False
+        if not _is_finite(actions[b]):
+            requests[b, 0] = np.nan  # The station refuses it, unless the copy's day has ended.
+            continue
         if not totals.count:
             continue
         offers = all_offers[b, : totals.count]
         power = _clipped(actions[b, -2])
         peak = _clipped(actions[b, -1])
         has_bids = actions.shape[1] > 2
-        is_direct[b] = has_bids and max(abs(power - DIRECT[0]), abs(peak - DIRECT[1])) < _DIRECT_WITHIN
+        if has_bids and max(abs(power - DIRECT[0]), abs(peak - DIRECT[1])) < _DIRECT_WITHIN:
+            is_direct[b] = True
+            n_direct += 1
+            continue
         _settle_holds(day, offers, actions[b, :-2], early, requests[b, places.shape[1] :], all_staying, before)
         staying = all_staying[: before[day.n_evs]]
         overload = _share(day, site_of_copy(sites, b), offers, totals, power, peak, staying, before)
@@ -77,16 +89,25 @@ def translate(
             limit_kw = places[b, place].max_charge_kw if car.energy > 0 else places[b, place].max_discharge_kw
             if car.energy:
                 requests[b, place] = car.energy / (limit_kw * day.step_hours)
+    return n_direct
+
+
+@borrowing
+def _is_finite(action: Floats32) -> bool:
+    is_finite = True
+    for k in range(len(action)):
+        is_finite &= abs(action[k]) < np.inf
+    return is_finite
 
 
 @borrowing
 def _clipped(entry: float) -> float:
-    return min(max(entry, -1.0), 1.0)
+    return min(max(np.float64(entry), -1.0), 1.0)
 
 
 @borrowing
 def _settle_holds(
-    day: Day, offers: Array, of_rows: Floats, early: bool, holds: Floats, staying: Array, before: Ints
+    day: Day, offers: Array, of_rows: Floats32, early: bool, holds: Floats, staying: Array, before: Ints
 ) -> None:
     """Write the holds, and list the cars that stay by their positions, so that each feeder's lie together.
 

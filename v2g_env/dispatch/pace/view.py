@@ -111,7 +111,7 @@ def _prefetch_series(site: OneSite, now: int) -> None:
 def _squash(values: Floats, units: Floats, out: Array) -> None:
     """x / (1 + |x|) for x = value / unit. A unit of zero gives the sign."""
     for k in range(len(out)):
-        out[k] = values[k] / (units[k] + abs(values[k]) + 1e-300)
+        out[k] = np.float32(values[k]) / np.float32(units[k] + abs(values[k]) + 1e-37)  # which divides faster
 
 
 @borrowing
