@@ -16,7 +16,17 @@ from days import any_day, close, plain_cost, random_day, small_day
 from shared_files import ROOT, reference
 from sites import plain_site_cost, random_site
 from v2g_baselines import PaceEnv, PaceVectorEnv, make_policy, solve
-from v2g_env import Feeder, SiteEnv, StationParallelEnv, evaluate, load_scenarios, rollout, sample_days
+from v2g_env import (
+    Feeder,
+    Planner,
+    SiteEnv,
+    StationParallelEnv,
+    WrappedPolicy,
+    evaluate,
+    load_scenarios,
+    rollout,
+    sample_days,
+)
 from v2g_env.days.frozen.names import TASKS
 from v2g_env.dispatch.pace import layout
 
@@ -354,6 +364,9 @@ def test_a_finished_copys_action_is_ignored_whatever_it_is(env_id):
     ("use", "advice"),
     [
         (lambda: PaceEnv(control="all"), "control"),
+        (lambda: WrappedPolicy(print, control="site"), "add env_id="),
+        (lambda: rollout(Planner, small_day()), "pass an instance"),
+        (lambda: started(eight_hours(bus_kw=1))[0].action_for(solve(eight_hours()).schedule), "bus"),
         (lambda: PaceEnv(car_rewards="yes"), "True or False"),
         (lambda: StationParallelEnv(env=PaceEnv(control="site")), 'control="cars"'),
         (lambda: started(small_day(), control="site")[0].action_for(solve(small_day()).schedule), 'control="cars"'),
@@ -377,10 +390,23 @@ def test_a_bus_of_zero_has_finite_observations():
 
 def test_newcomers_that_would_crowd_the_bus_if_more_came_are_not_put_off():
     def second_step_kw(arrival_step):
-        car = {"arrival_step": arrival_step, "desired_soc_kwh": 15}  # 6.25 kWh, which would take 2 x 6.25 of 7 x 2.7.
-        env, _ = started(eight_hours(car, bus_kw=2.7, price_per_kwh=[0.4, 0.4, *FALLING[2:]]))
+        car = {"arrival_step": arrival_step, "desired_soc_kwh": 15}  # Twice its 6.25 kWh are 74% of 7 hours of bus.
+        env, _ = started(eight_hours(car, bus_kw=2.4, price_per_kwh=[0.4, 0.4, *FALLING[2:]]))
         for _ in range(2):
             env.step([0, 0, -0.8, 0])
         return env.state().power_kw[0, 1]
 
-    assert second_step_kw(arrival_step=1) == pytest.approx(2.7) and second_step_kw(arrival_step=0) < 1
+    assert second_step_kw(arrival_step=1) == pytest.approx(2.4) and second_step_kw(arrival_step=0) < 1
+
+
+def test_like_cars_do_not_take_turns_to_drain_each_other():
+    car = {"desired_departure_step": 5, "discharge_efficiency": 0.9, "shortfall_weight": 10}
+    day = eight_hours(car, car, bus_kw=3)
+    assert rollout(make_policy("pace"), day).power_kw.min() >= 0
+    assert first_step(day, bids=[1, -1])[0] == pytest.approx([5, -2])
+
+
+def test_a_function_can_control_the_site_alone():
+    day = eight_hours({}, {}, price_per_kwh=FALLING)
+    eager = WrappedPolicy(lambda _: [1, 0], env_id="V2GDispatch-v1", control="site")
+    assert rollout(eager, day).power_kw[:, 0] == pytest.approx([5, 5])

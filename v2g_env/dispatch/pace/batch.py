@@ -11,7 +11,7 @@ from v2g_env.dispatch.batch import DispatchBatch
 from v2g_env.dispatch.pace import layout, powers, view
 from v2g_env.dispatch.pace.records import Offer, Totals
 from v2g_env.envs.actions import action_space
-from v2g_env.model.costs import Schedule
+from v2g_env.model.costs import Schedule, evaluate
 from v2g_env.model.site.holder import SiteHolder
 from v2g_env.model.site.steps import OVERLOAD, SITE_OUTCOMES
 
@@ -76,7 +76,9 @@ class PaceBatch(DispatchBatch):
         """The action that takes a copy's next step as a feasible schedule does."""
         if not self.rows:
             raise ValueError('control="site" has no bids, and so cannot follow every schedule; use control="cars"')
-        return np.append(super().action_for(row, schedule), powers.DIRECT)
+        action = np.append(super().action_for(row, schedule), powers.DIRECT)
+        evaluate(self.scenario(row), schedule)  # It refuses another day's.
+        return action
 
     def advance(self, actions: Any, shape: tuple[int, ...], out: Floats) -> int:
         """As `Batch.advance`. The station gets powers that fit, so the overload is that of the site's totals."""

@@ -69,6 +69,8 @@ def write_offers(
     totals.wanted = wanted
     totals.thrifty = crowd.thrifty
     totals.is_overloaded |= must > totals.most * (1 + 1e-9)
+    borrowed = crowd.borrowed + max(crowd.bus - totals.most, 0.0)  # The queue plans with the mean bus.
+    totals.lent_share = min(borrowed / crowd.lendable, 1.0) if crowd.lendable > 0 else 0.0
     crowding = _crowding(outlook[crowd.steps], totals, newcomers_need)
     totals.must = min(max(totals.must, must, totals.most * ramp(crowding, *_HURRYING)), wanted)
     totals.pace = max(totals.must, min(spare_sun, wanted), 0.5 * (even + crowd.thrifty))

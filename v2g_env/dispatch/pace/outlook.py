@@ -29,7 +29,7 @@ def read_meter(day: Day, site: OneSite, crowd: Crowd, totals: Totals) -> None:
     crowd.sell_price = step.sell_price_per_kwh
     crowd.margin_steps = int(_MARGIN_HOURS / dt + 0.5)
     crowd.steps = 1
-    crowd.need = crowd.charge = crowd.lendable = crowd.mean_delay = 0.0
+    crowd.need = crowd.charge = crowd.lendable = crowd.borrowed = crowd.mean_delay = 0.0
     crowd.is_late = False
 
 

@@ -23,6 +23,7 @@ DIRECT = (-0.9, 0.9)
 _DIRECT_WITHIN = 1e-3
 _LEVELS_PER_URGENCY = 8.0
 _LEVELS_PER_BID = 4.0
+_LENT_PER_BID = 2.0
 _MARGIN_PER_HOLD = 1.5
 _SHIFTS = (-16.0, 16.0)  # beyond every level
 _CHARGING, _STORING, _COVERING, _SELLING = range(4)
@@ -142,8 +143,7 @@ def _share(
 ) -> float:
     """Write each car's energy. Returns how much of the totals the bus, the meter and the feeders held back."""
     charging, storing, giving = chosen_totals(totals, day, power, peak)
-    lends = totals.is_overloaded > 0
-    if lends:
+    if totals.is_overloaded:
         storing = giving = 0.0
     covering = min(giving, totals.spare)
     load = overload = 0.0
@@ -152,7 +152,7 @@ def _share(
         if change == 0:
             continue
         for car in staying:
-            _open_tier(car, offers[np.uint64(car.rank)], tier, lends)
+            _open_tier(car, offers[np.uint64(car.rank)], tier, totals)
         least, most = _range_of(staying)
         asked = min(max(load + change, least), most)
         if site.meter.n_nodes > 1:
@@ -170,15 +170,17 @@ def _share(
 
 
 @borrowing
-def _open_tier(car: _Staying, offer: Offer, tier: int, lends: bool) -> None:
+def _open_tier(car: _Staying, offer: Offer, tier: int, totals: Totals) -> None:
     """A car that stays long is the first to store, and the last to give from above its wish."""
     least = most = car.energy
     urgency = offer.urgency
     if tier == _CHARGING:
         least = offer.assured
         most = offer.wanted
-        if lends:
-            least = -offer.lendable
+        if totals.is_overloaded:
+            # Lending costs wear and losses. Without a use for it, like cars would take turns to drain each other.
+            share = 1.0 if offer.need <= 0 else min(totals.lent_share + _LENT_PER_BID * max(-car.bid, 0.0), 1.0)
+            least = -share * offer.lendable
             forgone = max(offer.forgone - car.bid * offer.charge, 0.0)
             most = min(most, max(offer.need - forgone, 0.0))
     elif tier == _STORING:

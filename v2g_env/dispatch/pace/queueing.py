@@ -22,7 +22,10 @@ _NEWTON_STEPS = 4
 
 @borrowing
 def plan_queue(day: Day, evs: Array, cars: Array, crowd: Crowd) -> float:
-    """Write each car's `forgone`, `likely_delay` and `bus_price`. Returns what delays and shortfalls will cost."""
+    """Write each car's `forgone`, `likely_delay` and `bus_price`, and the crowd's `borrowed`.
+
+    Returns what delays and shortfalls will cost.
+    """
     steps_in_day = day.n_steps - day.now
     stored_behind = discharge_behind = 0.0
     for rank in range(len(cars) - 1, -1, -1):
@@ -58,7 +61,25 @@ def plan_queue(day: Day, evs: Array, cars: Array, crowd: Crowd) -> float:
         car.likely_delay = max(car.finish - car.deadline, 0.0)
         late = max(-car.steps_left, 0)
         total += car.delay_weight * ((late + car.likely_delay) ** 2 - late**2) + car.shortfall_weight * car.forgone**2
+    crowd.borrowed = _borrowed(cars, crowd)
     return total
+
+
+@borrowing
+def _borrowed(cars: Array, crowd: Crowd) -> float:
+    """The most by which the plan runs ahead of the bus at any car's end, or at least what the cars can lend now."""
+    borrowed = checked_end = 0.0
+    for last in cars:
+        end = max(last.finish, last.deadline)
+        if end == checked_end or borrowed >= crowd.lendable:
+            continue
+        checked_end = end
+        needed = 0.0
+        for car in cars:
+            later_steps = max(max(car.finish, car.deadline) - end, 0.0)
+            needed += max(car.need - car.forgone - later_steps * car.charge, 0.0)
+        borrowed = max(borrowed, needed - crowd.bus * end)
+    return borrowed
 
 
 @borrowing

@@ -48,6 +48,7 @@ class Crowd(Record):
     bus: float  # the mean that the bus and the meter allow over the outlook
     steps: int  # of the outlook
     margin_steps: int  # by which an even rate ends before a departure
+    borrowed: float  # what the queue plans for cars to take from those behind them, in all
     is_late: bool  # whether any car cannot have its wish in time
     sell_price: float
     mean_delay: float  # of the delay weights
@@ -94,6 +95,7 @@ class Totals(Record):
 
     count: int
     is_overloaded: int  # whether the bus is too small for all that cannot wait
+    lent_share: float  # of what the cars can lend in this step, that the queue has a use for
     least: float  # that the bus and the meter allow
     most: float
     net_load: float  # the site's other load, less its sun
