@@ -30,11 +30,11 @@ from v2g_training.pages.charts import new_figure
 V0, V1 = "V2GDispatch-v0", "V2GDispatch-v1"
 STOCK_STEPS = 300_000
 STOCK_CHECKPOINTS = 6
-STOCK = {"stock": (V1, {}), "stock-site": (V1, {"control": "site"}), "stock-v0": (V0, {})}
-"""Stable-Baselines3's PPO with every default, by its environment."""
+STOCK = {"stock": V1, "stock-v0": V0}
+"""Stable-Baselines3's PPO with every default, and its environment."""
 SITE_TASKS = ["office", "apartments", "campus", "depot"]
 OTHER_RECIPES = ["ppo-oracle", "sac", "td3", "cars-vcg", "cars-own"]
-TASKS_OF = {"stock": TASKS, "stock-site": SITE_TASKS, "ppo": TASKS}  # The other learners have `congested`.
+TASKS_OF = {"stock": ["congested", *SITE_TASKS], "ppo": TASKS}  # The other learners have `congested`.
 THREE_SEEDS = [(learner, task) for learner in ("stock", "ppo") for task in ("office", "campus")]
 
 
@@ -53,10 +53,10 @@ def runs_of(folder, learner):
     ]
 
 
-def total_cost(act, task, env_id=V1, **arguments):
+def total_cost(act, task, env_id=V1):
     """On all of the task's frozen days, which are played side by side."""
     days = [day.scenario for day in load_task(task).days]
-    envs = gymnasium.make_vec(gymnasium.spec(env_id), len(days), preset=task, **arguments)
+    envs = gymnasium.make_vec(gymnasium.spec(env_id), len(days), preset=task)
     observations, _ = envs.reset(options={"scenario": days})
     running = np.ones(len(days), np.bool_)
     total = 0.0
@@ -75,16 +75,16 @@ def train_stock(run):
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # Adam's state for idle weights decays into slow numbers.
     warnings.filterwarnings("ignore", ".*out of date")
-    env_id, arguments = STOCK[run.learner]
-    envs = make_vec_env(f"v2g_env:{env_id}", 4, env_kwargs={"preset": run.task, **arguments})
+    env_id = STOCK[run.learner]
+    envs = make_vec_env(f"v2g_env:{env_id}", 4, env_kwargs={"preset": run.task})
     model = PPO("MlpPolicy", envs, seed=1000 * run.seed)
     seconds = 0.0
-    costs = {0: total_cost(acting(model), run.task, env_id, **arguments)}
+    costs = {0: total_cost(acting(model), run.task, env_id)}
     for checkpoint in range(1, STOCK_CHECKPOINTS + 1):
         began = time.perf_counter()
         model.learn(STOCK_STEPS * checkpoint // STOCK_CHECKPOINTS - model.num_timesteps, reset_num_timesteps=False)
         seconds += time.perf_counter() - began
-        costs[model.num_timesteps] = total_cost(acting(model), run.task, env_id, **arguments)
+        costs[model.num_timesteps] = total_cost(acting(model), run.task, env_id)
     model.save(f"{run.folder}.zip")
     return costs, seconds
 
@@ -133,14 +133,12 @@ def print_table(header, rows):
 def print_tasks(results, zeros):
     rows = []
     for task in TASKS:
-        stock, site, recipe = (
-            last_scores(results.get((name, task), []), task) for name in ("stock", "stock-site", "ppo")
-        )
+        stock, recipe = (last_scores(results.get((name, task), []), task) for name in ("stock", "ppo"))
         removed = 100 * (recipe - zeros[task]) / (100 - zeros[task])
         minutes = max(result["seconds"] for result in results["ppo", task]) / 60
-        scores = [cell(values) for values in ([zeros[task]], stock, site, recipe)]
+        scores = [cell(values) for values in ([zeros[task]], stock, recipe)]
         rows.append([f"`{task}`", *scores, f"{removed.min():.0f}%", f"{minutes:.0f}"])
-    header = ["task", "all zeros", "stock PPO", "stock PPO, site", "recipe `ppo`", "regret removed", "minutes"]
+    header = ["task", "all zeros", "stock PPO", "recipe `ppo`", "regret removed", "minutes"]
     print_table(header, rows)
 
 
@@ -151,10 +149,11 @@ def print_congested(results, zeros):
     rows = [
         ["All zeros", "", "", cell([zeros["congested"]]), percent_above(total_cost(make_policy("pace"), "congested"))]
     ]
-    for learner in ("stock-v0", "stock", "ppo", *OTHER_RECIPES):
+    labels = {"stock-v0": "Stock PPO on version 0", "stock": "Stock PPO"}
+    for learner, label in (labels | {name: f"Recipe `{name}`" for name in ("ppo", *OTHER_RECIPES)}).items():
         (result,) = results[learner, "congested"]
         effort = [f"{result['steps'][-1]:,}", f"{result['seconds'] / 60:.1f}"]
-        rows.append([learner, *effort, cell(last_scores([result], "congested")), percent_above(result["costs"][-1])])
+        rows.append([label, *effort, cell(last_scores([result], "congested")), percent_above(result["costs"][-1])])
     print_table(["learner", "steps", "minutes", "score", "above the optimum"], rows)
 
 
@@ -164,11 +163,11 @@ def draw_curves(results, zeros, path):
         axes.axhline(100, color="0.2", linestyle="--", label="optimum")
         axes.axhline(zeros[task], color="0.5", linestyle=":", label="all zeros")
         for learner, label, colour in (("stock", "stock PPO", "tab:orange"), ("ppo", "recipe ppo", "tab:blue")):
-            for seed, result in enumerate(results[learner, task]):
+            for seed, result in enumerate(results.get((learner, task), [])):
                 scores = score_of(result["costs"], task)
                 axes.plot(result["steps"][1:], scores[1:], color=colour, marker=".", label=None if seed else label)
         axes.set(title=task, xscale="log", xlabel="steps", ylabel="score")
-    grid[0].legend(frameon=False, ncols=2)
+    grid[1].legend(frameon=False, ncols=2)
     save_figure(figure, path)
 
 

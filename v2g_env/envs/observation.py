@@ -105,7 +105,7 @@ def count_places(observation: Array) -> int:
     if not places:
         raise ValueError(
             f"an array of shape {observation.shape} is not an observation of V2GStation-v0 or V2GSite-v0; "
-            "pass it without normalising or stacking"
+            "pass it without normalising or stacking. Those of V2GDispatch are named by env.unwrapped.observation_names"
         )
     return places
 

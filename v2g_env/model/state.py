@@ -40,7 +40,10 @@ def require_state(day: Scenario, state: object, name: str) -> State:
     valid = (np.asarray(state.soc_kwh) >= 0) & (state.soc_kwh <= day.table["capacity_kwh"])
     if not valid.all():
         n = np.argmin(valid)
-        raise ValueError(f"car {n}: the state's soc_kwh is {state.soc_kwh[n]}; it must be within 0..capacity")
+        raise ValueError(
+            f"car {n}: the state's soc_kwh is {state.soc_kwh[n]}; it must be within 0..capacity. "
+            "Is the state of another day?"
+        )
     return state
 
 

@@ -27,7 +27,7 @@ from v2g_env.playing.interfaces import (
 )
 from v2g_env.playing.recorder import Recorder
 from v2g_env.playing.training_traces import WRAP_IT, trained_env_id, trained_layout, trained_with_early_departure
-from v2g_env.playing.wrapped_policy import WrappedPolicy, require_policy, stated_env_id, unwrap
+from v2g_env.playing.wrapped_policy import WrappedPolicy, require_policy, stated_control, stated_env_id, unwrap
 from v2g_env.policy import Planner
 
 
@@ -66,7 +66,7 @@ def _make_harness(given: Any, day: Scenario, early_departure: bool | None, neede
 
     spaces = _spaces_of(policy)
     if spaces is None:
-        return build(Setting(env_id or usual_env_id(day), needed))
+        return build(Setting(env_id or usual_env_id(day), needed, control=stated_control(given)))
     if wraps:
         return _behind_wrappers(policy, spaces, needed, env_id or trained_env_id(policy), usual_env_id(day), build)
     setting = setting_of_space(spaces[0], needed.horizon)

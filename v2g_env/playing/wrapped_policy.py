@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from v2g_env._support.checks import show
+from v2g_env._support.checks import choice, show
 from v2g_env._support.exports import exported
-from v2g_env.playing.interfaces import known_env_id
+from v2g_env.dispatch.pace.batch import CONTROLS
+from v2g_env.playing.interfaces import PACE, known_env_id
 
 Wrap = Callable[[Any], Any]
 
@@ -22,22 +23,28 @@ class WrappedPolicy:
             Gymnasium environment, a PettingZoo parallel one, or a Stable-Baselines3 ``VecEnv`` around it.
         env_id: ``"V2GStation-v0"``, ``"V2GSite-v0"``, ``"V2GDispatch-v1"`` or ``"V2GDispatch-v0"``. By default a
             model's spaces tell. A function gets the first, or the second on a site's day.
+        control: The argument of ``V2GDispatch-v1`` that a function needs: ``"cars"`` or ``"site"``.
     """
 
     policy: Any
     wrap: Wrap | None = None
     env_id: str | None = None
+    control: str = "cars"
 
     def __post_init__(self) -> None:
         require_policy(self.policy)
         if self.env_id is not None:
             known_env_id(self.env_id)
+        if choice("control", self.control, CONTROLS) == "site" and stated_env_id(self) != PACE:
+            raise ValueError(f'control="site" belongs to {PACE}; add env_id="{PACE}"')
         if self.wrap is not None and not callable(self.wrap):
             raise ValueError(f"wrap is {show(self.wrap)}; it must be a function such as lambda env: MyWrapper(env)")
 
 
 def require_policy(policy: Any, name: str = "the policy") -> None:
     """Refuse what cannot be played."""
+    if isinstance(policy, type) and hasattr(policy, "plan"):
+        raise ValueError(f"{name} is the class {policy.__name__}; pass an instance, {policy.__name__}()")
     if not (
         isinstance(policy, WrappedPolicy) or callable(policy) or hasattr(policy, "predict") or hasattr(policy, "plan")
     ):
@@ -64,3 +71,10 @@ def stated_env_id(policy: Any) -> str | None:
             return known_env_id(policy.env_id)
         policy = policy.policy
     return None
+
+
+def stated_control(policy: Any) -> str:
+    """``"site"`` if any `WrappedPolicy` around the policy says so."""
+    while isinstance(policy, WrappedPolicy) and policy.control == "cars":
+        policy = policy.policy
+    return policy.control if isinstance(policy, WrappedPolicy) else "cars"

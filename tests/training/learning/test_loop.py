@@ -162,7 +162,8 @@ def test_ppo_learns_on_a_site_and_its_curve_has_llf(tmp_path, recipe_file):
     first, *_, last = train(tmp_path / "run", recipe, steps=150_000, checkpoint_every=150_000, **days)
     scored = sample_days(100, split="validation", **days)
     agent, zeros, llf, _ = compare([str(tmp_path / "run"), "pace", "llf"], scored).summary
-    assert (last["cost"], last["llf"]) == pytest.approx((agent["cost"], llf["cost"]), rel=1e-5)
+    in_the_curve = [last[name] for name in ("cost", "pace", "llf")]
+    assert in_the_curve == pytest.approx([row["cost"] for row in (agent, zeros, llf)], rel=1e-5)
     assert last["cost"] < first["cost"] == pytest.approx(zeros["cost"], rel=1e-3)
 
 

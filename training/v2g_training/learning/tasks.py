@@ -15,7 +15,7 @@ from v2g_env import Scenario, evaluate, rollout
 from v2g_env._support.arrays import Floats
 from v2g_env.days.sources import Source
 from v2g_env.model.site.refusal import refusal_worded
-from v2g_env.playing.interfaces import SITE
+from v2g_env.playing.interfaces import PACE, SITE
 from v2g_training.agent.policy import AttentionPolicy
 from v2g_training.learning.recipe import Recipe
 from v2g_training.learning.reinforcement.agents_vec_env import CarsVecEnv
@@ -57,7 +57,7 @@ class StationTask:
         )
 
     def score(self, policy: BasePolicy) -> dict[str, Any]:
-        """Mean cost, beside the optimum, the naive schedule and LLF."""
+        """Mean cost, beside the optimum, the naive schedule, LLF, and where it is all zeros `pace`."""
         return scores_of(self._play(policy), self._solutions, **self._baseline_costs)
 
     def _play(self, policy: BasePolicy) -> Floats:
@@ -86,7 +86,8 @@ class StationTask:
         def costs_of(name: str) -> Floats:
             return np.array([evaluate(day, rollout(make_policy(name), day)).total for day in self.days])
 
-        return {name: costs_of(name) for name in ("naive", "llf")}
+        names = ("naive", "llf", "pace") if self.env_id == PACE else ("naive", "llf")
+        return {name: costs_of(name) for name in names}
 
     def plot(self, curve: Curve) -> Figure:
         """Cost and score against steps. Both show LLF and the optimum, so that a flat curve has a scale."""
@@ -99,6 +100,10 @@ class StationTask:
         has_regret = llf - optimum > 1e-6 * abs(llf)  # Without it there is no score.
         scores = [100 * (llf - row["cost"]) / (llf - optimum) if has_regret else np.nan for row in curve]
         plot_scores(scored, [row["step"] for row in curve], scores, marker="o")
+        if "pace" in curve[-1] and has_regret:
+            zeros_score = 100 * (llf - curve[-1]["pace"]) / (llf - optimum)
+            scored.axhline(zeros_score, color="tab:green", linestyle="-.", label="all zeros (pace)")
+            scored.legend(frameon=False)
         scored.set(xlabel="steps", ylabel="0 for LLF, 100 for the optimum", title="Score")
         return figure
 
