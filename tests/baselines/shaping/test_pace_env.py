@@ -388,15 +388,22 @@ def test_a_bus_of_zero_has_finite_observations():
     assert_sound(*random_episode(eight_hours({}, {"desired_departure_step": 2}, bus_kw=0)))
 
 
-def test_newcomers_that_would_crowd_the_bus_if_more_came_are_not_put_off():
-    def second_step_kw(arrival_step):
-        car = {"arrival_step": arrival_step, "desired_soc_kwh": 15}  # Twice its 6.25 kWh are 74% of 7 hours of bus.
-        env, _ = started(eight_hours(car, bus_kw=2.4, price_per_kwh=[0.4, 0.4, *FALLING[2:]]))
-        for _ in range(2):
-            env.step([0, 0, -0.8, 0])
-        return env.state().power_kw[0, 1]
+def second_step_kw(arrival_step, price, power):
+    car = {"arrival_step": arrival_step, "desired_soc_kwh": 15}  # Twice its 6.25 kWh are 74% of 7 hours of bus.
+    env, _ = started(eight_hours(car, bus_kw=2.4, price_per_kwh=[price, price, *FALLING[2:]]))
+    for _ in range(2):
+        env.step([0, 0, power, 0])
+    return env.state().power_kw[0, 1]
 
-    assert second_step_kw(arrival_step=1) == pytest.approx(2.4) and second_step_kw(arrival_step=0) < 1
+
+def test_newcomers_that_would_crowd_the_bus_if_more_came_are_not_put_off():
+    assert second_step_kw(arrival_step=1, price=0.22, power=-0.8) == pytest.approx(2.4)
+    assert second_step_kw(arrival_step=0, price=0.22, power=-0.8) < 1
+
+
+def test_a_price_spike_lets_a_low_power_put_newcomers_off():
+    assert second_step_kw(arrival_step=1, price=2, power=-0.8) < 1
+    assert second_step_kw(arrival_step=1, price=2, power=0) == pytest.approx(2.4)
 
 
 def test_like_cars_do_not_take_turns_to_drain_each_other():

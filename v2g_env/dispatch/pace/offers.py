@@ -12,15 +12,17 @@ _URGENCY_HOURS = 2.0  # of laxity, at which a car's urgency is -0.5
 _LATE_URGENCY = 0.35  # what a car that the queue plans to be late loses at most,
 _LATE_HOURS = 4.0  # and the delay at which it loses half of that
 LOWEST_URGENCY = -1 - _LATE_URGENCY
-# Sellers are refilled from a share of the later headroom, less a reserve for cars that may come. Each pair is that
-# reserve, and what newcomers add to it. A planned peak leaves much of the bus free, so less is needed there.
+# Sellers are refilled from a share of the later headroom, less a reserve for cars that may come. Each triple is that
+# reserve, what newcomers add to it, and the gain, as a share of the price, at which none is kept. A planned peak leaves
+# much of the bus free, so less is needed there.
 _REFILL_SHARE = 0.8
-_RESERVE = (0.55, 0.9)
-_RESERVE_UNDER_A_PEAK = (0.3, 0.5)
+_RESERVE = (0.55, 0.9, 0.8)
+_RESERVE_UNDER_A_PEAK = (0.3, 0.5, 1.0)
 _NEWCOMER_HOURS = 2.0
 # As the crowding rises through these ranges, cars stop selling, and then nothing that the bus can give may wait.
-_NOT_SELLING = (0.25, 0.4)
+_NOT_SELLING = (0.2, 0.35)
 _HURRYING = (0.53, 0.73)
+_SPIKE_ALLOWANCE = 0.5  # by which a price spike, at most, raises both ranges for a power below the pace
 
 
 @borrowing
@@ -71,9 +73,12 @@ def write_offers(
     totals.is_overloaded |= must > totals.most * (1 + 1e-9)
     borrowed = crowd.borrowed + max(crowd.bus - totals.most, 0.0)  # The queue plans with the mean bus.
     totals.lent_share = min(borrowed / crowd.lendable, 1.0) if crowd.lendable > 0 else 0.0
-    crowding = _crowding(outlook[crowd.steps], totals, newcomers_need)
+    ahead = outlook[crowd.steps]
+    crowding = _crowding(ahead, totals, newcomers_need)
+    hurried = min(totals.most * ramp(crowding, *_HURRYING), wanted)
+    crowding -= _SPIKE_ALLOWANCE * _saving_share(crowd.price, ahead.lowest) ** 2
     totals.must = min(max(totals.must, must, totals.most * ramp(crowding, *_HURRYING)), wanted)
-    totals.pace = max(totals.must, min(spare_sun, wanted), 0.5 * (even + crowd.thrifty))
+    totals.pace = max(totals.must, hurried, min(spare_sun, wanted), 0.5 * (even + crowd.thrifty))
     totals.stored_sun = max(min(spare_sun - wanted, storable_sun, load_to_cover), 0.0)
     totals.storable = max(storable, totals.stored_sun)
     totals.spare = spare
@@ -94,6 +99,13 @@ def _crowding(ahead: Outlook, totals: Totals, newcomers_need: float) -> float:
 
 
 @borrowing
+def _saving_share(price: float, lowest: float) -> float:
+    """The share of the price that waiting for the lowest one would save, from 0 to 1."""
+    saving = price - lowest
+    return saving / max(abs(price), saving) if saving > 0 else 0.0
+
+
+@borrowing
 def _refillable(cars: Array, crowd: Crowd, outlook: Array, totals: Totals) -> float:
     """What the bus can give back to the sellers. The higher the gain, the smaller the reserve."""
     gain = 0.0
@@ -101,9 +113,9 @@ def _refillable(cars: Array, crowd: Crowd, outlook: Array, totals: Totals) -> fl
         gain = max(gain, car.selling_gain)
     if not gain:
         return 0.0
-    usual, for_newcomers = _RESERVE_UNDER_A_PEAK if totals.under_peak < np.inf else _RESERVE
+    usual, for_newcomers, unreserved_gain = _RESERVE_UNDER_A_PEAK if totals.under_peak < np.inf else _RESERVE
     reserve = usual + for_newcomers * min(2 * totals.newcomers, 1.0)
-    reserve *= max(1 - gain / abs(crowd.price), 0.0)
+    reserve *= max(1 - gain / (unreserved_gain * abs(crowd.price)), 0.0)
     refillable = np.inf
     has_a_seller = False
     for car in cars:
