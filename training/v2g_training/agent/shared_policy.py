@@ -204,6 +204,25 @@ def _in_opposite_pairs(noise: Tensor) -> Tensor:
     return noise
 
 
+class _ClippedMean(torch.autograd.Function):
+    """Clips to -1..1, and passes every gradient of a loss but one that leads further out.
+
+    A mean far outside has all its noise clipped, and would never learn of the rare day on which it is wrong.
+    """
+
+    @staticmethod
+    def forward(context: Any, mean: Tensor) -> Tensor:
+        context.save_for_backward(mean)
+        return mean.clamp(-1, 1)
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> Tensor:
+        (mean,) = context.saved_tensors
+        (gradient,) = gradients
+        leads_further_out = (mean.abs() > 1) & (gradient * mean < 0)
+        return gradient.masked_fill(leads_further_out, 0)
+
+
 class PaceNetwork(SharedNetwork):
     """A `SharedNetwork`, and layers for the site's power and peak, from its values and the mean over its cars."""
 
@@ -259,7 +278,8 @@ class PacePolicy(SharedPolicy):
         hidden = self.actor.embed(cars)
         of_rows, active_rows = self._by_row(self.actor.head(hidden), observations, cars)
         mean_car = _sum_by_station(hidden, cars) / cars.counts
-        of_the_site = self.actor.whole_site(torch.cat([cars.stations, mean_car], dim=1))
+        unclipped = self.actor.whole_site(torch.cat([cars.stations, mean_car], dim=1))
+        of_the_site = _ClippedMean.apply(unclipped)  # type: ignore[no-untyped-call]
         has_a_car = observations[:, _PRESENT]
         has_a_peak = cars.stations[:, _DEMAND_CHARGE] > 0
         active_site = torch.stack([has_a_car, has_a_car * has_a_peak], dim=1)
