@@ -6,7 +6,7 @@ import pytest
 from days import small_day
 from v2g_baselines import DispatchEnv, make_policy
 from v2g_env import rollout
-from v2g_env.dispatch.layout import observation_names
+from v2g_env.dispatch.layout import ENTRIES
 from v2g_env.model import formulas
 from v2g_env.model.site.table import site_of
 
@@ -23,7 +23,7 @@ def test_the_highest_bid_takes_the_tapers_share_of_the_room(taper_from_kwh):
 
 def test_the_observed_round_trip_loss_is_that_of_the_drain():
     observation, _ = DispatchEnv(scenarios=[small_day({"discharge_efficiency": 0.9})], shaping="none").reset(seed=0)
-    loss = observation[observation_names(1).index("car_0.round_trip_loss")]
+    loss = observation[ENTRIES.names(1).index("car_0.round_trip_loss")]
     assert loss == pytest.approx(1 - 1 / formulas.grid_drain(1 / 0.9, 0.8))
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -64,15 +65,18 @@ class Reinforcer:
         # Stable-Baselines3 measures progress within one call of `learn`, and a run makes many.
         self._share_done = 0.0
         try:
-            self.model = algorithm(
-                policy_class,
-                self.env,
-                lambda _: first_rate * (1 - 0.9 * self._share_done),
-                policy_kwargs=arguments,
-                seed=seed,
-                device="cpu",
-                **settings,
-            )
+            with warnings.catch_warnings():
+                if recipe.group_size > 1:  # The day's length sets the rollout's, so the last minibatch may be short.
+                    warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+                self.model = algorithm(
+                    policy_class,
+                    self.env,
+                    lambda _: first_rate * (1 - 0.9 * self._share_done),
+                    policy_kwargs=arguments,
+                    seed=seed,
+                    device="cpu",
+                    **settings,
+                )
         except (AssertionError, TypeError, ValueError) as error:
             raise ValueError(f"{recipe.algorithm} refuses the recipe's settings: {error}") from None
 
