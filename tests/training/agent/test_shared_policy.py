@@ -42,3 +42,11 @@ def test_a_power_beyond_its_range_is_drawn_back_and_never_further_out(better_pow
     loss = -log_density(policy, observations, better_power)
     loss.backward()
     assert -bias.grad[0].item() == pytest.approx(pull, abs=1e-5)
+
+
+def test_units_that_are_all_off_still_learn():
+    env = PaceEnv(n_evs=CARS, shaping="none")
+    policy = PacePolicy(env.observation_space, env.action_space, lambda _: 0.0, critic=False)
+    policy.actor.own[-1].bias.data[:] = -100
+    log_density(policy, torch.tensor(env.reset(seed=0)[0][None]), 0.0, 0.5).backward()
+    assert policy.actor.car.weight.grad.any()

@@ -20,6 +20,7 @@ _PRESENT, _DUE = range(2)  # the first entries of a row, in both versions
 _DEMAND_CHARGE = list(ENTRIES[PACE].of_the_station).index("demand_charge")
 _EASED = slice(-1)  # of an action: all but the peak
 _SITE_WIDTH = 64
+_LEAK = 0.1
 # The noise of a site's bids, as shares of the policy's. Each car's own part shrinks beyond so many cars, since all of
 # them add to the noise of one return. A part that they have in common finds what only pays if all do it.
 _FULL_NOISE_CARS = 4
@@ -73,6 +74,7 @@ class SharedNetwork(nn.Module):
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(layers - 1))
         self.others = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(layers - 1))
         self.head = _head(width, outputs)
+        self.activation: nn.Module = nn.ReLU(inplace=True)
 
     def forward(self, cars: _Cars) -> Tensor:
         """(M, outputs)."""
@@ -82,10 +84,11 @@ class SharedNetwork(nn.Module):
     def embed(self, cars: _Cars) -> Tensor:
         """(M, width): what the head reads."""
         # In place, since at a large site the time goes to passes over memory.
-        hidden: Tensor = self.car(cars.rows).add_(self.station(cars.stations).index_select(0, cars.copy)).relu_()
+        of_the_station = self.station(cars.stations).index_select(0, cars.copy)
+        hidden: Tensor = self.activation(self.car(cars.rows).add_(of_the_station))
         for own, others in zip(self.own, self.others, strict=True):
             mean = _sum_by_station(hidden, cars) / cars.counts
-            hidden = own(hidden).add_(others(mean).index_select(0, cars.copy)).relu_()
+            hidden = self.activation(own(hidden).add_(others(mean).index_select(0, cars.copy)))
         return hidden
 
 
@@ -228,11 +231,13 @@ class PaceNetwork(SharedNetwork):
 
     def __init__(self, width: int, layers: int) -> None:
         super().__init__(width, layers, 2, PACE)
+        # At first any difference between bids costs money, and plain ReLUs would all switch off for good.
+        self.activation = nn.LeakyReLU(_LEAK, inplace=True)
         self.whole_site = nn.Sequential(
             nn.Linear(len(ENTRIES[PACE].of_the_station) + width, _SITE_WIDTH),
-            nn.ReLU(),
+            self.activation,
             nn.Linear(_SITE_WIDTH, _SITE_WIDTH),
-            nn.ReLU(),
+            self.activation,
             _head(_SITE_WIDTH, 2),
         )
 
