@@ -31,7 +31,7 @@ def log_density(policy, observations, power, bids=0.0):
 def test_the_bids_have_the_density_of_their_own_and_their_common_noise():
     policy, _, observations = policy_with_power(0.0)
     bids = np.random.default_rng(0).uniform(-0.5, 0.9, CARS)
-    normal = multivariate_normal(cov=0.25 * np.eye(CARS) + 0.25)
+    normal = multivariate_normal(cov=np.eye(CARS) / CARS + 0.25**2)
     expected = normal.logpdf(bids) - normal.logpdf(0 * bids)
     assert log_density(policy, observations, 0.0, bids).item() == pytest.approx(expected, rel=1e-4)
 

@@ -21,10 +21,9 @@ _DEMAND_CHARGE = list(ENTRIES[PACE].of_the_station).index("demand_charge")
 _EASED = slice(-1)  # of an action: all but the peak
 _SITE_WIDTH = 64
 _LEAK = 0.1
-# The noise of a site's bids, as shares of the policy's. Each car's own part shrinks beyond so many cars, since all of
-# them add to the noise of one return. A part that they have in common finds what only pays if all do it.
-_FULL_NOISE_CARS = 4
-_COMMON_NOISE = 0.5
+# The noise that a site's bids have in common, as a share of the policy's. It finds what only pays if all cars do it.
+# With more noise on its bids, a fleet learns high ones, which dull the noise and from which no gradient leads back.
+_COMMON_NOISE = 0.25
 
 
 class _Cars(NamedTuple):
@@ -197,9 +196,9 @@ def _bids_of(actions: Tensor) -> Tensor:
 
 
 def _own_noise(active: Tensor) -> Tensor:
-    """(B, 1)."""
+    """(B, 1): each bid's own share of the noise. It shrinks with more cars, since all add to that of one return."""
     cars = _bids_of(active).sum(dim=1, keepdim=True)
-    return (_FULL_NOISE_CARS / cars.clamp(min=_FULL_NOISE_CARS)).sqrt()
+    return cars.clamp(min=1).rsqrt()
 
 
 def _in_opposite_pairs(noise: Tensor) -> Tensor:
