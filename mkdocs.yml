@@ -27,6 +27,7 @@ nav:
   - model.md
   - environment.md
   - dispatch.md
+  - dispatch-v0.md
   - sites.md
   - presets.md
   - solvers.md

@@ -167,7 +167,7 @@ def draw_curves(results, zeros, path):
                 scores = score_of(result["costs"], task)
                 axes.plot(result["steps"][1:], scores[1:], color=colour, marker=".", label=None if seed else label)
         axes.set(title=task, xscale="log", xlabel="steps", ylabel="score")
-    grid[1].legend(frameon=False, ncols=2)
+    grid[1].legend(frameon=False, loc="center left")
     save_figure(figure, path)
 
 
