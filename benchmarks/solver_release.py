@@ -41,7 +41,7 @@ def play(policy, days):
 
 
 def shape(episodes, **options):
-    env = gymnasium.make("v2g_env:V2GDispatch-v0", shaping="oracle", **options)
+    env = gymnasium.make(gymnasium.spec("V2GDispatch-v0"), shaping="oracle", **options)
     env.action_space.seed(0)
     total = 0.0
     for seed in range(episodes):

@@ -24,8 +24,9 @@ def as_floats(action: Any) -> Floats:
 def to_action(power_kw: Floats, hold: Array, max_charge_kw: Floats, max_discharge_kw: Floats) -> Floats:
     """The action that asks for these powers and holds. The last axis runs over the places."""
     limit = np.where(power_kw > 0, max_charge_kw, max_discharge_kw)
-    share = np.clip(power_kw / np.where(limit > 0, limit, 1), -1, 1)
-    return np.concatenate([share, hold], axis=-1)
+    share = power_kw / np.where(limit > 0, limit, 1.0)
+    within_limits = np.minimum(np.maximum(share, -1.0), 1.0)  # `np.clip` takes twice as long for a few cars.
+    return np.concatenate([within_limits, hold], axis=-1)
 
 
 def action_space(places: int, site_actions: int = 0) -> gymnasium.Space[Any]:

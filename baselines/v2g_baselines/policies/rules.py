@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from v2g_baselines.policies.headroom import Headroom
 from v2g_env import Observation, Planner, SiteObservation
-from v2g_env._support.arrays import Floats, Floats32
+from v2g_env._support.arrays import Bools, Floats, Floats32
 from v2g_env.envs.actions import to_action
 from v2g_env.envs.parsing import site_part
 from v2g_env.model import formulas
@@ -34,6 +34,8 @@ class Priority(Planner):
         self.by_laxity = by_laxity
 
     def plan(self, known: Observation) -> Floats:
+        if not _is_needy(known).any():  # as in many of a day's steps
+            return np.zeros(2 * len(known.present))
         site = site_part(known)
         wanted = _wanted_kw(known, site)
         urgency = known.steps_to_departure.astype(np.float64)
@@ -44,7 +46,7 @@ class Priority(Planner):
         hold = np.zeros(len(wanted))
         headroom = Headroom(float(known.bus_kw), site)
         wanted_kw = wanted.tolist()
-        for n in np.argsort(urgency, kind="stable").tolist():
+        for n in urgency.argsort(kind="stable").tolist():
             offer_kw = min(wanted_kw[n], headroom.spare_kw(n))
             if offer_kw > 0 and known.steps_to_departure[n] <= 0:
                 if not _holding_pays(known, n, offer_kw):
@@ -82,8 +84,12 @@ def least_laxity_first() -> Priority:
     return Priority(by_laxity=True)
 
 
+def _is_needy(known: Observation) -> Bools:
+    return known.needed_kwh > _SATISFIED_KWH
+
+
 def _wanted_kw(known: Observation, site: SiteObservation) -> Floats:
-    needy = known.needed_kwh > _SATISFIED_KWH
+    needy = _is_needy(known)
     room_kwh = np.where(needy, known.capacity_kwh - known.soc_kwh, 1)
     wanted_kwh = np.minimum(known.needed_kwh, site.taper_share * room_kwh)
     # This is `grid_need` spread over the step, rounded as it was for the published scores.
