@@ -49,13 +49,14 @@ class DayChoice(DayFlags):
 
     @cached_property
     def context(self) -> "v2g_env.Context":
-        """What a policy may know: the preset with its options, or a file's training dates if none of them is played."""
+        """What a policy may know: the preset with its options, or a file's training days if none of them is played."""
         from v2g_env.days.splits import part_of
 
         if self.scenarios is None:
             options = self.preset.options
             return v2g_env.Context(options.pop("preset", "paper"), options=options)
-        training_days = part_of(self._source.days, None, "train")  # Without dates, these are all of its days.
+        # Without dates, a file has training days apart from those played only if the user has split it.
+        training_days = part_of(self._source.days, "train" if self.split == "test" else None, "train")
         return v2g_env.Context(examples=training_days if set(training_days).isdisjoint(self.days) else ())
 
     @property
@@ -77,7 +78,9 @@ class DayChoice(DayFlags):
         facts = [f"{most} cars" if fewest == most else f"{fewest} to {most} cars", f"{self.days[0].bus_kw:g} kW"]
         options = self.preset.options
         preset = options.pop("preset", "paper")
+        months = options.pop("months", [])
         facts += [f"{name} {value:g}" for name, value in options.items() if name not in ("n_evs", "bus_kw")]
+        facts += [f"months {','.join(map(str, months))}"] * bool(months)
         drawn = f"{len(self.days):,} {self.drawn_split} {period}s"
         return f"{drawn} of the {preset} preset ({', '.join(facts)}), seed {self.seed}."
 

@@ -80,11 +80,18 @@ class PresetFlags:
     shortfall_weight: Annotated[float | None, _preset("Cost per squared kWh missing: 10.")] = None
     step_minutes: Annotated[float | None, _preset("Length of a step: 15.")] = None
     forecast_error: Annotated[float | None, _preset("Relative error of a preset's forecasts, if it has any.")] = None
+    months: Annotated[str | None, _preset("Of a fitted preset: only these months, as in 6,7,8.")] = None
 
     @property
     def options(self) -> dict[str, Any]:
         """Those that were given."""
-        return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
+        given = {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
+        if self.months is None:
+            return given
+        months = self.months.split(",")
+        if not all(month.strip().isdecimal() for month in months):
+            raise ValueError(f"--months is {self.months!r}; give numbers from 1 to 12, as in 6,7,8")
+        return given | {"months": list(map(int, months))}
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ DATED = [small_day(name=f"2024-03-0{date}") for date in range(1, 6)]
         ("--scenarios dated.json --split test", Context(examples=DATED[:4])),
         ("--scenarios dated.json --split train", Context()),
         ("--scenarios undated.json", Context()),
+        ("--scenarios undated.json --split test", Context(examples=[small_day()])),
     ],
 )
 def test_a_planner_is_told_the_source_and_never_a_day_that_it_plays(v2g, command, days, context):

@@ -35,7 +35,9 @@ def storable_spec(source_attribute: str) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """A NumPy value or an enum's member as JSON can hold it. Any other stays as it is."""
+    """A NumPy value, an enum's member or a collection of months as JSON can hold it. Any other stays as it is."""
+    if isinstance(value, list | tuple | range | set | frozenset):
+        return [plain(item) for item in value]
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     return value.value if isinstance(value, enum.Enum) else value

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env import Observation, Scenario
+from v2g_env import Observation, Scenario, make_preset
 from v2g_env._support.arrays import Array, Floats
-from v2g_env.days.sources import Source
+from v2g_env.days.sources import Generator, Source
 from v2g_env.envs.parsing import revised, site_part
 from v2g_env.model.site.table import BUS, site_of
 
@@ -39,14 +39,15 @@ class Futures:
     def draw(self, known: Observation, count: int) -> list[Future]:
         """The futures depend only on what is known. Each step takes other days, so that their errors average out."""
         step_minutes = round(60 * float(known.step_hours), 4)
-        days = _days_of(self._preset, tuple((self._options | {"step_minutes": step_minutes}).items()))
+        days = training_days(make_preset(self._preset, **self._options | {"step_minutes": step_minutes}), _DAYS)
         first = int(known.steps_left) * count
         return [_future(known, days[(first + k) % len(days)]) for k in range(count)]
 
 
 @lru_cache(maxsize=8)
-def _days_of(preset: str, options: tuple[tuple[str, Any], ...]) -> list[Scenario]:
-    return Source(None, preset, **dict(options)).sample(_DAYS, _SEED, "train")
+def training_days(preset: Generator, count: int) -> list[Scenario]:
+    """The days of a preset that the baselines learn from."""
+    return Source(preset).sample(count, _SEED, "train")
 
 
 def _future(known: Observation, day: Scenario) -> Future:

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from v2g_env import Scenario, make_preset, sample_days
+from v2g_env import Context, Scenario, make_preset, sample_days
 from v2g_env.days.fitted.seasons import Weather, market_named, tariff_named
 from v2g_env.days.random_numbers import RandomNumbers
 from v2g_env.model.site.table import count_places, site_fields
@@ -111,3 +111,36 @@ def test_more_cars_than_the_campus_can_take_are_warned_of():
         assert max(day.n_evs for day in sample_days(3, "campus", n_evs=200)) < 140
     with warnings.catch_warnings(action="error"):
         assert np.mean([day.n_evs for day in sample_days(10, "campus", n_evs=100)]) > 92
+
+
+@pytest.mark.parametrize("preset", FITTED)
+def test_all_months_are_the_default_and_their_order_does_not_matter(preset):
+    assert sample_days(3, preset, months=range(1, 13)) == sample_days(3, preset)
+    winter = sample_days(3, preset, months=[12, 1, 2])
+    assert winter == sample_days(3, preset, months=np.array([1, 2, 12, 12])) != sample_days(3, preset)
+    assert sample_days(2, preset, months=7) == sample_days(2, preset, months={7})
+
+
+def test_months_choose_the_season():
+    # The campus's tariff costs over 0.2 in the afternoons of June to September, and never in the other months.
+    assert all(max(day.price_per_kwh) > 0.2 for day in sample_days(20, "campus", months=[6, 7, 8], n_evs=2))
+    assert all(max(day.price_per_kwh) < 0.2 for day in sample_days(20, "campus", months=[12, 1], n_evs=2))
+    june, december = (sample_days(20, "office", months=[month]) for month in (6, 12))
+    assert np.mean([day.solar_kw for day in june]) > 1.5 * np.mean([day.solar_kw for day in december])
+    drawn = market_named("ercot").draw(1, RandomNumbers(np.arange(200, dtype=np.uint64)), (2, 11))
+    assert set(drawn.month) == {2, 11}
+
+
+def test_an_environment_with_months_plays_those_days_and_survives_json():
+    env = gymnasium.make("V2GSite-v0", preset="office", months=range(6, 9), split="test")
+    again = gymnasium.make(gymnasium.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    for each in (env, again):
+        each.reset(seed=0)
+        assert [each.unwrapped.scenario] == sample_days(1, "office", months=[6, 7, 8])
+    assert Context("office", options={"months": np.array([6, 7])}) == Context("office", options={"months": [6, 7]})
+
+
+@pytest.mark.parametrize("months", [[], [0], [13], [6.5], "6,7", "june", [True], {6: 1}, [[6]], iter([6])])
+def test_bad_months_are_refused(months):
+    with pytest.raises(ValueError, match=r"months is .*such as \[6, 7, 8\]|a month is .* from 1 to 12"):
+        make_preset("office", months=months)

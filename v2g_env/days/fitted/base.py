@@ -4,7 +4,7 @@ A preset draws many days at once, so every array here has one row a day. One day
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from v2g_env._support.checks import number
 from v2g_env.days import study_data
 from v2g_env.days.compiled_preset import CompiledPreset
 from v2g_env.days.fitted.copulas import copula_named, lasting_noise
-from v2g_env.days.fitted.seasons import Weather, market_named
+from v2g_env.days.fitted.seasons import ALL_MONTHS, Weather, checked_months, market_named
 from v2g_env.days.paper_preset import StationOptions
 from v2g_env.days.random_numbers import Draws, OneGenerator, RandomNumbers
 from v2g_env.model.columns import DayColumns, picked
@@ -56,11 +56,15 @@ class FittedPreset(StationOptions, CompiledPreset):
     wear_cost: float = 0.02
     shortfall_weight: float = 1.0
     forecast_error: float = 0.0
+    # By keyword, so that a subclass keeps the order of its arguments.
+    months: tuple[int, ...] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         study_data.count_steps(self.HOURS, self.step_minutes)
         number("forecast_error", self.forecast_error, 0, 10)
+        if self.months is not None:
+            object.__setattr__(self, "months", checked_months(self.months))
 
     @property
     def n_steps(self) -> int:
@@ -85,7 +89,7 @@ class FittedPreset(StationOptions, CompiledPreset):
         return self._days_in(self._weather(random), random)
 
     def _weather(self, random: Draws) -> Weather:
-        return market_named(self.MARKET).draw(self.n_dates, random)
+        return market_named(self.MARKET).draw(self.n_dates, random, self.months or ALL_MONTHS)
 
     def _days_in(self, weather: Weather, random: Draws) -> DayColumns:
         names = [f"{self.NAME}-{number:016x}" for number in random.long_integers().tolist()]

@@ -5,16 +5,19 @@ its own distribution, and lasts from date to date. The sun is the month's clear 
 is correlated with those deviations.
 """
 
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from v2g_env._support.arrays import Floats, Ints
+from v2g_env._support.checks import show, whole
 from v2g_env.days import study_data
 from v2g_env.days.fitted.copulas import lasting_noise, to_quantiles
 from v2g_env.days.random_numbers import Draws
 
+ALL_MONTHS = tuple(range(1, 13))
 PRICE_SCALE = 0.02  # a kWh; prices are fitted as asinh(price / PRICE_SCALE)
 
 
@@ -24,6 +27,14 @@ class Weather(NamedTuple):
     month: Any  # of the first date, from 1
     spot_per_kwh: Floats
     sun_share: Floats  # of the panels' rated power
+
+
+def checked_months(given: Any) -> tuple[int, ...]:
+    """A preset's ``months``, in order and each once, so that the same choice gives the same days."""
+    listed = np.atleast_1d(given).tolist() if isinstance(given, int | np.integer | np.ndarray) else given
+    if isinstance(listed, str | bytes | Mapping) or not isinstance(listed, Collection) or not listed:
+        raise ValueError(f"months is {show(given)}; it must be a list such as [6, 7, 8], in which January is 1")
+    return tuple(sorted({whole("a month", month, 1, 12) for month in listed}))
 
 
 def season_of(month: Any) -> Any:
@@ -55,9 +66,9 @@ class Market(NamedTuple):
             sun_weights=np.column_stack([with_prices, np.sqrt(1 - (with_prices**2).sum(axis=1))])[:, None],
         )
 
-    def draw(self, n_dates: int, random: Draws) -> Weather:
-        """So many dates in a row, in a month that is drawn too."""
-        month = 1 + random.integers(12, 1)[:, 0]
+    def draw(self, n_dates: int, random: Draws, months: tuple[int, ...] = ALL_MONTHS) -> Weather:
+        """So many dates in a row, in a month that is drawn from these."""
+        month = np.array(months)[random.integers(len(months), 1)[:, 0]]
         season = season_of(month)
         series = lasting_noise(self.persistences[season], n_dates, random)
         series[:, -1:] = self.sun_weights[season] @ series

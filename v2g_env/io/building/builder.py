@@ -185,6 +185,10 @@ def _with_preset_cars(
 ) -> list[Scenario]:
     if options.get("forecast_error"):
         raise ValueError("forecast_error belongs to the preset's own prices; leave it out")
+    if options.get("months") is not None:
+        raise ValueError(
+            "months belongs to the preset's own prices, and these days have the file's dates; leave it out"
+        )
     generator = make_preset(preset, **options)
     example = generator(rng)  # A preset shows its window only through a day that it draws.
     window = DayWindow(example.start, example.n_steps, step_seconds=60 * example.step_minutes)
