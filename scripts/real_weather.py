@@ -20,10 +20,10 @@ from v2g_training import compare
 from v2g_training.evaluation.scores import Yardsticks, score_row
 
 POLICIES = {
-    "fleet": ["mpc-haste", "pretrained"],
-    "office": ["mpc-haste", "mpc-sampled", "pretrained-site"],
-    "apartments": ["mpc-haste", "mpc-sampled", "pretrained-site"],
-    "depot": ["mpc-haste", "pretrained-site"],
+    "fleet": ["mpc-hedged", "pretrained"],
+    "office": ["mpc-hedged", "pretrained-site"],
+    "apartments": ["mpc-hedged", "pretrained-site"],
+    "depot": ["mpc-hedged", "pretrained-site"],
 }
 
 

@@ -1,8 +1,9 @@
-"""The mean regret of ``mpc-haste`` and ``mpc-sampled`` for each haste, on each preset's validation days.
+"""The mean regret of each MPC for each haste, on each preset's validation days.
 
     python scripts/tune_mpc.py [PRESET ...]
 
 The best go into `TUNED` in ``v2g_baselines/policies/hedging.py``. The presets that are known from the start need none.
+``mpc-hedged`` has one haste for all days, in ``policies/hedged/controller.py``.
 """
 
 import sys
@@ -12,9 +13,19 @@ import numpy as np
 from v2g_baselines import make_policy, solve
 from v2g_env import evaluate, rollout, sample_days
 
-# The days for each of the two policies. The second solves several problems a step, and gets fewer.
-DAYS = {"workplace": (600, 300), "office": (50, 20), "apartments": (60, 20), "campus": (16, 5), "depot": (5, 2)}
-HASTES = {"mpc-haste": (0.0, 0.003, 0.01, 0.03, 0.08, 0.15, 0.3, 1.0), "mpc-sampled": (0.0, 0.01, 0.04, 0.1)}
+# The days for each policy. Those that plan for several futures get fewer.
+DAYS = {
+    "workplace": (600, 300, 300),
+    "office": (50, 20, 30),
+    "apartments": (60, 20, 60),
+    "campus": (16, 5, 14),
+    "depot": (5, 2, 3),
+}
+HASTES = {
+    "mpc-haste": (0.0, 0.003, 0.01, 0.03, 0.08, 0.15, 0.3, 1.0),
+    "mpc-sampled": (0.0, 0.01, 0.04, 0.1),
+    "mpc-hedged": (0.0, 0.01, 0.02, 0.04),
+}
 
 
 def mean_cost(name, preset, haste, days):

@@ -17,7 +17,6 @@ EXEMPT = {
     "v2g_env.envs.site_observation": "observations",
     "v2g_env.envs.parsing": "observations",
     "v2g_env.render": "rendering",
-    "v2g_baselines.solvers.site.problem": "kernels: it builds the records of the site's search",
     "v2g_baselines.solvers.problem": "routing: it builds what `search` chooses by",
     "v2g_baselines.solvers.search": "routing",
     "v2g_baselines.solvers.replanning": "routing: it chooses the compiled tree for a small station",

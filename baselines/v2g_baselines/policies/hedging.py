@@ -1,5 +1,6 @@
 """MPC that allows for what is still to come: by haste, or by sampled futures."""
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -116,12 +117,20 @@ class SampledMpc(HastyMpc):
         return plan.energy[:present, 0], np.minimum(plan.departures[:present], 1)
 
 
-def hastened(known: Observation, haste_per_hour: float) -> Observation:
-    """Raise the prices each hour by a share of the wear cost, or of half the mean price if that is higher."""
+def hastened(known: Observation, haste_per_hour: float, most_hours: float = math.inf) -> Observation:
+    """Raise the prices each hour by a share of the wear cost, or of half the mean price if that is higher.
+
+    After `most_hours` they rise no further.
+    """
     prices = known.price_per_kwh
     mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
     cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
-    rise = haste_per_hour * cost_of_a_kwh * known.step_hours * np.arange(len(prices))
+    rise = (
+        haste_per_hour
+        * cost_of_a_kwh
+        * known.step_hours
+        * np.minimum(np.arange(len(prices)), most_hours / known.step_hours)
+    )
     return revised(known, rise)
 
 

@@ -19,6 +19,8 @@ class Mpc(Planner):
     Its effort is limited by a count, not by a clock, so that its actions are reproducible.
     """
 
+    used = "solver as it plays"
+
     def plan(self, known: Observation) -> Floats:
         power = np.zeros(len(known.present))
         hold = np.zeros(len(known.present))
@@ -40,6 +42,8 @@ class Admm(Planner):
 
     On a day that is known from the start, this is ``solve(day, "admm")``.
     """
+
+    used = "solver as it plays"
 
     def __init__(self) -> None:
         self._expected = np.zeros(0)
@@ -91,6 +95,7 @@ def _facts(known: Observation, here: Bools, added_kwh: Floats, later: int) -> Fl
 class Oracle(Planner):
     """Replay the optimum with hindsight. `rollout` shows it the day; elsewhere call `foresee` after a reset."""
 
+    used = "hindsight"
     # Each car's arrival, and its `SITE_CAR` record. A schedule that was set or unpickled may come without them.
     _turns: tuple[Ints, Array] | None = None
 

@@ -17,6 +17,8 @@ _SATISFIED_KWH = 1e-4
 class Naive(Planner):
     """The paper's baseline: an even split of the bus among the cars that still need charge, and no delays."""
 
+    used = "rule"
+
     def plan(self, known: Observation) -> Floats:
         site = site_part(known)
         wanted = _wanted_kw(known, site) * (known.steps_to_departure > 0)
@@ -29,6 +31,8 @@ class Naive(Planner):
 
 class Priority(Planner):
     """Serve cars in order of deadline or of laxity, and hold a due car while the next step pays for itself."""
+
+    used = "rule"
 
     def __init__(self, by_laxity: bool) -> None:
         self.by_laxity = by_laxity
@@ -61,6 +65,7 @@ class Priority(Planner):
 class Pace:
     """All zeros in ``V2GDispatch-v1``, which holds the rule. Its spaces tell `rollout` to play it there."""
 
+    used = "rule"
     any_size = True
     observation_space = ENTRIES[PACE].space(1)
     action_space = Setting(PACE, Size(1, 1)).action_space()

@@ -97,7 +97,7 @@ def problem_from_known(known: Observation, coming: tuple[Array, Array] | None = 
     `coming` has the table of further cars, and their `SITE_CAR` records.
     """
     table = _cars_of_known(known)
-    clock = Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
+    clock = _clock_of_known(known)
     if coming is not None:
         table = np.concatenate([table, coming[0]])
     if known.site is not None:
@@ -105,6 +105,12 @@ def problem_from_known(known: Observation, coming: tuple[Array, Array] | None = 
     cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge=True, delays=True)
     price = known.price_per_kwh[: clock.n_steps].copy()
     return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)
+
+
+def site_problem_with(known: Observation, coming: Array, coming_extras: Array) -> SiteProblem:
+    """`problem_from_known` with further cars, in a site's form even at a station."""
+    table = np.concatenate([_cars_of_known(known), coming])
+    return site_problem_from_known(known, table, _clock_of_known(known), coming_extras)
 
 
 def to_schedule(day: Scenario, start: State | None, energy: Floats, departures: Ints) -> Schedule:
@@ -133,6 +139,10 @@ def _remaining_cars(day: Scenario, start: State | None) -> tuple[Array, Any, Clo
     table["initial_soc_kwh"] = start.soc_kwh
     here = np.asarray(start.departure_step) < 0
     return table[here], here, Clock(int(start.step), day.n_steps, day.step_hours)
+
+
+def _clock_of_known(known: Observation) -> Clock:
+    return Clock(now=0, n_steps=int(known.steps_left), step_hours=float(known.step_hours))
 
 
 def _cars_of_known(known: Observation) -> Array:

@@ -15,7 +15,7 @@ def cost(name, day, **arguments):
     return evaluate(day, rollout(make_policy(name, **arguments), day)).total
 
 
-@pytest.mark.parametrize("name", ["mpc-haste", "mpc-sampled"])
+@pytest.mark.parametrize("name", ["mpc-haste", "mpc-sampled", "mpc-hedged"])
 def test_where_the_preset_is_known_from_the_start_they_are_optimal(name):
     (day,) = sample_days(1, "congested")
     assert cost(name, day) == pytest.approx(solve(day).cost, rel=1e-6)
@@ -99,6 +99,11 @@ def test_a_day_that_is_not_of_the_preset_is_still_played(preset):
         ("mpc-haste", {"preset": "office", "n_evs": 3}, "takes no n_evs"),
         ("mpc-sampled", {"n_evs": 3}, "name it with preset="),
         ("mpc-sampled", {"preset": "ofice"}, "office"),
+        ("mpc-haste", {"examples": [small_day()]}, "takes no examples"),
+        ("mpc-hedged", {"examples": [small_day()], "preset": "office"}, "one of the two"),
+        ("mpc-hedged", {"examples": []}, "examples: .*at least one day"),
+        ("mpc-hedged", {"examples": [3]}, "examples: .*Scenario"),
+        ("mpc-hedged", {"n_evs": 3}, "belongs to a preset"),
     ],
 )
 def test_bad_arguments_are_refused(name, arguments, message):

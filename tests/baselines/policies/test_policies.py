@@ -24,7 +24,7 @@ def test_a_car_is_held_while_that_pays(name, weight, leaves):
     assert rollout(make_policy(name), small_day({"delay_weight": weight})).departure_step.tolist() == [leaves]
 
 
-@pytest.mark.parametrize("name", ["naive", "edf", "llf", "admm", "mpc", "mpc-haste", "oracle"])
+@pytest.mark.parametrize("name", ["naive", "edf", "llf", "admm", "mpc", "mpc-haste", "mpc-hedged", "oracle"])
 def test_policies_act_on_plain_observations_without_projection(name):
     policy = make_policy(name)
     for day in map(random_day, range(8)):

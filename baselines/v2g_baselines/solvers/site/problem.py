@@ -18,6 +18,7 @@ import numpy as np
 from v2g_baselines.solvers.cars import Car, Clock, convert
 from v2g_env import Observation, Scenario
 from v2g_env._support.arrays import Array, Bools, Floats, Ints, Record, borrowing
+from v2g_env.envs.parsing import site_part
 from v2g_env.model import formulas
 from v2g_env.model.site.bill import meter_kw
 from v2g_env.model.site.table import BUS, SITE_CAR, Series, site_of
@@ -136,11 +137,11 @@ def site_problem_from_known(known: Observation, table: Array, clock: Clock, comi
 
     Beyond the observation's window, each series keeps its last value.
     """
-    site = known.site
-    assert site is not None
+    site = site_part(known)
     extras = np.zeros(np.count_nonzero(known.present), SITE_CAR)
     for name in ("drain", "min_soc_kwh", "taper_share"):
         extras[name] = getattr(site, name)[known.present]
+    extras["taper_share"] = np.minimum(extras["taper_share"], 1.0)  # A station's is infinite.
     extras["node"] = site.feeder[known.present] + 1
     extras["latest_step"] = clock.n_steps
     if coming is not None:

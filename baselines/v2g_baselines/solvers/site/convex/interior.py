@@ -19,7 +19,7 @@ from v2g_baselines.solvers.site.convex.cholesky import Factor, factorise, substi
 from v2g_baselines.solvers.site.convex.program import Program, Variable
 from v2g_env._support.arrays import Array, Floats, Record, borrowing
 
-_MOST_ITERATIONS = 200
+MOST_ITERATIONS = 200
 _SHARE = 0.99  # of the way to the nearest bound, or more once the steps are long
 _PATIENCE = 8  # iterations without a gain
 _ROUNDING = 1e-13  # of the bound, for each unit of a dual
@@ -81,7 +81,7 @@ def advance(
         progress.iterations += 1
         product = _measure(program, it)
         is_close = progress.error <= gap * max(small_cost, abs(progress.bound))
-        is_stuck = progress.iterations >= min(progress.last_gain + _PATIENCE, _MOST_ITERATIONS)
+        is_stuck = progress.iterations >= min(progress.last_gain + _PATIENCE, MOST_ITERATIONS)
         if is_close or is_stuck or progress.bound - progress.rounding >= cutoff or not product > 1e-200:
             progress.ended = 1
             return

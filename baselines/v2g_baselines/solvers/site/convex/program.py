@@ -24,7 +24,7 @@ NONE = -1
 OTHER, PEAK_RISE, CHARGE, DISCHARGE, PRESENCE, SPARE_POWER = range(6)
 # A row of a car's one step alone, one that joins two of its steps, and one that cars share.
 LOCAL, CHAINED, SHARED = range(3)
-_NARROWEST = 1e-11  # in the units of the problem, in which a car's power is about 1
+NARROWEST = 1e-11  # in the units of the problem, in which a car's power is about 1
 
 
 class Variable(Record, align=True):
@@ -37,14 +37,14 @@ class Variable(Record, align=True):
     step: Int32
 
 
-class _Row(Record, align=True):
+class Row(Record, align=True):
     side: float
     reach: Int32  # LOCAL, CHAINED or SHARED
     car: Int32
     step: Int32
 
 
-class _Sizes(Record):
+class Sizes(Record):
     variables: int
     rows: int
     constant: float  # of the objective
@@ -57,10 +57,10 @@ class Program(NamedTuple):
     counts: Array  # (variables,): of its entries in A
     rows_of: Array  # (variables, WIDTH)
     entries: Floats  # (variables, WIDTH)
-    rows: Array  # of _Row
+    rows: Array  # of Row
     node_rows: Ints  # (nodes, T): the row that a car on the node draws from, or NONE in a step without cars
     peak_rows: Ints  # (T,)
-    sizes: Array  # (1,) of _Sizes
+    sizes: Array  # (1,) of Sizes
 
 
 def build_grid(problem: SiteProblem, windows: Ints) -> Program:
@@ -81,10 +81,10 @@ def build(problem: SiteProblem, windows: Ints, directions: Array, may_waste: boo
         counts=np.empty(most_variables, np.uint32),
         rows_of=np.empty((most_variables, WIDTH), np.uint32),
         entries=np.empty((most_variables, WIDTH)),
-        rows=np.empty(4 * car_steps + (n_nodes + 2) * n_steps, _Row.dtype),
+        rows=np.empty(4 * car_steps + (n_nodes + 2) * n_steps, Row.dtype),
         node_rows=np.full(shape, NONE),
         peak_rows=np.full(n_steps, NONE),
-        sizes=np.zeros(1, _Sizes.dtype),
+        sizes=np.zeros(1, Sizes.dtype),
     )
     _fill(problem[:], windows, directions, may_waste, tuple(program), np.zeros(shape))
     n_variables, n_rows, _ = program.sizes.item(0)
@@ -164,7 +164,7 @@ def _add_car(program: Program, car: SiteCar, n: int, window: Ints, directions: A
     latest = window[1]
     size = program.sizes[0]
     size.constant += delay_cost(car, earliest)
-    if car.first >= latest or max(car.charge, car.discharge) <= _NARROWEST:
+    if car.first >= latest or max(car.charge, car.discharge) <= NARROWEST:
         size.constant += car.shortfall * max(car.need, 0.0) ** 2
         return
     can_waste = may_waste and car.drain > 1 and min(car.charge, car.discharge) > 0
@@ -243,7 +243,7 @@ def _row(program: Program, reach: int, car: int, step: int, side: float) -> int:
 @borrowing
 def _variable(program: Program, low: float, high: float, cost: float) -> int:
     """Add a variable and return its index. One whose bounds coincide is zero, and is left out."""
-    if high - low <= _NARROWEST:
+    if high - low <= NARROWEST:
         return NONE
     index: int = program.sizes[0].variables
     variable = program.variables[index]

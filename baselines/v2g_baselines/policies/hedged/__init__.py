@@ -1,0 +1,1 @@
+"""``mpc-hedged``, and the risks that it learns from example days. It imports `solvers` and the other policies."""

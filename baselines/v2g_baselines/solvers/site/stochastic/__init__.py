@@ -1,0 +1,1 @@
+"""One convex program over several futures that share their first step. It imports `site` and its `convex`."""
