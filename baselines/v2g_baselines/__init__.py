@@ -7,6 +7,7 @@ from v2g_env._support.exports import lazy_exports
 from v2g_env._support.moved import keep_importable
 
 if TYPE_CHECKING:
+    from v2g_baselines.explaining.explanation import Explanation, explain
     from v2g_baselines.incentives.audit import Audit, audit
     from v2g_baselines.incentives.driver_env import ReportingEnv
     from v2g_baselines.incentives.drivers_game import ReportingParallelEnv
@@ -30,6 +31,7 @@ __all__ = [
     "DispatchEnv",
     "DispatchVectorEnv",
     "Estimate",
+    "Explanation",
     "Mechanism",
     "Menu",
     "Miqp",
@@ -44,6 +46,7 @@ __all__ = [
     "Sweep",
     "VcgResult",
     "audit",
+    "explain",
     "list_menu",
     "make_mechanism",
     "make_policy",

@@ -19,7 +19,7 @@ PUBLIC = {
     v2g_env.io: "UnusableRowsWarning build_days read_power read_prices read_sessions",
     v2g_baselines: "AdmmSolution Audit Estimate Mechanism Miqp ReportingEnv ReportingParallelEnv ShapeReward "
     "ShapeVectorReward Solution Sweep VcgResult audit make_mechanism make_policy solve vcg "
-    "RecordRegret DispatchEnv DispatchVectorEnv Menu list_menu PaceEnv PaceVectorEnv",
+    "RecordRegret DispatchEnv DispatchVectorEnv Menu list_menu PaceEnv PaceVectorEnv Explanation explain",
     v2g_training: "AttentionPolicy Comparison StationVecEnv compare load_policy train Benchmark benchmark",
 }
 

@@ -10,7 +10,7 @@ import v2g_training
 from replays import STATION, costs_of, reward_of_step, stored_lines, unpickled
 from shared_files import STORED, stored_json
 from v2g_env.io.building.tariff import load_tariff
-from v2g_training.evaluation.checking import check_results
+from v2g_training.evaluation.benchmark.checking import check_results
 from v2g_training.learning.recipe import load_recipe
 
 FOLDER = STORED / "0.2"

@@ -1,0 +1,1 @@
+"""`explain`: when and where a schedule lost to the optimum. It imports `solvers`."""
