@@ -9,7 +9,7 @@ from v2g_training._moved import MOVES
 if TYPE_CHECKING:
     from v2g_training.agent.policy import AttentionPolicy
     from v2g_training.agent.weights import load_policy
-    from v2g_training.evaluation.benchmarking import Benchmark, benchmark
+    from v2g_training.evaluation.benchmark.benchmarking import Benchmark, benchmark
     from v2g_training.evaluation.comparison import Comparison, compare
     from v2g_training.learning.loop import train
     from v2g_training.learning.reinforcement.vec_env import StationVecEnv

@@ -49,7 +49,7 @@ def benchmark(
         return
     from v2g_env.days.frozen.tasks import load_task, task_names
     from v2g_env.playing.interfaces import SITE, usual_env_id
-    from v2g_training.evaluation import checking, entrants
+    from v2g_training.evaluation.benchmark import checking, entrants
     from v2g_training.pages import benchmark_page as page
 
     chosen = task_names(tasks)
@@ -93,7 +93,7 @@ def _complain_of(failures: list[dict[str, Any]]) -> None:
 
 
 def _check(path: Path, as_json: bool) -> None:
-    from v2g_training.evaluation import checking
+    from v2g_training.evaluation.benchmark import checking
     from v2g_training.pages import benchmark_page as page
 
     count, differences, vouched = checking.check_results(path / SUMMARY if path.is_dir() else path)

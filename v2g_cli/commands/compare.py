@@ -12,6 +12,8 @@ from v2g_cli.terminal import end_with, note_unpickling, say, show_grids, show_js
 from v2g_training.agent.shipped import AGENT_OF
 
 USUAL_TIME_LIMIT = 10.0
+_USUAL_EXPLAINED = 10
+_EXPLAIN_HELP = "Days of each policy on which the page finds every step's regret, each within the time limit."
 _POLICIES_HELP = (
     f"Separated by commas: {POLICY_HELP}. By default naive, llf, and pretrained or at sites pretrained-site."
 )
@@ -22,6 +24,7 @@ def compare(
     policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
     day_flags: DayFlags,
     time_limit: TimeLimit = USUAL_TIME_LIMIT,
+    explain: Annotated[int, Option(min=0, help=_EXPLAIN_HELP)] = _USUAL_EXPLAINED,
     early_departure: EarlyDeparture = False,
     seed: Seed = 0,
     output: OutputFlags,
@@ -45,20 +48,26 @@ def compare(
     }
     if policies is None:
         policies = f"naive,llf,{AGENT_OF[usual_env_id(*chosen.days)]}"
-    summary = run_comparison(policies, chosen.days, chosen.about, settings, output)
+    summary = run_comparison(policies, chosen.days, chosen.about, settings, output, explain)
     if output.as_json:
         show_json(summary)
     end_with(summary["failures"])
 
 
 def run_comparison(
-    policies: str, days: "list[v2g_env.Scenario]", about: str, settings: dict[str, Any], output: OutputFlags
+    policies: str,
+    days: "list[v2g_env.Scenario]",
+    about: str,
+    settings: dict[str, Any],
+    output: OutputFlags,
+    explained_days: int = _USUAL_EXPLAINED,
 ) -> dict[str, Any]:
     """Write a comparison's files, print its tables unless JSON is wanted, and return its summary.
 
     `settings` are keyword arguments of `v2g_training.compare`.
     """
     from v2g_training.evaluation import comparison
+    from v2g_training.evaluation.losses import find_losses
     from v2g_training.pages import comparison_page as page
     from v2g_training.pages.page import about_days
 
@@ -67,10 +76,11 @@ def run_comparison(
     with results_folder(output.claim("compare"), names) as results:
         with output.workers.sweep(results.journal) as sweep:
             result = comparison.compare(names, days, sweep=sweep, **settings)
+            losses = find_losses(result, days, explained_days, settings["time_limit"], sweep)
         about = about_days(about, len(days), result.failures, result.period)
         if settings.get("early_departure"):
             about += " Policies may send cars away early, except runs and shipped agents."
-        page.write_comparison(results.staging, result, days, about)
+        page.write_comparison(results.staging, result, days, about, losses)
         summary = results.publish(page.comparison_record(result) | {"about": about}, days)
     if not output.as_json:
         say(about, page.units(result))

@@ -67,8 +67,8 @@ def train(
       v2g train --task surcharge --preset workplace --out runs/surcharge
       v2g train --out runs/agent --resume
     """
+    from v2g_training.agent.locations import CONFIGURATION
     from v2g_training.learning import loop
-    from v2g_training.learning.run_folder import CONFIGURATION
 
     arguments: dict[str, Any] = vars(run) | preset.options | {"resume": resume, "force": force}
     arguments["late_arrival"] = run.late_arrival or None  # None stands for a flag that was not given.

@@ -81,3 +81,17 @@ def test_a_saved_model_is_loaded_only_by_its_prefix(v2g):
     assert run.json["summary"][0]["cost"] == pytest.approx(
         np.mean(stored_json("results-1.json")["attention-1.zip"]), rel=1e-4
     )
+
+
+def test_the_page_says_why_a_policy_lost(v2g):
+    line = "compare --policies llf,oracle --preset office --n-evs 3 --step-minutes 120 --months 6,7 --days 4"
+    run = v2g(f"{line} --explain 3 --out out")
+    assert "months 6,7" in run.out and "satisfied" in run.out
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    for words in ("Where the regret arises", "regret against hindsight", "estimated from some", "kW, where"):
+        assert words in page
+    assert {"regret.png", "worst-1-1-regret.png"} <= {path.name for path in Path("out").iterdir()}
+    v2g(f"{line} --explain 0 --out out --resume")
+    assert "costliest" not in Path("out/report.html").read_text(encoding="utf-8")
+    assert not Path("out/worst-1-1-regret.png").exists()
+    assert "as in 6,7,8" in v2g("compare --preset office --months june", code=2).err

@@ -6,7 +6,7 @@ from v2g_env import evaluate, rollout, sample_days
 from v2g_env.days.frozen.names import TASKS
 from v2g_env.days.frozen.tasks import load_task
 from v2g_training import benchmark, compare, train
-from v2g_training.evaluation.entrants import entries_of
+from v2g_training.evaluation.benchmark.entrants import entries_of
 from v2g_training.evaluation.scores import Yardsticks, lead_over, points_saved, score_row
 
 YARDSTICKS = Yardsticks(optimum=np.array([10.0, 20, 30]), llf_cost=np.array([12.0, 26, 32]))

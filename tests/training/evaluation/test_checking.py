@@ -9,8 +9,8 @@ from v2g_env.days.frozen.names import TASKS
 from v2g_env.days.frozen.tasks import load_task
 from v2g_env.days.scenario_files import digest_of_days
 from v2g_training import benchmark
-from v2g_training.evaluation.benchmarking import describe_task
-from v2g_training.evaluation.checking import benchmark_record, check_results, write_schedules
+from v2g_training.evaluation.benchmark.benchmarking import describe_task
+from v2g_training.evaluation.benchmark.checking import benchmark_record, check_results, write_schedules
 from v2g_training.pages.benchmark_page import score_grid, vouched_sentences
 
 
@@ -103,6 +103,10 @@ EDITS = {
     "not among the result's tasks": lambda record, _: record["summary"][0].update(task="depot"),
     "paper: days is given as 20, and is 200": lambda record, _: record.update(quick=False),
     "score_low is given as 0": lambda record, _: record["summary"][0].update(score_low=0),
+    "published_lead is given as 5": lambda record, _: record["summary"][0].update(published_lead=5),
+    "satisfied_share is given as 2": lambda record, _: record["summary"][0].update(satisfied_share=2),
+    "the published naive on paper: score is given as 1": lambda record, _: record["published"][0].update(score=1),
+    "its published policies are not those": lambda record, _: record["published"].pop(0),
 }
 
 
@@ -117,10 +121,15 @@ def test_a_whole_result_is_vouched_for_in_any_order_and_says_what_has_no_score(c
     count, differences, vouched = check(lambda _, lines: np.random.default_rng(0).shuffle(lines))
     assert (count, differences) == (3 * (20 + 10) + 20, [])
     assert vouched.summary == json.loads(published[0])["summary"]
-    rows = {policy: cells for policy, *cells in score_grid(vouched).rows}
+    rows = {policy: cells for policy, _, *cells in score_grid(vouched).rows}
     assert (rows["mine"][1:], rows["broken"]) == (["–", "–"], ["failed", "failed", "–"])
     scope = " ".join(vouched_sentences(vouched))
     assert "30 days of 2 of its 8 tasks" in scope and "Skipped, and so without a score: mine on office." in scope
+
+
+def test_a_result_from_before_a_policy_was_published_passes_and_says_so(check):
+    _, differences, vouched = check(lambda record, _: remove(record["published"], policy="naive"))
+    assert differences == [] and "Its leads leave out the published naive." in vouched_sentences(vouched)
 
 
 def test_a_users_policy_may_bear_a_built_in_name(check):

@@ -7,6 +7,7 @@ from v2g_baselines.incentives.menu.log_linear import SURCHARGE_FILE
 from v2g_env._support.files import MissingFileError, PathLike
 from v2g_training.agent.shipped import AGENTS, FOLDER
 
+CONFIGURATION = "run.json"
 WEIGHTS = "policy.safetensors"
 
 

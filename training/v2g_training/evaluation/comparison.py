@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines import Sweep
+from v2g_baselines.policies.hedged.controller import HedgedMpc
 from v2g_baselines.solvers.methods import proof_beside
 from v2g_baselines.solvers.proofs import Proof
 from v2g_baselines.sweeps.packing import unpack_schedule
@@ -21,10 +22,11 @@ from v2g_env.days.scenario_files import given_days
 from v2g_env.playing.harness import for_all_of
 from v2g_env.playing.interfaces import hardest_day, size_of, usual_env_id
 from v2g_env.playing.rollout import check_fit
+from v2g_env.playing.wrapped_policy import unwrap
 from v2g_env.policy import in_context, require_context
 from v2g_training.evaluation.day_scores import DayScorer, Record
 from v2g_training.evaluation.lookup import Player, player_of
-from v2g_training.evaluation.measures import BILL_MEASURES, MEASURES, measure_bill
+from v2g_training.evaluation.measures import BILL_MEASURES, MEASURES, measure, measure_bill
 from v2g_training.evaluation.scores import excess_columns
 
 OPTIMUM = "optimum"
@@ -34,7 +36,7 @@ _ROUNDING = 1e-9
 @exported
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
-    """Costs are per `period`. Delay, shortfall and discharged energy (on the battery's side) are per car.
+    """Costs are per `period`. docs/commands.md defines the measures.
 
     Where a solve runs out of time, "optimum" is the best schedule seen on that day, the policies' included, and the
     true optimum lies between it and ``lower_bound``.
@@ -43,7 +45,7 @@ class Comparison:
         summary: One row a policy, then one for ``"optimum"``: the mean of each measure and of ``lower_bound``;
             ``excess_percent``, the total cost above the optimum's, with its paired 95% interval in
             ``excess_low`` and ``excess_high``; and ``above_bound_percent``, the same above the lower bound. If a
-            day is a site, the measures include its ``bill`` with its parts, ``peak_kw`` and the sun that was used.
+            day is a site, the measures include its ``bill`` with its parts, and the sun that was used.
         rows: One row a day and policy, with the measures, the day's ``optimum``, ``lower_bound`` and whether it
             is ``proved``, and the ``regret``.
         unproved_days: Days whose optimum was not proved within the time limit.
@@ -78,14 +80,16 @@ def compare(
         time_limit: Seconds for each day's optimum.
         early_departure: As for `rollout`. A policy with an attribute of this name keeps its own.
         seed: Makes random policies repeatable.
-        context: As for `rollout`. None of its examples may be among the days.
+        context: As for `rollout`. None of its examples, nor of a policy's own, may be among the days.
         sweep: Where the days run. Its journal spares the solves, the baselines and the runs given by name. Any other
             policy may have changed, and is played anew.
     """
     players = _players(policies)
     days = given_days(days)
     require_context(context)
-    _refuse_examples(days, context or Context())
+    refuse_examples(days, (context or Context()).examples, "the context's examples")
+    for label, player in players.items():
+        refuse_examples(days, examples_of(player.policy), f"the examples of {label}")
     players = {label: Player(for_all_of(one.policy, days), one.identity) for label, one in players.items()}
     time_limit = number("time_limit", time_limit, 0, 1e9)
     seed = None if seed is None else whole("seed", seed, 0)
@@ -141,12 +145,19 @@ def _players(policies: Iterable[str] | Mapping[str, Any]) -> dict[str, Player]:
     return {str(label): player_of(policy) for label, policy in given.items()}
 
 
-def _refuse_examples(days: list[Scenario], context: Context) -> None:
-    examples = set(context.examples)
+def examples_of(policy: Any) -> Sequence[Scenario]:
+    """The days that a baseline was given to learn from."""
+    own = unwrap(policy)[0]
+    return own.examples if isinstance(own, HedgedMpc) else ()
+
+
+def refuse_examples(days: Sequence[Scenario], examples: Sequence[Scenario], whose: str) -> None:
+    """Raise if a day that is to be scored is one of the examples."""
+    known = set(examples)
     for index, day in enumerate(days):
-        if examples and day in examples:
+        if known and day in known:
             raise ValueError(
-                f"day {index} is among the context's examples, so a policy could know its future; "
+                f"day {index} is among {whose}, so a policy could know its future; "
                 "keep the two apart, as split_by_date does"
             )
 
@@ -164,17 +175,18 @@ def _rows(
 ) -> list[dict[str, Any]]:
     optimum = entries[OPTIMUM]["measures"]["cost"]
     proof = proof_beside(day, Proof(record["lower_bound"], record["proved"]), optimum)
+    schedules = {label: unpack_schedule(entry["schedule"], day) for label, entry in entries.items()}
     return [
         {
             "day": index,
             "name": day.name,
             "policy": label,
-            **entry["measures"],
+            **measure(day, schedules[label]),
             "optimum": optimum,
             "regret": max(entry["measures"]["cost"] - optimum, 0.0),
             "proved": proof.proved,
             "lower_bound": proof.lower_bound,
-            **measure_bill(day, unpack_schedule(entry["schedule"], day), beside=hardest),
+            **measure_bill(day, schedules[label], beside=hardest),
         }
         for label, entry in entries.items()
     ]

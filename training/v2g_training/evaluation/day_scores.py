@@ -9,11 +9,10 @@ from v2g_baselines import solve
 from v2g_baselines.incentives.payments import TIGHT_GAP
 from v2g_baselines.policies.planners import Oracle
 from v2g_baselines.sweeps.packing import pack_schedule
-from v2g_env import Context, Scenario, Schedule, rollout
+from v2g_env import Context, Scenario, Schedule, evaluate, rollout
 from v2g_env._support.blame import blaming
 from v2g_env.playing.wrapped_policy import unwrap
 from v2g_training.evaluation.lookup import Player
-from v2g_training.evaluation.measures import measure
 
 Record = dict[str, Any]
 
@@ -68,4 +67,4 @@ def day_seed(seed: int | None, index: int) -> int | None:
 
 
 def _entry(day: Scenario, schedule: Schedule) -> dict[str, Any]:
-    return {"measures": measure(day, schedule), "schedule": pack_schedule(schedule)}
+    return {"measures": {"cost": evaluate(day, schedule).total}, "schedule": pack_schedule(schedule)}

@@ -15,6 +15,7 @@ from v2g_env._support.plugins import import_object
 from v2g_env.playing.wrapped_policy import require_policy
 from v2g_training.agent.locations import is_saved_model, weights_path
 from v2g_training.agent.shipped import AGENTS
+from v2g_training.evaluation.methods import NOT_STATED, used_by, used_by_run
 
 SB3 = "sb3:"
 
@@ -24,16 +25,19 @@ class Player(NamedTuple):
 
     policy: Any
     identity: str | None
+    used: str = NOT_STATED  # what kind of method it is
 
 
 def player_of(given: Any) -> Player:
     """The player for a policy, or for a name that `policy_named` takes."""
     if not isinstance(given, str):
-        return Player(given, None)
+        return Player(given, None, used_by(given))
     policy = policy_named(given)
     if given in POLICIES:
-        return Player(policy, given)
-    return Player(policy, digest_of_file(weights_path(given)) if _is_run(given) else None)
+        return Player(policy, given, used_by(policy))
+    if _is_run(given):
+        return Player(policy, digest_of_file(weights_path(given)), used_by_run(given))
+    return Player(policy, None, used_by(policy))
 
 
 def policy_named(name: str) -> Any:

@@ -16,13 +16,14 @@ from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
 from v2g_env._support.locks import LOCK, locked
 from v2g_env.days.sources import Scenarios
+from v2g_env.days.specs import plain
 from v2g_env.render.pictures import save_figure
+from v2g_training.agent.locations import CONFIGURATION
 from v2g_training.agent.tensors import save_tensors
 from v2g_training.learning.games.surcharge import SurchargeLearner
 from v2g_training.learning.phases import PhasedLearner
 from v2g_training.learning.planning import RunArguments, planned_run, resumed_run
 from v2g_training.learning.run_folder import (
-    CONFIGURATION,
     CURVE_PICTURE,
     CURVE_TABLE,
     RESUME,
@@ -94,7 +95,7 @@ def train(
         split=split,
         days=days,
         checkpoint_every=checkpoint_every,
-        options=options,
+        options={name: plain(value) for name, value in options.items()},  # as the run stores them
     )
     if folder.is_file():
         raise ValueError(f"{folder} is a file; a run needs a folder")

@@ -11,11 +11,10 @@ from typing import Any
 from v2g_baselines.incentives.menu.log_linear import SURCHARGE_FILE
 from v2g_env import Scenario, load_scenarios, save_scenarios
 from v2g_env._support.files import naming, read_versioned, write_json
-from v2g_training.agent.locations import WEIGHTS
+from v2g_training.agent.locations import CONFIGURATION, WEIGHTS
 from v2g_training.agent.tensors import load_tensors
 from v2g_training.learning.recipe import Recipe, recipe_from
 
-CONFIGURATION = "run.json"
 RESUME = "resume.safetensors"
 CURVE_TABLE = "curve.csv"
 CURVE_PICTURE = "curve.png"

@@ -11,20 +11,28 @@ from v2g_baselines import Estimate
 from v2g_env._support.files import write_text
 from v2g_env.days.frozen.names import TASKS, VERSION
 from v2g_env.render.pictures import label
-from v2g_training.evaluation.benchmarking import Benchmark, Row
+from v2g_training.evaluation.benchmark.benchmarking import Benchmark
+from v2g_training.evaluation.benchmark.published import published_on
+from v2g_training.evaluation.benchmark.summaries import Row
 from v2g_training.pages.charts import new_figure
 from v2g_training.pages.csv_files import write_csv
 from v2g_training.pages.markup import latex_table, markdown_table
+from v2g_training.pages.measure_grids import SERVICE, measure_grids
 from v2g_training.pages.page import Grid, Section, write_page
 
-SCORES = "A score is the share of LLF's regret that a policy removes: 0 for LLF, 100 for the optimum with hindsight."
+SCORES = (
+    "A score is the share of LLF's regret that a policy removes: 0 for LLF, 100 for the optimum with hindsight. "
+    "Published results come with the package, and are of the same days."
+)
 _DASHES = "A dash is a task that the policy did not play."
 DETAILS = (
     "Regret is the cost above the optimum, in dollars a day or for the depot a week, as a mean over all of a task and "
     "over the policy's worst tenth. "
-    "The lead is in points over LLF, or over a better baseline of this run, paired by day."
+    "The lead is in points over the best other published policy, paired by day."
 )
+_Lines = dict[str, dict[str, Row]]  # of a summary, by policy and task
 _NOT_PLAYED = "–"
+_PUBLISHED = " (published)"
 _FAILED = "failed"
 _LOWEST_SHOWN = -25  # of the scores in the chart
 
@@ -49,7 +57,10 @@ def vouched_sentences(result: Benchmark) -> list[str]:
             sentences.append(f"{kind}, and so without a score: {', '.join(pairs)}.")
     if result.skipped or result.failures:
         sentences.append("Failures, and the skips of policies that are not built in, are as the result states them.")
-    return [*sentences, "Decision times, the tables and the page were not checked."]
+    listed = {line["policy"] for line in result.published}
+    if later := dict.fromkeys(name for task in result.tasks for name in published_on(task) if name not in listed):
+        sentences.append(f"Its leads leave out the published {', '.join(later)}.")
+    return [*sentences, "Decision times, what a method used, the tables and the page were not checked."]
 
 
 def vouched_grid(result: Benchmark) -> Grid:
@@ -59,15 +70,15 @@ def vouched_grid(result: Benchmark) -> Grid:
 
 def score_grid(result: Benchmark) -> Grid:
     """A row a policy, and a column a task. A policy that has played them all gets their mean."""
-    scores = {(row["policy"], row["task"]): row["score"] for row in result.summary}
     failed = {(row["policy"], row["task"]) for row in result.failures}
     rows = []
-    for policy in _policies(result):
-        own = {task: scores.get((policy, task)) for task in result.tasks}
+    for policy, lines in (_of_the_run(result) | _published(result)).items():
+        own = {task: lines[task]["score"] if task in lines else None for task in result.tasks}
         own["mean"] = None if None in own.values() else float(np.array(list(own.values())).mean())
         cells = [_FAILED if (policy, column) in failed else _score_text(score) for column, score in own.items()]
-        rows.append([policy, *cells])
-    return Grid(["policy", *result.tasks, "mean"], rows)
+        used = ", ".join(dict.fromkeys(line["used"] for line in lines.values()))
+        rows.append([policy, used, *cells])
+    return Grid(["policy", "used", *result.tasks, "mean"], rows, words=(0, 1))
 
 
 def _score_text(score: float | None) -> str:
@@ -98,8 +109,8 @@ def _cells(row: Row) -> dict[str, str]:
         "regret": f"{row['regret']:z,.2f}",
         "worst tenth": f"{row['worst_tenth_regret']:z,.2f}",
         "ms a decision": f"{row['decision_ms']:,.2f}",
-        "lead": _estimate(row, "lead").text(1),
-        "over": row["lead_over"],
+        "lead": _estimate(row, "published_lead").text(1),
+        "over": row["published_lead_over"],
         "each seed's score": ", ".join(Estimate(score).text(1) for score in seed_scores),
     }
 
@@ -108,8 +119,24 @@ def _estimate(row: Row, name: str) -> Estimate:
     return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
 
 
-def _policies(result: Benchmark) -> list[str]:
-    return list(dict.fromkeys(row["policy"] for row in (*result.rows, *result.failures, *result.skipped)))
+def _of_the_run(result: Benchmark) -> _Lines:
+    lines: _Lines = {row["policy"]: {} for row in (*result.rows, *result.failures, *result.skipped)}
+    for line in result.summary:
+        lines[line["policy"]][line["task"]] = line
+    return lines
+
+
+def _published(result: Benchmark) -> _Lines:
+    """Without those that the run has played itself, with the same costs."""
+    lines: _Lines = {}
+    for line in result.published:
+        lines.setdefault(line["policy"], {})[line["task"]] = line
+    played = {(line["policy"], line["task"]): line["cost"] for line in result.summary}
+    return {
+        name + _PUBLISHED: own
+        for name, own in lines.items()
+        if not all(math.isclose(played.get((name, task), math.nan), own[task]["cost"], rel_tol=1e-6) for task in own)
+    }
 
 
 def _task_grid(result: Benchmark) -> Grid:
@@ -129,13 +156,15 @@ def _task_grid(result: Benchmark) -> Grid:
 def write_benchmark(folder: Path, result: Benchmark) -> None:
     """Write the CSV, the tables, the chart and the page."""
     write_csv(folder / "days.csv", result.rows)
-    grids = (score_grid(result), detail_grid(result))
+    by_pair = {(line["task"], line["policy"]): line for line in result.summary}
+    grids = (score_grid(result), detail_grid(result), *measure_grids(["task", "policy"], by_pair))
     write_text(folder / "tables.md", "\n".join([f"{about(result)}\n", *map(markdown_table, grids)]))
     latex_head = f"% {about(result)}\n% These tables need \\usepackage{{booktabs}}.\n"
     write_text(folder / "tables.tex", "\n".join([latex_head, *map(latex_table, grids)]))
     sections = [
         Section("Scores", SCORES, grids[:1], {"scores": _chart(result)}),
-        Section("Details", DETAILS, grids[1:]),
+        Section("Details", DETAILS, grids[1:2]),
+        Section("Cost and service", f"Means a day, or for the depot a week. {SERVICE}", grids[2:]),
         Section("Tasks", "Costs are means a day, or for the depot a week.", [_task_grid(result)]),
     ]
     for title, entries, columns in (
@@ -149,32 +178,33 @@ def write_benchmark(folder: Path, result: Benchmark) -> None:
 
 
 def _chart(result: Benchmark) -> Figure:
-    policies = _policies(result)
+    of_the_run = _of_the_run(result)
+    policies = of_the_run | _published(result)
     columns = min(len(result.tasks), 2)
     rows = math.ceil(len(result.tasks) / columns)
-    figure, grid = new_figure(columns, rows, height=1.0 + 0.26 * len(policies))
+    figure, grid = new_figure(columns, rows, height=1.0 + 0.2 * len(policies))
     for axes, task in zip(grid, result.tasks, strict=False):
-        scores = {row["policy"]: _estimate(row, "score") for row in result.summary if row["task"] == task}
-        for place, policy in enumerate(policies):
-            _draw_score(axes, place, scores.get(policy, Estimate(None)))
+        for place, (policy, lines) in enumerate(policies.items()):
+            estimate = _estimate(lines[task], "score") if task in lines else Estimate(None)
+            _draw_score(axes, place, estimate, "tab:blue" if policy in of_the_run else "0.5")
         for score in (0, 100):
             axes.axvline(score, color="0.6", linewidth=0.8, zorder=0)
-        axes.set_yticks(range(len(policies)), [label(policy, 24) for policy in policies])
+        axes.set_yticks(range(len(policies)), [label(policy.removesuffix(_PUBLISHED), 24) for policy in policies])
         axes.set(title=task, xlim=(_LOWEST_SHOWN, 104), ylim=(len(policies) - 0.4, -0.6))
     for axes in grid[len(result.tasks) :]:
         axes.set_visible(False)
-    figure.supxlabel("score, with its 95% interval")
+    figure.supxlabel("score, with its 95% interval: this run in blue, and published results in grey")
     return figure
 
 
-def _draw_score(axes: Any, place: int, score: Estimate) -> None:
+def _draw_score(axes: Any, place: int, score: Estimate, colour: str) -> None:
     """Draw a score with its interval, or an arrow at the edge if it lies off the chart."""
     if score.value is None:
         axes.text(50, place, "no score", ha="center", va="center", fontsize=8, color="0.5")
     elif score.value < _LOWEST_SHOWN:
-        axes.plot(_LOWEST_SHOWN + 2, place, marker="<", color="tab:red")
-        axes.text(_LOWEST_SHOWN + 5, place, score.text(0), va="center", fontsize=8, color="tab:red")
+        axes.plot(_LOWEST_SHOWN + 2, place, marker="<", color=colour)
+        axes.text(_LOWEST_SHOWN + 5, place, score.text(0), va="center", fontsize=8, color=colour)
     else:
         if score.low is not None:
-            axes.plot([score.low, score.high], [place, place], color="tab:blue")
-        axes.plot(score.value, place, marker="o", color="tab:blue")
+            axes.plot([score.low, score.high], [place, place], color=colour)
+        axes.plot(score.value, place, marker="o", color=colour)

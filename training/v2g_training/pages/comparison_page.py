@@ -10,39 +10,38 @@ from matplotlib.ticker import EngFormatter
 
 from v2g_baselines import Estimate
 from v2g_env import Scenario
-from v2g_env.render.pictures import label, plot_schedule
-from v2g_training.evaluation.comparison import OPTIMUM, Comparison, scored_schedule
+from v2g_env.render.pictures import label
+from v2g_training.evaluation.comparison import OPTIMUM, Comparison
+from v2g_training.evaluation.losses import Losses
 from v2g_training.pages.bill_grid import bill_grid
 from v2g_training.pages.charts import new_figure
 from v2g_training.pages.csv_files import write_csv
+from v2g_training.pages.loss_sections import loss_sections
+from v2g_training.pages.measure_grids import SERVICE, measure_grids
 from v2g_training.pages.page import Grid, Section, failure_sections, write_page
 
-_PARTS = ("energy_cost", "wear_cost", "delay_cost", "shortfall_cost")
-_SERVICE = {"delay_minutes": "delay (min)", "shortfall_kwh": "shortfall (kWh)", "discharged_kwh": "discharged (kWh)"}
-_WORST_DAYS = 2
+_PER_CAR = {"delay_minutes": "delay (min)", "shortfall_kwh": "shortfall (kWh)", "discharged_kwh": "discharged (kWh)"}
 
 
 def units(result: Comparison) -> str:
     """What the tables' figures are means of."""
-    return f"Costs are means per {result.period}. Minutes and kWh are means per car."
+    return f"Costs are means per {result.period}. Minutes and kWh are means per car. {SERVICE}"
 
 
 def comparison_grids(result: Comparison) -> list[Grid]:
-    """Cost and service, the parts of the cost, and any site's bill. Each fits a terminal of 80 columns."""
+    """The cost, its parts, the service, and any site's bill. Each fits a terminal of 80 columns."""
     main = []
-    parts = []
     for row in result.summary:
         name = _shown_name(result, row["policy"])
         excess = Estimate(row["excess_percent"], row["excess_low"], row["excess_high"])
         digits = 0 if abs(excess.value or 0) >= 100 else 2
         above = "" if row["policy"] == OPTIMUM else excess.text(digits, "%")
-        main.append([name, f"{row['cost']:z,.2f}", above, *(f"{row[key]:z,.2f}" for key in _SERVICE)])
-        parts.append([name, *(f"{row[key]:z,.2f}" for key in _PARTS)])
-    main.append(["lower bound", f"{result.summary[-1]['lower_bound']:z,.2f}", "", *[""] * len(_SERVICE)])
+        main.append([name, f"{row['cost']:z,.2f}", above, *(f"{row[key]:z,.2f}" for key in _PER_CAR)])
+    main.append(["lower bound", f"{result.summary[-1]['lower_bound']:z,.2f}", "", *[""] * len(_PER_CAR)])
     yardstick = _shown_name(result, OPTIMUM)
     grids = [
-        Grid(["policy", "cost", f"above the {yardstick} (95% interval)", *_SERVICE.values()], main),
-        Grid(["policy", *(key.replace("_", " ") for key in _PARTS)], parts),
+        Grid(["policy", "cost", f"above the {yardstick} (95% interval)", *_PER_CAR.values()], main),
+        *measure_grids(["policy"], {(_shown_name(result, row["policy"]),): row for row in result.summary}),
     ]
     if "bill" in result.summary[0]:
         grids.append(bill_grid("policy", {_shown_name(result, row["policy"]): row for row in result.summary}))
@@ -71,7 +70,9 @@ def comparison_record(result: Comparison) -> dict[str, Any]:
     return {"format": 1} | {name: getattr(result, name) for name in parts}
 
 
-def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario], about: str) -> None:
+def write_comparison(
+    folder: Path, result: Comparison, days: Sequence[Scenario], about: str, losses: dict[str, Losses]
+) -> None:
     """Write the CSV, the plots and the page."""
     write_csv(folder / "days.csv", result.rows)
     names = [row["policy"] for row in result.summary[:-1]]
@@ -85,27 +86,10 @@ def write_comparison(folder: Path, result: Comparison, days: Sequence[Scenario],
             f"Boxes span the middle half of the {period}s.",
             figures={"comparison": _overview(result, by_policy)},
         ),
+        *loss_sections(result, days, losses),
     ]
-    for number, (name, rows) in enumerate(by_policy.items(), 1):
-        by_regret = sorted(rows, key=lambda row: -row["regret"])
-        worst = [row for row in by_regret[:_WORST_DAYS] if row["regret"] > 1e-4]
-        figures = {f"worst-{number}-{rank}": _beside_the_best(result, days, row) for rank, row in enumerate(worst, 1)}
-        text = " ".join(
-            f"{period.capitalize()} {row['day']} ({row['name']}): regret {row['regret']:,.2f}." for row in worst
-        )
-        if worst:
-            sections.append(Section(f"Worst {period}s of {name}", text, figures=figures))
     lead = " ".join([about, *unproved_sentences(result)])
     write_page(folder, "Policies against the optimum", lead, sections + failure_sections(result.failures, period))
-
-
-def _beside_the_best(result: Comparison, days: Sequence[Scenario], row: dict[str, Any]) -> Figure:
-    yardstick = OPTIMUM if row["proved"] else f"best seen (bound {row['lower_bound']:,.2f})"
-    schedules = {
-        row["policy"]: scored_schedule(result, days, row["day"], row["policy"]),
-        yardstick: scored_schedule(result, days, row["day"], OPTIMUM),
-    }
-    return plot_schedule(days[row["day"]], schedules)
 
 
 def _overview(result: Comparison, by_policy: dict[str, list[dict[str, Any]]]) -> Figure:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from v2g_baselines.policies.catalogue import POLICIES
 from v2g_env._support.checks import whole
 from v2g_training.agent.shipped import AGENTS
-from v2g_training.evaluation.benchmarking import Benchmark, Row, why_unable
+from v2g_training.evaluation.benchmark.benchmarking import Benchmark, why_unable
+from v2g_training.evaluation.benchmark.summaries import Row
 from v2g_training.evaluation.lookup import policy_named
 
 _Pair = tuple[str, str]  # a policy's label, and a task

@@ -12,18 +12,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from v2g_baselines.sweeps.packing import unpack_schedule
-from v2g_env import evaluate
 from v2g_env._support.checks import number, whole
 from v2g_env._support.files import decode, naming, parse_json, read_bytes, read_versioned, write_text
 from v2g_env.days.frozen.names import VERSION
 from v2g_env.days.frozen.tasks import load_task, task_names
 from v2g_env.days.scenario_files import digest_of_days
-from v2g_training.evaluation.benchmarking import Benchmark, Play, Row, describe_task, is_baseline, row_of, summarise
-from v2g_training.evaluation.coverage import built_in_labels, labels_of, omissions
+from v2g_training.evaluation.benchmark.benchmarking import Benchmark, Play, describe_task, is_baseline, row_of
+from v2g_training.evaluation.benchmark.coverage import built_in_labels, labels_of, omissions
+from v2g_training.evaluation.benchmark.summaries import PUBLISHED_LEAD, Rivals, Row, published_lines, summarise
+from v2g_training.evaluation.measures import MEASURES
+from v2g_training.evaluation.methods import NOT_STATED
 
 SCHEDULES = "schedules.jsonl"
 _KEYS = ("task", "policy", "seed", "day", "decision_ms")
 _PARTS = ("quick", "tasks", "summary", "skipped", "failures")
+# The figures that a result of version 0.2 does not have. Such a result has no part "published" either.
+_LATER_FIGURES = {*MEASURES, *PUBLISHED_LEAD, "used"} - {"cost"}
 _MOST_MB = 2000
 _ROUNDING = 1e-6
 
@@ -39,7 +43,7 @@ class Check(NamedTuple):
 def benchmark_record(result: Benchmark) -> dict[str, Any]:
     """The content of ``summary.json``, in format 1."""
     head = {"format": 1, "benchmark_version": VERSION, "policies": labels_of(result)}
-    return head | {name: getattr(result, name) for name in _PARTS}
+    return head | {name: getattr(result, name) for name in (*_PARTS, "published")}
 
 
 def write_schedules(folder: Path, result: Benchmark) -> None:
@@ -81,8 +85,7 @@ def _costed_row(stored: Row) -> Row:
     day = days[index].scenario
     play = Play(stored["task"], index, str(stored["policy"]), whole("seed", stored["seed"], 0))
     decision_ms = number("decision_ms", stored["decision_ms"], 0, math.inf)
-    cost = evaluate(day, unpack_schedule(stored["schedule"], day)).total
-    return row_of(play, {"cost": cost, "decision_ms": decision_ms})
+    return row_of(play, unpack_schedule(stored["schedule"], day), decision_ms)
 
 
 def _check(record: dict[str, Any], rows: list[Row]) -> Check:
@@ -99,12 +102,34 @@ def _check(record: dict[str, Any], rows: list[Row]) -> Check:
     claimed_lines = {(line["policy"], line["task"]): line for line in claimed.summary}
     rank = {pair: index for index, pair in enumerate(claimed_lines)}  # Of equal baselines, the first is the rival.
     rows = sorted(rows, key=lambda row: (rank[row["policy"], row["task"]], row["seed"], row["day"]))
-    summary = summarise(rows, list(tasks), baselines)
+    used = {pair: str(line.get("used", NOT_STATED)) for pair, line in claimed_lines.items()}
+    published = published_lines(list(tasks), bool(claimed.quick))
+    if "published" in record:
+        published, differences = _as_published_then(record["published"], published)
+    summary = summarise(rows, list(tasks), used, Rivals(baselines, {line["policy"] for line in published}, built_in))
+    unclaimed = () if "published" in record else _LATER_FIGURES
     for line in summary:
-        own = _between(claimed_lines[line["policy"], line["task"]], line)
-        differences += [f"{line['policy']} on {line['task']}: {difference}" for difference in own]
-    vouched = replace(claimed, summary=summary, rows=rows, tasks=tasks)
+        own = claimed_lines[line["policy"], line["task"]]
+        true = {key: value for key, value in line.items() if key in own or key not in unclaimed}
+        differences += [f"{line['policy']} on {line['task']}: {difference}" for difference in _between(own, true)]
+    vouched = replace(claimed, summary=summary, rows=rows, tasks=tasks, published=published)
     return Check(len(rows), differences, None if differences else vouched)
+
+
+def _as_published_then(claimed: list[Row], published: list[Row]) -> tuple[list[Row], list[str]]:
+    """The lines of the published policies that a result lists, and how its own differ from them.
+
+    A later release may publish more policies, which must not fail an earlier result.
+    """
+    names = {line["policy"] for line in claimed}
+    listed = [line for line in published if line["policy"] in names]
+    if len(listed) != len(claimed):
+        return listed, ["its published policies are not those of this version of v2g-env; upgrade it, if it is older"]
+    return listed, [
+        f"the published {line['policy']} on {line['task']}: {difference}"
+        for own, line in zip(claimed, listed, strict=True)
+        for difference in _between(own, line)
+    ]
 
 
 def _differences_of_days(claimed: Benchmark, tasks: dict[str, Row], days_sha256: str) -> list[str]:

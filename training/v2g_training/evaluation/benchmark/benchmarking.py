@@ -1,6 +1,5 @@
 """``benchmark``: policies on the frozen tasks."""
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,10 +8,9 @@ import numpy as np
 
 from v2g_baselines import Sweep
 from v2g_baselines.policies.catalogue import POLICIES
-from v2g_baselines.sweeps.packing import pack_schedule
+from v2g_baselines.sweeps.packing import pack_schedule, unpack_schedule
 from v2g_baselines.sweeps.sweep import Failure, Job
-from v2g_env import Context, evaluate
-from v2g_env._support.arrays import Floats
+from v2g_env import Context, Schedule, evaluate
 from v2g_env._support.blame import blaming
 from v2g_env._support.checks import whole
 from v2g_env._support.exports import exported
@@ -20,14 +18,16 @@ from v2g_env.days.frozen.names import VERSION
 from v2g_env.days.frozen.tasks import load_task, task_names
 from v2g_env.playing.rollout import check_fit, timed_rollout
 from v2g_env.playing.wrapped_policy import unwrap
+from v2g_training.agent.shipped import AGENTS
+from v2g_training.evaluation.benchmark.entrants import entries_of, players_of
+from v2g_training.evaluation.benchmark.summaries import Rivals, Row, published_lines, summarise
+from v2g_training.evaluation.comparison import examples_of, refuse_examples
 from v2g_training.evaluation.day_scores import day_seed, early_departure_for
-from v2g_training.evaluation.entrants import entries_of, players_of
 from v2g_training.evaluation.lookup import Player
-from v2g_training.evaluation.scores import Yardsticks, columns_of, lead_over, score_row
+from v2g_training.evaluation.measures import measure
+from v2g_training.evaluation.methods import NOT_STATED
 
-Row = dict[str, Any]
 _Players = dict[tuple[str, str], list[Player]]
-_STORED_LLF = "LLF"
 
 
 @exported
@@ -38,9 +38,12 @@ class Benchmark:
     Attributes:
         summary: One row a task and policy: the ``score`` with its 95% interval in ``score_low`` and ``score_high``;
             ``seed_scores``; the mean ``cost`` and ``regret`` a day (for the depot a week), and ``worst_tenth_regret``;
-            ``decision_ms``; and its ``lead`` in points over LLF or a better baseline of the run, which is
-            ``lead_over``, with the paired interval in ``lead_low`` and ``lead_high``.
-        rows: One row a task, policy, seed and day, with its ``cost``, ``optimum``, ``lower_bound`` and ``llf_cost``.
+            the mean of each measure of `compare`; ``decision_ms``; and what the method ``used``. Its
+            ``published_lead`` in points is over ``published_lead_over``, the best other published policy, with the
+            paired interval in ``published_lead_low`` and ``published_lead_high``. ``lead`` and its like are the same
+            over LLF or a better baseline of this run.
+        rows: One row a task, policy, seed and day, with its measures, ``optimum``, ``lower_bound`` and ``llf_cost``.
+        published: One row a task and published policy, with its score, cost and regrets on the same days.
         tasks: By name: the number of ``days`` played, how many are ``unproved``, the mean ``optimum``, ``lower_bound``
             and ``llf_cost``, and the task's ``sha256``.
         quick: Whether only each task's first days were played. Such scores are not for publishing.
@@ -54,6 +57,7 @@ class Benchmark:
     quick: bool
     skipped: list[Row]
     failures: list[Row]
+    published: list[Row] = field(default_factory=list, repr=False)
     _schedules: list[str] = field(default_factory=list, repr=False)  # of the rows
 
 
@@ -69,7 +73,7 @@ def benchmark(
 ) -> Benchmark:
     """Play policies on the frozen days of version 1, and score them. See docs/benchmark.md.
 
-    A `Planner` is told each task's preset as its context.
+    A `Planner` is told each task's preset as its context, and may learn from that preset's ``train`` split.
 
     Args:
         policies: Names as ``v2g benchmark`` takes them, or a mapping from labels to names or policies. A list of
@@ -81,7 +85,12 @@ def benchmark(
         sweep: Where the days run, as for `compare`.
     """
     names = task_names(tasks)
-    players, skipped = _able(players_of(entries_of(policies, names)))
+    entries = entries_of(policies, names)
+    players, skipped = _able(players_of(entries))
+    for (label, task), seeds in players.items():
+        days = [day.scenario for day in load_task(task).days]
+        for player in seeds:
+            refuse_examples(days, examples_of(player.policy), f"the examples of {label} on {task}")
     plays = [
         Play(task, day, label, index, player.identity)
         for (label, task), seeds in players.items()
@@ -96,10 +105,14 @@ def benchmark(
     outcomes = list(zip(plays, results, strict=True))
     failed = {(play.label, play.task) for play, result in outcomes if isinstance(result, Failure)}
     scored = [(play, result) for play, result in outcomes if (play.label, play.task) not in failed]
-    rows = [row_of(play, result) for play, result in scored]
+    rows = [row_of(play, _schedule_of(play, result), result["decision_ms"]) for play, result in scored]
     baselines = {label for (label, _), seeds in players.items() if is_baseline(seeds[0].identity)}
+    own_names = [label for (label, _), given in entries.items() if _is_own_name(label, given)]
+    published = published_lines(names, bool(quick))
+    used = {key: _used_by_all(seeds) for key, seeds in players.items()}
     return Benchmark(
-        summary=summarise(rows, names, baselines),
+        summary=summarise(rows, names, used, Rivals(baselines, {line["policy"] for line in published}, own_names)),
+        published=published,
         rows=rows,
         tasks={task: describe_task(task, quick) for task in names},
         quick=bool(quick),
@@ -174,21 +187,36 @@ def is_baseline(name: str | None) -> bool:
     return name in POLICIES and name != "oracle"
 
 
-def row_of(play: Play, result: Row) -> Row:
-    """An entry of `Benchmark.rows`, from the play's ``cost`` and ``decision_ms``."""
+def _is_own_name(label: str, given: list[Any]) -> bool:
+    """Whether a label stands for the baseline or the shipped agent that has it as its name."""
+    return label in (*POLICIES, *AGENTS) and [seed for seed in given if isinstance(seed, str)] == [label]
+
+
+def _used_by_all(seeds: list[Player]) -> str:
+    return seeds[0].used if len({player.used for player in seeds}) == 1 else NOT_STATED
+
+
+def _schedule_of(play: Play, result: Row) -> Schedule:
+    return unpack_schedule(result["schedule"], load_task(play.task).days[play.day].scenario)
+
+
+def row_of(play: Play, schedule: Schedule, decision_ms: float) -> Row:
+    """An entry of `Benchmark.rows`."""
     day = load_task(play.task).days[play.day]
+    measures = measure(day.scenario, schedule)
     return {
         "task": play.task,
         "policy": play.label,
         "seed": play.seed,
         "day": play.day,
         "name": day.scenario.name,
-        "cost": result["cost"],
+        "cost": measures["cost"],
         "optimum": day.optimum,
         "lower_bound": day.lower_bound,
         "llf_cost": day.llf_cost,
-        "regret": result["cost"] - day.optimum,
-        "decision_ms": result["decision_ms"],
+        "regret": measures["cost"] - day.optimum,
+        "decision_ms": decision_ms,
+        **measures,
     }
 
 
@@ -203,44 +231,3 @@ def describe_task(name: str, quick: bool) -> Row:
     days = task.played(quick)
     means = {key: float(np.mean([getattr(day, key) for day in days])) for key in ("optimum", "lower_bound", "llf_cost")}
     return {"days": len(days), "unproved": sum(not day.proved for day in days), **means, "sha256": task.sha256}
-
-
-def summarise(rows: list[Row], tasks: list[str], baselines: set[str]) -> list[Row]:
-    """`Benchmark.summary`, from rows that go by policy, then by seed and then by day within each task."""
-    return [
-        line for task in tasks for line in _summary_of_task([row for row in rows if row["task"] == task], baselines)
-    ]
-
-
-def _summary_of_task(rows: list[Row], baselines: set[str]) -> list[Row]:
-    if not rows:
-        return []
-    n_days = 1 + max(row["day"] for row in rows)
-    yardsticks = Yardsticks(*(np.array([row[key] for row in rows[:n_days]]) for key in Yardsticks._fields))
-    by_policy = {label: list(own) for label, own in itertools.groupby(rows, lambda row: row["policy"])}
-    costs = {label: np.reshape([row["cost"] for row in own], (-1, n_days)) for label, own in by_policy.items()}
-    lines = []
-    for label, own in by_policy.items():
-        rivals = {other: each for other, each in costs.items() if other in baselines and other != label}
-        rival, rival_costs = _strongest(rivals, yardsticks)
-        lines.append(
-            {
-                "task": own[0]["task"],
-                "policy": label,
-                "days": n_days,
-                "seeds": len(costs[label]),
-                **score_row(costs[label], yardsticks),
-                # The median leaves out the day on which kernels were compiled or loaded.
-                "decision_ms": float(np.median([row["decision_ms"] for row in own])),
-                "lead_over": rival,
-                **columns_of(lead_over(rival_costs, costs[label], yardsticks), "lead"),
-            }
-        )
-    return lines
-
-
-def _strongest(rivals: dict[str, Floats], yardsticks: Yardsticks) -> tuple[str, Floats]:
-    """The cheapest, with its costs. LLF always competes, so that a run of weak baselines flatters no one."""
-    stored = yardsticks.llf_cost[None]
-    as_good = [rival for rival in rivals.items() if rival[1].mean() <= stored.mean() * (1 + 1e-9)]
-    return min(as_good, key=lambda rival: rival[1].mean(), default=(_STORED_LLF, stored))

@@ -1,0 +1,1 @@
+"""The benchmark: its runs, their summaries, the published results, and the check. It imports `evaluation`."""
