@@ -53,8 +53,8 @@ POLICY_HELP = (
     "sb3:agent.zip+statistics.pkl) for a Stable-Baselines3 model, which is unpickled and so must be one that you trust"
 )
 MECHANISM_HELP = (
-    "vcg, vcg-refund, menu, shadow-price, none, energy, naive, vcg-POLICY or energy-POLICY for any policy of "
-    "`v2g compare`, menu-SURCHARGE for a number or a run of --task surcharge, or module:object."
+    "vcg, vcg-refund, vcg-online, menu, shadow-price, none, energy, naive, vcg-POLICY or energy-POLICY for any policy "
+    "of `v2g compare`, menu-SURCHARGE for a number or a run of --task surcharge, or module:object."
 )
 LateArrival = Annotated[bool, Option("--late-arrival", help="Let drivers also claim a later arrival.")]
 
@@ -80,7 +80,7 @@ class PresetFlags:
     shortfall_weight: Annotated[float | None, _preset("Cost per squared kWh missing: 10.")] = None
     step_minutes: Annotated[float | None, _preset("Length of a step: 15.")] = None
     forecast_error: Annotated[float | None, _preset("Relative error of a preset's forecasts, if it has any.")] = None
-    months: Annotated[str | None, _preset("Of a fitted preset: only these months, as in 6,7,8.")] = None
+    months: Annotated[str | None, _preset("Only these months, as in 6,7,8: for fleet and the sites.")] = None
 
     @property
     def options(self) -> dict[str, Any]:

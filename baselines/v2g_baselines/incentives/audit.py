@@ -10,6 +10,7 @@ import numpy as np
 from v2g_baselines.incentives.day_audit import AuditScope, audit_day
 from v2g_baselines.incentives.lie_search import Reach, least_gain
 from v2g_baselines.incentives.mechanisms import identity_of, make_mechanism
+from v2g_baselines.incentives.probes import NOT_REPEATABLE
 from v2g_baselines.sweeps.estimates import Estimate, mean_estimate, never_negative, percent_estimate, pooled_estimate
 from v2g_baselines.sweeps.sweep import Failure, Job, Sweep, failures_of
 from v2g_env import Scenario
@@ -50,6 +51,9 @@ class Audit:
         failures: The days that could not be audited, and why.
         unproved_days: Days on which a solve ran out of time. Their optimum is the best schedule seen.
         period: How long the days last, and so what money is counted per: ``"day"``, ``"week"`` or else ``"episode"``.
+        uses_future: Whether a change to later arrivals, or to what is only forecast or announced, changed the past of
+            a schedule. Such a mechanism cannot run where those are unknown.
+        certificate: The mean over the days of the mechanism's own bound on a driver's gain, if it has one.
     """
 
     mechanism: str
@@ -70,6 +74,8 @@ class Audit:
     unproved_days: int = 0
     strategic_excess_percent: Estimate = _UNMEASURED  # as in a pickle of the first release
     period: str = "day"
+    uses_future: bool | None = None
+    certificate: float | None = None
 
 
 @exported
@@ -87,7 +93,7 @@ def audit(
     name: str | None = None,
     sweep: Sweep | None = None,
 ) -> Audit:
-    """Audit a mechanism over some days.
+    """Audit a mechanism over some days. It refuses one that is random or keeps state.
 
     Args:
         mechanism: Anything that `make_mechanism` takes.
@@ -116,6 +122,8 @@ def audit(
     job = Job("audit", partial(audit_day, rules, scope), (identity_of(rules), scope))
     job = job if identity_of(rules) else job.distrusted()
     results = job.run(sweep, list(enumerate(days)), f"the audit of {name}")
+    if any(isinstance(result, Failure) and NOT_REPEATABLE in result.message for result in results):
+        raise ValueError(f"cannot audit {name}: {NOT_REPEATABLE}")  # On the other days it was only not caught.
     done = [result for result in results if not isinstance(result, Failure)]
     if not scope.rounds:  # Nobody has responded, so the records, a journal's too, only repeat the truthful cost.
         done = [record | {"strategic_cost": None} for record in done]
@@ -136,6 +144,10 @@ def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, An
 
     lies = [{"day": day["name"], **lie} for day in done for lie in day["lies"]]
     pair_gains = [day["pair_gains"] for day in done if day["pair_gains"]]
+    # An earlier release's journal has neither of these.
+    probes, certificates = (
+        [day[key] for day in done if day.get(key) is not None] for key in ("uses_future", "certificate")
+    )
     best = max(lies, key=lambda lie: lie["gain"])
     return Audit(
         mechanism=name,
@@ -156,4 +168,6 @@ def _findings(name: str, done: list[dict[str, Any]], failures: list[dict[str, An
         failures=failures,
         unproved_days=sum(not day["proved"] for day in done),
         period=period,
+        uses_future=any(probes) if probes else None,
+        certificate=float(np.mean(certificates)) if certificates else None,
     )

@@ -8,6 +8,9 @@
 
 Where drivers may claim a later arrival, there is a fifth. Up to 0 it is the truth, and 1 is the true or the reported
 departure, whichever comes first. Such a driver does plug in later, and waits for nothing.
+
+Some mechanisms hear announcements. Under those, a driver whose car has an announced departure knows only that one. So
+the first number changes the announcement, and the true departure stays. Functions here take that as `announces`.
 """
 
 from collections.abc import Mapping
@@ -34,15 +37,16 @@ def checked_report(action: Any, late_arrival: bool = False) -> Floats:
     return np.clip(report, -1, 1)
 
 
-def reported_type(day: Scenario, car: int, report: Floats) -> EV:
+def reported_type(day: Scenario, car: int, report: Floats, announces: bool = False) -> EV:
     """A car as its driver describes it."""
     ev = day.evs[car]
     departure, charge, delay, shortfall, *lateness = report.tolist()
-    departure_step = round(_towards(ev.desired_departure_step, *_departure_range(day, car), departure))
+    departure_field = _departure_field(ev, announces)
+    departure_step = round(_towards(getattr(ev, departure_field), *_departure_range(day, car, announces), departure))
     told = object.__new__(EV)  # A search makes thousands, and each is valid without a check.
     vars(told).update(
         vars(ev),
-        desired_departure_step=departure_step,
+        **{departure_field: departure_step},
         desired_soc_kwh=_towards(ev.desired_soc_kwh, 0.0, ev.capacity_kwh, charge),
         delay_weight=_weight(ev.delay_weight, delay),
         shortfall_weight=_weight(ev.shortfall_weight, shortfall),
@@ -50,8 +54,14 @@ def reported_type(day: Scenario, car: int, report: Floats) -> EV:
     if not lateness:
         return told
     # On a shared charger, a stay must not be empty.
-    latest = min(ev.desired_departure_step, departure_step) - (ev.charger is not None)
+    latest = max(min(ev.desired_departure_step, departure_step) - (ev.charger is not None), ev.arrival_step)
     return arriving_at(told, round(_towards(ev.arrival_step, ev.arrival_step, latest, lateness[0])))
+
+
+def _departure_field(ev: EV, announces: bool) -> str:
+    """The one that a report replaces."""
+    has_one = announces and ev.announced_departure_step is not None
+    return "announced_departure_step" if has_one else "desired_departure_step"
 
 
 def arriving_at(ev: EV, step: int) -> EV:
@@ -60,9 +70,9 @@ def arriving_at(ev: EV, step: int) -> EV:
     return ev.replace(arrival_step=step, announced_departure_step=None if announced is None else max(announced, step))
 
 
-def reported_day(day: Scenario, reports: Mapping[int, Floats]) -> Scenario:
+def reported_day(day: Scenario, reports: Mapping[int, Floats], announces: bool = False) -> Scenario:
     """The day as the station hears it, with the given cars' reports and the others' truth."""
-    return with_cars(day, {car: reported_type(day, car, report) for car, report in reports.items()})
+    return with_cars(day, {car: reported_type(day, car, report, announces) for car, report in reports.items()})
 
 
 def with_cars(day: Scenario, changed: Mapping[int, EV]) -> Scenario:
@@ -70,24 +80,27 @@ def with_cars(day: Scenario, changed: Mapping[int, EV]) -> Scenario:
     return day.replace(evs=[changed.get(car, ev) for car, ev in enumerate(day.evs)])
 
 
-def type_of(ev: EV, late_arrival: bool = False) -> dict[str, float]:
-    """The private values of a car."""
-    return {name: getattr(ev, name) for name in (*DIMENSIONS, *["arrival_step"] * late_arrival)}
+def type_of(ev: EV, late_arrival: bool = False, announces: bool = False) -> dict[str, float]:
+    """The private values of a car, with the departure that its driver knows."""
+    values = {name: getattr(ev, name) for name in (*DIMENSIONS, *["arrival_step"] * late_arrival)}
+    return values | {"desired_departure_step": getattr(ev, _departure_field(ev, announces))}
 
 
-def departure_reports(day: Scenario, car: int, most: int) -> list[float]:
+def departure_reports(day: Scenario, car: int, most: int, announces: bool = False) -> list[float]:
     """The first number of a report, for each departure that it can state, or for so many around the true one."""
-    earliest, latest = _departure_range(day, car)
-    truth = day.evs[car].desired_departure_step
+    earliest, latest = _departure_range(day, car, announces)
+    truth = getattr(day.evs[car], _departure_field(day.evs[car], announces))
     nearest = sorted(range(earliest, latest + 1), key=lambda step: abs(step - truth))[:most]
     return [(step - truth) / max(latest - truth if step > truth else truth - earliest, 1) for step in sorted(nearest)]
 
 
-def _departure_range(day: Scenario, car: int) -> tuple[int, int]:
+def _departure_range(day: Scenario, car: int, announces: bool) -> tuple[int, int]:
     ev = day.evs[car]
     if ev.charger is None:
         return ev.arrival_step, day.n_steps
-    return ev.arrival_step + 1, int(site_of(day).cars["latest_step"][car])
+    earliest, latest = ev.arrival_step + 1, int(site_of(day).cars["latest_step"][car])
+    told = getattr(ev, _departure_field(ev, announces))  # An announcement may lie outside these.
+    return min(earliest, told), max(latest, told)
 
 
 def _towards(truth: float, low: float, high: float, amount: float) -> float:
@@ -100,12 +113,13 @@ def _weight(truth: float, amount: float) -> float:
     return float(min((truth + 1) * 10**amount - 1, MAX_WEIGHT))
 
 
-def report_of(day: Scenario, car: int, departure_step: int, delay_weight: float) -> Floats:
+def report_of(day: Scenario, car: int, departure_step: int, delay_weight: float, announces: bool = False) -> Floats:
     """The report that states this departure and delay weight, and is true otherwise."""
     ev = day.evs[car]
-    earliest, latest = _departure_range(day, car)
-    later = departure_step - ev.desired_departure_step
-    span = latest - ev.desired_departure_step if later > 0 else ev.desired_departure_step - earliest
+    earliest, latest = _departure_range(day, car, announces)
+    truth: int = getattr(ev, _departure_field(ev, announces))
+    later = departure_step - truth
+    span = latest - truth if later > 0 else truth - earliest
     if delay_weight >= ev.delay_weight:
         weight = np.log10((delay_weight + 1) / (ev.delay_weight + 1))
     else:

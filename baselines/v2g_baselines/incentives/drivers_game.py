@@ -88,7 +88,8 @@ class ReportProfile:
         self._day = day
         self._reach = Reach(late_arrival=late_arrival)
         self.reports = {car: checked_report(action, late_arrival) for car, action in enumerate(actions)}
-        self.social_cost = settle(mechanism, day, reported_day(day, self.reports), []).social_cost
+        reported = reported_day(day, self.reports, mechanism.hears_announcements)
+        self.social_cost = settle(mechanism, day, reported, []).social_cost
 
     def best_response_gain(self, car: int) -> float:
         """The most that a search finds this driver to gain by another report."""

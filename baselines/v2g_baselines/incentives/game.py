@@ -95,7 +95,7 @@ def driver_info(
 ) -> list[dict[str, Any]]:
     """Each given driver's utility, payment, and gain over telling the truth while the others report as they do."""
     unproved_before = unproved_solves(mechanism)
-    reported = reported_day(day, reports)
+    reported = reported_day(day, reports, mechanism.hears_announcements)
     outcome = settle(mechanism, day, reported, cars)
     infos = []
     for car, utility, payment in zip(cars, outcome.utilities.tolist(), outcome.payments.tolist(), strict=True):

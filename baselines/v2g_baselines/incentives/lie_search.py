@@ -70,7 +70,8 @@ class LieSearch:
         reach: Reach = FULL,
     ) -> None:
         reports = dict(reports or {})
-        reported = reported_day(day, reports)
+        self._announces = mechanism.hears_announcements
+        reported = reported_day(day, reports, self._announces)
         self._day = day
         self._cars = cars
         self._reach = reach
@@ -110,7 +111,7 @@ class LieSearch:
         for climb in range(_MOST_CLIMBS if is_alone else 1):
             before = self._highest
             for row, car in enumerate(self._cars):
-                self._try_values(row, 0, departure_reports(self._day, car, most_departures))
+                self._try_values(row, 0, departure_reports(self._day, car, most_departures, self._announces))
                 for dimension in range(1, self._reach.size) if self._best is not self._start else ():
                     self._try_values(row, dimension, (0.0, *_LEVELS))
             self._refine(_STEPS)
@@ -145,7 +146,7 @@ class LieSearch:
         return utility
 
     def _told(self, point: Floats) -> tuple[EV, ...]:
-        return tuple([reported_type(self._day, car, point[row]) for row, car in enumerate(self._cars)])
+        return tuple([reported_type(self._day, car, point[row], self._announces) for row, car in enumerate(self._cars)])
 
     def _padded(self, report: Iterable[float]) -> Floats:
         values = list(report)

@@ -1,7 +1,7 @@
 """Mechanisms: an allocation rule and a payment rule, both by the drivers' reports."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from v2g_baselines.incentives import rules as built_in
 from v2g_baselines.incentives.driver_types import arriving_at
 from v2g_baselines.incentives.menu.surcharges import identity_of_surcharge, surcharge_from
+from v2g_baselines.incentives.online.rules import OnlineSchedule, OnlineVcg
 from v2g_baselines.policies.catalogue import POLICIES, make_policy
 from v2g_env import Context, Scenario, Schedule, evaluate
 from v2g_env._support.arrays import Floats
@@ -22,7 +23,7 @@ from v2g_env.policy import in_context, require_context
 OVER_A_POLICY = ("vcg", "energy")
 """The payments that can go over any policy's schedule."""
 MECHANISMS = (
-    *("vcg", "vcg-refund", "menu", "shadow-price", "none", "energy", "naive"),
+    *("vcg", "vcg-refund", "vcg-online", "menu", "shadow-price", "none", "energy", "naive"),
     *(f"{payments}-{name}" for payments in OVER_A_POLICY for name in POLICIES),
 )
 
@@ -35,10 +36,15 @@ class Mechanism:
     Attributes:
         allocate: From the day as reported to a feasible `Schedule`. The same day must give the same one.
         pay: From the day as reported, the schedule and a car's index to what that driver pays.
+        certificate: If the mechanism has one: from a day to the most that one driver could gain on it by any lie.
+        hears_announcements: Whether a report replaces a car's announced departure, if it has one. Otherwise a report
+            replaces the true departure, which the mechanism then sees from the start.
     """
 
     allocate: Callable[[Scenario], Schedule]
     pay: Callable[[Scenario, Schedule, int], float]
+    certificate: Callable[[Scenario], float] | None = field(default=None, kw_only=True)
+    hears_announcements: bool = field(default=False, kw_only=True)
     # What settles both rules, if that is known, so that a journal may keep their results. `replace` drops it.
     _identity: str | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -55,9 +61,9 @@ def make_mechanism(
     """A mechanism by name, from ``"module:object"``, or from an object with ``allocate`` and ``pay``.
 
     Args:
-        mechanism: The names are ``vcg``, ``vcg-refund``, ``menu``, ``shadow-price``, ``none``, ``energy``, ``naive``,
-            ``vcg-`` or ``energy-`` before a baseline policy's name, and ``menu-`` before a surcharge. See
-            docs/incentives.md.
+        mechanism: The names are ``vcg``, ``vcg-refund``, ``vcg-online``, ``menu``, ``shadow-price``, ``none``,
+            ``energy``, ``naive``, ``vcg-`` or ``energy-`` before a baseline policy's name, and ``menu-`` before a
+            surcharge. See docs/incentives.md.
         policy: With ``vcg`` or ``energy``, any policy to put those payments over.
         surcharge: With ``menu``, money for each kWh through the bus: a number, one for each step, a function of
             what the station knows, or the folder of a run that learnt one. See docs/menu.md.
@@ -108,7 +114,7 @@ def identity_of(mechanism: Mechanism) -> str | None:
 
 
 def _with_identity(rules: Any, identity: str | None) -> Mechanism:
-    mechanism = Mechanism(rules.allocate, rules.pay)
+    mechanism = replace(rules) if type(rules) is Mechanism else Mechanism(rules.allocate, rules.pay)
     object.__setattr__(mechanism, "_identity", identity)
     return mechanism
 
@@ -126,6 +132,9 @@ def _built_in(name: str, time_limit: float | None, context: Context | None) -> A
     match choice("mechanism", name, (*MECHANISMS, "menu-SURCHARGE", "module:object")):
         case "vcg-refund":
             return built_in.RefundedVcg(optimum)
+        case "vcg-online":
+            online = OnlineVcg(OnlineSchedule(context))
+            return Mechanism(online.allocate, online.pay, certificate=online.certificate, hears_announcements=True)
         case "shadow-price":
             priced = built_in.PricedOptimum(time_limit)
             return Mechanism(priced, priced.pay)

@@ -118,20 +118,24 @@ class SampledMpc(HastyMpc):
 
 
 def hastened(known: Observation, haste_per_hour: float, most_hours: float = math.inf) -> Observation:
-    """Raise the prices each hour by a share of the wear cost, or of half the mean price if that is higher.
+    """With the `price_rise` of so much haste."""
+    day = (int(known.steps_left), known.wear_cost.max(), float(known.step_hours))
+    return revised(known, price_rise(known.price_per_kwh, *day, haste_per_hour, most_hours))
 
-    After `most_hours` they rise no further.
-    """
-    prices = known.price_per_kwh
-    mean_price = np.abs(prices).sum() / max(min(int(known.steps_left), len(prices)), 1)
-    cost_of_a_kwh = max(known.wear_cost.max(), mean_price / 2)
-    rise = (
-        haste_per_hour
-        * cost_of_a_kwh
-        * known.step_hours
-        * np.minimum(np.arange(len(prices)), most_hours / known.step_hours)
-    )
-    return revised(known, rise)
+
+def price_rise(
+    prices: Floats,
+    steps_left: int,
+    wear_cost: float,
+    step_hours: float,
+    haste_per_hour: float,
+    most_hours: float = math.inf,
+) -> Floats:
+    """Each hour, up to `most_hours`, adds a share of the wear cost, or of half the mean price if that is higher."""
+    mean_price = np.abs(prices).sum() / max(min(steps_left, len(prices)), 1)
+    cost_of_a_kwh = max(wear_cost, mean_price / 2)
+    steps = np.minimum(np.arange(len(prices)), most_hours / step_hours)
+    return np.asarray(haste_per_hour * cost_of_a_kwh * step_hours * steps)
 
 
 def _is_no_news(future: Future, known: Observation) -> bool:

@@ -26,13 +26,14 @@ class Mpc(Planner):
         hold = np.zeros(len(known.present))
         cars = int(np.count_nonzero(known.present))
         if cars and known.steps_left:
-            plan = search(problem_from_known(known), _effort_for(cars))
+            plan = search(problem_from_known(known), effort_for(cars))
             power[known.present] = plan.energy[:, 0] / known.step_hours
             hold[known.present] = plan.departures > 0
         return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
 
 
-def _effort_for(cars: int) -> Effort:
+def effort_for(cars: int) -> Effort:
+    """What MPC spends on one plan."""
     at_a_site = Effort(gap=1e-7, most_relaxations=min(max(2000 // cars**2, 4), 200))
     return Effort(gap=1e-9, most_relaxations=3000 if cars < LARGE else 5, at_a_site=at_a_site)
 
@@ -95,7 +96,6 @@ def _facts(known: Observation, here: Bools, added_kwh: Floats, later: int) -> Fl
 class Oracle(Planner):
     """Replay the optimum with hindsight. `rollout` shows it the day; elsewhere call `foresee` after a reset."""
 
-    used = "hindsight"
     # Each car's arrival, and its `SITE_CAR` record. A schedule that was set or unpickled may come without them.
     _turns: tuple[Ints, Array] | None = None
 

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.solvers.cars import Clock, convert
-from v2g_baselines.solvers.site.problem import SiteProblem, site_problem_from_known, site_problem_of_day
+from v2g_baselines.solvers.site.problem import (
+    SiteProblem,
+    site_problem_as_forecast,
+    site_problem_from_known,
+    site_problem_of_day,
+)
 from v2g_env import Observation, Scenario, Schedule, State
 from v2g_env._support.arrays import Array, Floats, Ints
 from v2g_env.envs.batch import Batch
 from v2g_env.model.records import NOT_LEFT, TRUE
 from v2g_env.model.scenario import EV_DTYPE, EV_RANGES
+from v2g_env.model.site.fields import CAR_DEFAULTS
 from v2g_env.model.site.table import BUS, site_fields, site_of
 from v2g_env.model.state import require_state
 
@@ -105,6 +111,24 @@ def problem_from_known(known: Observation, coming: tuple[Array, Array] | None = 
     cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge=True, delays=True)
     price = known.price_per_kwh[: clock.n_steps].copy()
     return Problem(cars, price, float(known.bus_kw) * clock.step_hours, windows)
+
+
+def problem_as_known(day: Scenario, table: Array, extras: Array, past_kw: Floats) -> Problem:
+    """The problem of some of a day's cars as a station knows it, after the steps in which all cars drew `past_kw`.
+
+    No other car has a part in it, not even in the choice of a method, since methods differ in how they break ties.
+    """
+    site = site_of(day)
+    clock = Clock(len(past_kw), day.n_steps, day.step_hours)
+    is_plain = (extras["drain"] == table["efficiency"]) & (extras["taper_share"] == 1) & (extras["min_soc_kwh"] == 0)
+    if is_plain.all() and _FIELDS_OF_A_FLOW.union(CAR_DEFAULTS).issuperset(site_fields(day)):
+        cars, windows = convert(table, table["initial_soc_kwh"].copy(), clock, discharge=True, delays=True)
+        price = site.forecast.price_per_kwh[clock.now :].copy()
+        price[0] = site.truth.price_per_kwh[clock.now]
+        return Problem(cars, price, day.bus_kw * day.step_hours, windows)
+    extras = extras.copy()
+    extras["latest_step"] = day.n_steps  # The next car on a charger comes unannounced.
+    return _at_a_site(site_problem_as_forecast(day, table, extras, past_kw, true_headroom=False))
 
 
 def site_problem_with(known: Observation, coming: Array, coming_extras: Array) -> SiteProblem:

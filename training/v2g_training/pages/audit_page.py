@@ -31,6 +31,8 @@ def caveats(results: Sequence[Audit]) -> list[str]:
         sentences.append("The gains of pairs were not measured (n/a): that needs --pairs, and two drivers who lie.")
     if any(mean_of(result, "strategic_cost") is None for result in results):
         sentences.append("The effect of best responses was not measured (n/a): that needs --rounds of at least 1.")
+    if seers := [result.mechanism for result in results if result.uses_future]:
+        sentences.append(f"These use the future, and so cannot run where it is unknown: {', '.join(seers)}.")
     return sentences
 
 
@@ -48,7 +50,10 @@ def audit_grids(result: Audit) -> list[Grid]:
         ["Mean optimum, and its lower bound", ", ".join(number_text(mean_of(result, key)) for key in _YARDSTICKS)],
         ["Cost above the optimum, all truthful", result.truthful_excess_percent.text(2, "%")],
         ["Welfare lost to best responses", result.welfare_loss_percent.text(2, "%")],
+        ["Uses the future", foresight_text(result)],
     ]
+    if result.certificate is not None:
+        rows.insert(1, [f"Its certified bound on a {result.period}'s gain, on average", f"{result.certificate:,.2f}"])
     grids = [Grid(["finding", "value (95% interval)"], rows)]
     lie = result.best_lie
     if result.share_gaining:
@@ -56,6 +61,11 @@ def audit_grids(result: Audit) -> list[Grid]:
         title = f"best lie: car {lie['car']} of {lie['day'] or 'its ' + result.period}"
         grids.append(Grid([title, "truth", "report"], changes))
     return grids
+
+
+def foresight_text(result: Audit) -> str:
+    """Whether the mechanism was found to use the future."""
+    return {True: "yes", False: "not found", None: "n/a"}[result.uses_future]
 
 
 def share_text(share: float) -> str:

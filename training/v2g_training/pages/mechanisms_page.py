@@ -41,6 +41,7 @@ def mechanisms_grid(results: Sequence[Audit]) -> Grid:
             "worse off than away": audit_page.share_text(result.share_worse_off),
             "balance": result.balance.text(),
             f"{result.period}s in deficit": audit_page.share_text(result.share_in_deficit),
+            "uses the future": audit_page.foresight_text(result),
         }
         for result in results
     ]
@@ -50,7 +51,7 @@ def mechanisms_grid(results: Sequence[Audit]) -> Grid:
 def narrow_grids(results: Sequence[Audit]) -> list[Grid]:
     """`mechanisms_grid` in three parts, which fit a terminal or a page."""
     grid = mechanisms_grid(results)
-    parts = [(0, 1, 2, 3), (0, 4, 5, 6, 7), (0, 8, 9, 10)]
+    parts = [(0, 1, 2, 3), (0, 4, 5, 6, 7), (0, 8, 9, 10, 11)]
     return [Grid([grid.header[k] for k in part], [[row[k] for k in part] for row in grid.rows]) for part in parts]
 
 

@@ -55,7 +55,8 @@ class Book:
         table["delay_weight"] = table["shortfall_weight"] = 0.0
         extras = site_of(day).cars[cars]
         extras["latest_step"] = table["desired_departure_step"]
-        problem = site_problem_as_forecast(day, table, extras, self._power_kw[:, :now].sum(axis=0))
+        past_kw = self._power_kw[:, :now].sum(axis=0)
+        problem = site_problem_as_forecast(day, table, extras, past_kw, true_headroom=True)
         costs = ContractCosts(problem, self.next_surcharge(), self._power_kw[cars, now:] * day.step_hours)
         return Offers(costs, ev, day.n_steps, day.step_hours)
 

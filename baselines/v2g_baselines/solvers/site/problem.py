@@ -159,10 +159,12 @@ def site_problem_from_known(known: Observation, table: Array, clock: Clock, comi
     return _assemble(table, extras, clock, grid)
 
 
-def site_problem_as_forecast(day: Scenario, table: Array, extras: Array, past_kw: Floats) -> SiteProblem:
+def site_problem_as_forecast(
+    day: Scenario, table: Array, extras: Array, past_kw: Floats, true_headroom: bool
+) -> SiteProblem:
     """The problem of some of a day's cars, after the steps in which all cars drew `past_kw`.
 
-    What later steps cost is as forecast. The meter's headroom is the true one, so that any plan can be played.
+    Later steps are as forecast. With `true_headroom`, that of the meter is not, so that any plan can be played.
     """
     site = site_of(day)
     clock = Clock(len(past_kw), day.n_steps, day.step_hours)
@@ -174,9 +176,10 @@ def site_problem_as_forecast(day: Scenario, table: Array, extras: Array, past_kw
     peak_kw = bought_kw.max(initial=day.peak_kw)
     grid = _Grid(known, site.parents, site.limits_kw, day.demand_charge_per_kw, peak_kw, idle_rise_kw=0.0)
     problem = _assemble(table, extras, clock, grid)
-    true_steps = _steps(grid._replace(series=truth), problem.cars, clock.step_hours)
-    for name in ("low", "high", "meter_low", "meter_high"):
-        problem.steps[name] = true_steps[name]
+    if true_headroom:
+        true_steps = _steps(grid._replace(series=truth), problem.cars, clock.step_hours)
+        for name in ("low", "high", "meter_low", "meter_high"):
+            problem.steps[name] = true_steps[name]
     return problem
 
 

@@ -1,0 +1,1 @@
+"""``vcg-online``, the mechanism for cars that come unannounced. It imports `incentives`."""

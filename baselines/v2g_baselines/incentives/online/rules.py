@@ -1,0 +1,69 @@
+"""VCG payments over a schedule that is planned anew at each arrival and each surprise.
+
+If the others tell the truth, a driver's utility is a constant less the true social cost. So a lie gains what it saves
+society, and that is at most the day's regret against hindsight.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_baselines.incentives.online.playing import OnlineDay, Replan
+from v2g_baselines.incentives.payments import TIGHT_GAP
+from v2g_baselines.incentives.rules import VcgOver
+from v2g_baselines.policies.hedging import TUNED, USUAL_HASTE
+from v2g_baselines.solvers.methods import solve
+from v2g_env import Context, Scenario, Schedule, evaluate
+from v2g_env.days.sources import preset_of
+from v2g_env.model.scenario import require_scenario
+
+_PROOF_SECONDS = 60  # A bound that the time cuts short still holds.
+
+
+class OnlineVcg(VcgOver):
+    """With the certificate."""
+
+    def certificate(self, day: Scenario) -> float:
+        """The most that any one driver could gain on this day while the others tell the truth."""
+        # A driver who plugs in later leaves a shared charger to the car before it, so the bound gives each its own.
+        own_chargers = require_scenario(day).replace(evs=[ev.replace(charger=None) for ev in day.evs])
+        least_cost = solve(own_chargers, time_limit=_PROOF_SECONDS, gap=TIGHT_GAP).lower_bound
+        return max(evaluate(day, self.allocate(day)).total - least_cost, 0.0)
+
+
+class OnlineSchedule:
+    """The allocation rule, with the haste of ``mpc-haste``.
+
+    A replay without a car, or with a lie, begins as the last day did. So it takes that day's plans until they differ.
+    """
+
+    def __init__(self, context: Context | None) -> None:
+        self._context = context
+        self._last: tuple[Scenario, list[Replan]] | None = None
+
+    def __call__(self, reported: Scenario) -> Schedule:
+        require_scenario(reported)
+        preset = (self._context and self._context.preset) or preset_of(reported)
+        played = OnlineDay(reported, TUNED[preset].alone if preset else USUAL_HASTE)
+        schedule = played.play(_shared_plans(*self._last, reported) if self._last else [])
+        self._last = (reported, played.plans)
+        return schedule
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OnlineSchedule, (self._context,)
+
+
+def _shared_plans(last: Scenario, plans: list[Replan], day: Scenario) -> list[Replan]:
+    """The last day's plans from before the first car in which the two days differ, with this day's indices."""
+    if any(getattr(last, name) != getattr(day, name) for name in Scenario.__dataclass_fields__ if name != "evs"):
+        return []
+    old, new = (each.table["arrival_step"].argsort(kind="stable") for each in (last, day))
+    pairs = zip(old.tolist(), new.tolist(), strict=False)
+    count = next((k for k, (i, j) in enumerate(pairs) if last.evs[i] != day.evs[j]), min(len(old), len(new)))
+    if not np.array_equal(old[:count].argsort(), new[:count].argsort()):  # Their order breaks ties.
+        return []
+    differing = [last.evs[i] for i in old[count : count + 1]] + [day.evs[j] for j in new[count : count + 1]]
+    until = min((ev.arrival_step for ev in differing), default=day.n_steps)
+    index_now = np.zeros(last.n_evs, np.int64)
+    index_now[old[:count]] = new[:count]
+    return [plan._replace(cars=index_now[plan.cars]) for plan in plans if plan.step < until]
