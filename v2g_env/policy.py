@@ -13,7 +13,7 @@ from v2g_env._support.arrays import Floats, Floats32
 from v2g_env._support.checks import listing, show
 from v2g_env._support.exports import exported
 from v2g_env.days.sources import PRESETS, make_preset
-from v2g_env.days.specs import plain
+from v2g_env.days.specs import stored_options
 from v2g_env.envs.parsing import Observation, parse_observation
 from v2g_env.model.scenario import Scenario
 
@@ -42,7 +42,7 @@ class Context:
             raise ValueError(f"{listing(list(self.options))} belongs to a preset; name one of {', '.join(PRESETS)}")
         if not (isinstance(self.examples, Sequence) and all(isinstance(day, Scenario) for day in self.examples)):
             raise ValueError(f"examples is {show(self.examples)}; give a list of days, as from load_scenarios")
-        object.__setattr__(self, "options", {name: plain(value) for name, value in self.options.items()})
+        object.__setattr__(self, "options", stored_options(self.options))
         object.__setattr__(self, "examples", tuple(self.examples))
 
 

@@ -50,6 +50,13 @@ def test_a_planner_is_told_the_source_and_never_a_day_that_it_plays(v2g, command
     assert told == {context}
 
 
+def test_a_result_says_if_the_hedged_mpc_had_nothing_to_learn_from(v2g):
+    save_scenarios(DATED, "dated.json")
+    line = "compare --policies mpc-hedged --scenarios dated.json --days 1 --explain 0 --json"
+    assert "no example days" in v2g(f"{line} --split all").json["about"]
+    assert "no example days" not in v2g(line).json["about"]
+
+
 def test_a_policy_that_lacks_a_preset_warns_once_and_plainly(v2g):
     save_scenarios(DATED, "dated.json")
     run = v2g("compare --policies mpc-sampled --scenarios dated.json --split all --out out")

@@ -80,6 +80,8 @@ def run_comparison(
         about = about_days(about, len(days), result.failures, result.period)
         if settings.get("early_departure"):
             about += " Policies may send cars away early, except runs and shipped agents."
+        if "mpc-hedged" in names and not _has_examples(days, settings.get("context")):
+            about += " There were no example days for mpc-hedged, so it played as mpc-haste."
         page.write_comparison(results.staging, result, days, about, losses)
         summary = results.publish(page.comparison_record(result) | {"about": about}, days)
     if not output.as_json:
@@ -88,3 +90,9 @@ def run_comparison(
         say(*page.unproved_sentences(result))
         say(f"Wrote report.html, days.csv, summary.json and the figures to {results.folder}")
     return summary
+
+
+def _has_examples(days: "list[v2g_env.Scenario]", context: "v2g_env.Context | None") -> bool:
+    from v2g_env.days.sources import preset_of
+
+    return bool(context and (context.preset or context.examples)) or any(map(preset_of, days))

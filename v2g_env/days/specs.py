@@ -3,11 +3,13 @@
 import dataclasses
 import enum
 import operator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from v2g_env.days.fitted.seasons import checked_months
 from v2g_env.days.january import NAMES
 from v2g_env.days.sources import PRESETS, Source
 
@@ -32,6 +34,14 @@ def storable_spec(source_attribute: str) -> Any:
         vars(env)["spec"] = spec
 
     return property(read, write)
+
+
+def stored_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A preset's options as JSON can hold them, and in one form for the same days."""
+    stored = {name: plain(value) for name, value in options.items()}
+    if stored.get("months") is not None:
+        stored["months"] = list(checked_months(stored["months"]))
+    return stored
 
 
 def plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from v2g_baselines.explaining.completions import PARTS, Completion, Completions
-from v2g_baselines.explaining.wording import decision_text
+from v2g_baselines.explaining.wording import decision_text, money_text
 from v2g_baselines.solvers.limit import limit_of
 from v2g_baselines.solvers.solution import PROOF_GAP
 from v2g_env import Scenario, Schedule
@@ -61,7 +61,8 @@ class Explanation:
     def __str__(self) -> str:
         yardstick = "the optimum" if self.proved else "the best schedule found"
         hindsight = " with hindsight" * self.against_hindsight
-        lines = [f"The schedule costs {self.cost:z,.2f}, which is {self.regret:z,.2f} above {yardstick}{hindsight}."]
+        cost, regret = money_text(self.cost), money_text(self.regret)
+        lines = [f"The schedule costs {cost}, which is {regret} above {yardstick}{hindsight}."]
         if self.against_hindsight:
             lines.append(HINDSIGHT)
         if not self.proved:

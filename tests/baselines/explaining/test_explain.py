@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -71,7 +73,7 @@ def test_it_finds_a_planted_mistake(preset):
     assert decision["step"] == step and decision["regret"] == close(found.regret, 1e-5)
     (blamed,) = [row for row in decision["cars"] if row["car"] == car]
     assert blamed["power_kw"] == 0 and blamed["best_power_kw"] > 1
-    assert f"car {car} drew 0.0 kW" in decision["text"]
+    assert re.search(rf"car {car} (\(place \d+\) )?drew 0.0 kW", decision["text"])
 
 
 def test_a_day_worked_by_hand():

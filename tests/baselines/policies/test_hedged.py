@@ -171,6 +171,15 @@ def test_without_examples_it_warns_once_and_plays_as_mpc_with_haste():
     np.testing.assert_array_equal(schedule.power_kw, rollout(make_policy("mpc-haste"), day).power_kw)
 
 
+def test_it_refuses_a_batch_but_plays_one_of_a_single_copy():
+    day, *examples = examples_of("office")
+    observation, _ = SiteEnv(scenarios=[day]).reset(seed=0)
+    policy = make_policy("mpc-hedged", examples=examples)
+    np.testing.assert_array_equal(policy(observation[None]), [policy(observation)])
+    with pytest.raises(ValueError, match="cannot play a batch"):
+        policy(np.stack([observation] * 2))
+
+
 def test_it_is_never_scored_on_its_own_examples():
     policy = make_policy("mpc-hedged", examples="benchmark:fleet")
     with pytest.raises(ValueError, match="day 0 is among the examples of mine, so"):

@@ -137,7 +137,7 @@ def test_an_environment_with_months_plays_those_days_and_survives_json():
     for each in (env, again):
         each.reset(seed=0)
         assert [each.unwrapped.scenario] == sample_days(1, "office", months=[6, 7, 8])
-    assert Context("office", options={"months": np.array([6, 7])}) == Context("office", options={"months": [6, 7]})
+    assert Context("office", options={"months": np.array([7, 6])}) == Context("office", options={"months": [6, 7]})
 
 
 @pytest.mark.parametrize("months", [[], [0], [13], [6.5], "6,7", "june", [True], {6: 1}, [[6]], iter([6])])

@@ -55,4 +55,4 @@ def test_regret_by_hour_adds_up_to_the_mean_regret_from_any_sample_of_days(count
     assert list(losses) == ["llf"] and len(losses["llf"].days) <= count
     assert losses["llf"].by_hour == pytest.approx([0] * 23 + [5 * 0.35], abs=1e-4)
     assert losses["llf"].is_sampled == (count < 7)
-    assert count == 1 or {7, 6} <= set(losses["llf"].days)
+    assert set([7, 6][:count]) <= set(losses["llf"].days)

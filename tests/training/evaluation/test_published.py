@@ -87,3 +87,5 @@ def test_each_kind_of_policy_says_what_it_used():
     given = [mine, make_policy("edf"), "mpc-hedged", "oracle", str(STORED / "run-1"), str(STORED / "run-1-ppo")]
     expected = ["reward alone", "rule", "solver as it plays", "hindsight", "solver in training", "reward alone"]
     assert [player_of(each).used for each in given] == expected
+    mine.foresee = print
+    assert player_of(mine).used == "hindsight"

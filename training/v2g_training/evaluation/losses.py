@@ -64,13 +64,14 @@ def _sample(regrets: dict[int, float], count: int) -> dict[int, float]:
     day in a run's middle stands for it.
     """
     by_regret = sorted(regrets, key=lambda index: -regrets[index])
-    if len(by_regret) <= count or not count:
-        return {index: regrets[index] for index in by_regret[:count]}
-    certain = min(WORST_DAYS, count - 1)
-    stakes = defaultdict(float, {index: regrets[index] for index in by_regret[:certain]})
-    others = by_regret[certain:]
+    if len(by_regret) <= count or count <= WORST_DAYS:
+        chosen = by_regret[:count]
+        chosen_total = sum(regrets[index] for index in chosen)
+        return {index: regrets[index] / chosen_total * sum(regrets.values()) for index in chosen}
+    stakes = defaultdict(float, {index: regrets[index] for index in by_regret[:WORST_DAYS]})
+    others = by_regret[WORST_DAYS:]
     running_total = np.cumsum([regrets[index] for index in others])
-    runs = count - certain
+    runs = count - WORST_DAYS
     for middle in (np.arange(runs) + 0.5) / runs * running_total[-1]:
         stakes[others[running_total.searchsorted(middle)]] += running_total[-1] / runs
     return dict(stakes)

@@ -10,14 +10,16 @@ from v2g_training.agent.shipped import AGENTS
 
 SOLVER_IN_TRAINING = "solver in training"
 REWARD_ALONE = "reward alone"
+HINDSIGHT = "hindsight"
 NOT_STATED = "not stated"
-USED = ("rule", "solver as it plays", SOLVER_IN_TRAINING, REWARD_ALONE, "hindsight")
+USED = ("rule", "solver as it plays", SOLVER_IN_TRAINING, REWARD_ALONE, HINDSIGHT)
 _SHAPINGS_WITHOUT_A_SOLVER = ("none", "cheap")
 
 
 def used_by(policy: Any) -> str:
-    """What a policy says of itself in its attribute ``used``."""
-    stated = getattr(unwrap(policy)[0], "used", None)
+    """What a policy says of itself in its attribute ``used``, unless it asks to be shown the day."""
+    own = unwrap(policy)[0]
+    stated = HINDSIGHT if hasattr(own, "foresee") else getattr(own, "used", None)
     return stated if isinstance(stated, str) and stated in USED else NOT_STATED
 
 

@@ -16,7 +16,7 @@ from v2g_env._support.exports import exported
 from v2g_env._support.files import PathLike
 from v2g_env._support.locks import LOCK, locked
 from v2g_env.days.sources import Scenarios
-from v2g_env.days.specs import plain
+from v2g_env.days.specs import stored_options
 from v2g_env.render.pictures import save_figure
 from v2g_training.agent.locations import CONFIGURATION
 from v2g_training.agent.tensors import save_tensors
@@ -95,7 +95,7 @@ def train(
         split=split,
         days=days,
         checkpoint_every=checkpoint_every,
-        options={name: plain(value) for name, value in options.items()},  # as the run stores them
+        options=stored_options(options),
     )
     if folder.is_file():
         raise ValueError(f"{folder} is a file; a run needs a folder")

@@ -10,7 +10,7 @@ SERVICE = (
     "Delivered is the share of the wanted energy, for all drivers and for the worst-served tenth. A satisfied driver "
     "left on time, within 1% of the battery from the wish. Throughput is what went into and out of a battery."
 )
-_SHARES = {"delivered_share": "delivered", "worst_served_share": "worst tenth", "satisfied_share": "satisfied"}
+_SHARES = {"delivered_share": "delivered", "worst_served_share": "worst-served tenth", "satisfied_share": "satisfied"}
 _AMOUNTS = {"throughput_kwh": "throughput (kWh)", "peak_kw": "peak (kW)"}
 
 

@@ -1,10 +1,12 @@
 """MPC that plans for several futures at once, and prices the chance of an early departure."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from v2g_baselines.policies.futures import training_days
 from v2g_baselines.policies.hedged.forecasts import error_now
@@ -15,7 +17,8 @@ from v2g_baselines.solvers.problem import site_problem_with
 from v2g_baselines.solvers.site.stochastic.cells import Fan
 from v2g_baselines.solvers.site.stochastic.first_step import hedged_step
 from v2g_env import Context, Observation, Scenario, make_preset
-from v2g_env._support.arrays import Floats, Ints
+from v2g_env._support.arrays import Floats, Floats32, Ints
+from v2g_env._support.checks import listing
 from v2g_env._support.files import PathLike, naming
 from v2g_env.days.fitted.odd_options import PresetWarning
 from v2g_env.days.sources import listed_days
@@ -29,7 +32,7 @@ _EXAMPLE_DAYS = (40, 1000)
 _WITHOUT_EXAMPLES = (
     "mpc-hedged has no example days to learn from, so it plays as mpc-haste. Give it other days of the same source, as "
     'in make_policy("mpc-hedged", examples=days), or pass a v2g_env.Context as context= or, in your own loop, to '
-    "policy.begin. In a command, play only a file's test days, with --split test"
+    "policy.begin. For a file, `v2g compare --scenarios FILE --split test` gives it the training days"
 )
 
 
@@ -49,6 +52,8 @@ class HedgedMpc(Mpc):
     ) -> None:
         if examples is not None and (preset is not None or options):
             raise ValueError("mpc-hedged learns from examples or from a preset's days; give one of the two")
+        if options and preset is None:
+            raise ValueError(f"{listing(options)} is unknown, or belongs to a preset; give examples= or preset=")
         with naming("examples"):
             self.examples = () if examples is None else tuple(listed_days(examples))
         self._source = Context(preset, options=options, examples=self.examples)
@@ -64,6 +69,12 @@ class HedgedMpc(Mpc):
         if not self._has_own_source and source != self._source:
             self._source = source
             self._risks = {}
+
+    def __call__(self, observation: ArrayLike) -> Floats32:
+        """As for any `Planner`, but of one copy only."""
+        if math.prod(np.shape(observation)[:-1]) > 1:
+            raise ValueError("mpc-hedged remembers the last step, so it cannot play a batch; make one for each copy")
+        return super().__call__(observation)
 
     def plan(self, known: Observation) -> Floats:
         if not (self._source.preset or self._source.examples):
