@@ -1,6 +1,6 @@
 """``benchmark``: policies on the frozen tasks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -57,7 +57,7 @@ class Benchmark:
     quick: bool
     skipped: list[Row]
     failures: list[Row]
-    published: list[Row] = field(default_factory=list, repr=False)
+    published: Sequence[Row] = field(default=(), repr=False)  # The default serves a pickle of version 0.2.
     _schedules: list[str] = field(default_factory=list, repr=False)  # of the rows
 
 
