@@ -3,7 +3,7 @@
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,8 @@ def find_losses(
     if not chosen:
         return {}
     tasks = [(days[index], result._schedules[index, label]) for index, label in chosen]
-    records = sweep.map("explain", functools.partial(_explained, time_limit), tasks, time_limit)
+    # There are few, so the journal keeps to one line a day.
+    records = replace(sweep, journal=None).map("explain", functools.partial(_explained, time_limit), tasks)
     found = {key: record for key, record in zip(chosen, records, strict=True) if not isinstance(record, Failure)}
 
     losses = {}
