@@ -304,6 +304,7 @@ def _best_delay(ev: Place, car: _Car, day: Day, steps_over: float, rate: float) 
     step_shortfall = formulas.shortfall_cost(ev.shortfall_weight, rate * ev.efficiency)
     first_delay = formulas.delay_cost(ev.delay_weight, 1, day.step_hours)
     both = step_shortfall + first_delay
+    steps_over = min(steps_over, 1e300)  # At a power of almost nothing it overflows, and the shortfall's slope is 0.
     return float((step_shortfall * steps_over - first_delay * max(-car.steps_left, 0)) / both) if both else 0.0
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
@@ -114,6 +114,7 @@ def test_any_feasible_schedule_is_within_reach(seed):
 
 
 @given(any_day(), st.booleans(), st.integers(0, 2))
+@example(small_day({"max_charge_kw": 2e-309}, {}), False, 0)
 def test_any_actions_keep_the_bounds_the_limits_and_the_true_cost(day, early, spare):
     env, first, steps = random_episode(day, early_departure=early, places=day.n_evs + spare)
     assert all(observation in env.observation_space for observation in (first, *(step[0] for step in steps)))
