@@ -45,7 +45,7 @@ def publish(folders):
 
 
 def score(name, task):
-    optimum, llf_cost = (costs.mean() for costs in yardsticks_of(task, quick=False))
+    optimum, llf_cost = (costs.mean() for costs in yardsticks_of(task))
     return 100 * (llf_cost - published_on(task)[name].costs.mean()) / (llf_cost - optimum)
 
 
@@ -57,7 +57,7 @@ def best(used, task):
 
 def lead(name, rival, task):
     published = published_on(task)
-    return lead_over(published[rival].costs, published[name].costs, yardsticks_of(task, quick=False)).text(1)
+    return lead_over(published[rival].costs, published[name].costs, yardsticks_of(task)).text(1)
 
 
 def table(header, rows):

@@ -57,6 +57,16 @@ def random_day(seed, most_cars=6, most_steps=24):
     return Scenario(step_minutes=pick(5, 15, 30, 60), bus_kw=pick(0, 2, 7, 7, 15, 100), price_per_kwh=prices, evs=evs)
 
 
+def random_schedule(env, seed):
+    """What seeded random actions do in an environment of one day. Holds are more likely than not."""
+    env.reset()
+    size = env.action_space.shape[0]
+    is_hold = np.arange(size) >= size // 2
+    for action in np.random.default_rng(seed).uniform(-1, 1, (env.scenario.n_steps, size)):
+        env.step(action + 0.5 * is_hold)
+    return env.schedule()
+
+
 def amounts(most):
     return st.one_of(st.just(0.0), st.floats(0, most), st.floats(0, most / 100))
 

@@ -5,7 +5,6 @@ where two beginnings lead to the same cost, all between them do, and need no sol
 """
 
 import heapq
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -101,5 +100,4 @@ class Completions:
         costs = evaluate(self._day, schedule)
         parts = np.array([getattr(costs, part).sum() for part in PARTS])
         power_kw = schedule.power_kw[:, min(step, self._day.n_steps - 1)].copy()
-        lower_bound = costs.total - gap if math.isfinite(gap) else -math.inf
-        return Completion(costs.total, lower_bound, parts, power_kw, schedule.departure_step)
+        return Completion(costs.total, costs.total - gap, parts, power_kw, schedule.departure_step)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_baselines.incentives.driver_types import report_of, reported_day, reported_type, type_of
+from v2g_baselines.incentives.driver_types import known_departure, report_of, reported_day, reported_type, type_of
 from v2g_baselines.incentives.lie_search import Lie, LieSearch, Reach, least_gain
 from v2g_baselines.incentives.mechanisms import Mechanism, identity_of, settle
 from v2g_baselines.incentives.payments import TIGHT_GAP, staying_away
@@ -127,9 +127,8 @@ def _lie_record(day: Scenario, car: int, lie: Lie | None, reach: Reach, announce
 def _map_reports(day: Scenario, car: int, announces: bool) -> list[Floats]:
     """The paper's map of reports, row by row."""
     ev = day.evs[car]
-    known_step = int(type_of(ev, announces=announces)["desired_departure_step"])
     reports = []
     for factor, hours in itertools.product(MAP_WEIGHT_FACTORS, MAP_SHIFT_HOURS):
-        step = known_step + round(hours / day.step_hours)
+        step = known_departure(ev, announces) + round(hours / day.step_hours)
         reports.append(report_of(day, car, step, factor * ev.delay_weight, announces))
     return reports

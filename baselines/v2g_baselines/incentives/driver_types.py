@@ -41,12 +41,12 @@ def reported_type(day: Scenario, car: int, report: Floats, announces: bool = Fal
     """A car as its driver describes it."""
     ev = day.evs[car]
     departure, charge, delay, shortfall, *lateness = report.tolist()
-    departure_field = _departure_field(ev, announces)
-    departure_step = round(_towards(getattr(ev, departure_field), *_departure_range(day, car, announces), departure))
+    departure_range = _departure_range(day, car, announces)
+    departure_step = round(_towards(known_departure(ev, announces), *departure_range, departure))
     told = object.__new__(EV)  # A search makes thousands, and each is valid without a check.
     vars(told).update(
         vars(ev),
-        **{departure_field: departure_step},
+        **{_departure_field(ev, announces): departure_step},
         desired_soc_kwh=_towards(ev.desired_soc_kwh, 0.0, ev.capacity_kwh, charge),
         delay_weight=_weight(ev.delay_weight, delay),
         shortfall_weight=_weight(ev.shortfall_weight, shortfall),
@@ -56,6 +56,12 @@ def reported_type(day: Scenario, car: int, report: Floats, announces: bool = Fal
     # On a shared charger, a stay must not be empty.
     latest = max(min(ev.desired_departure_step, departure_step) - (ev.charger is not None), ev.arrival_step)
     return arriving_at(told, round(_towards(ev.arrival_step, ev.arrival_step, latest, lateness[0])))
+
+
+def known_departure(ev: EV, announces: bool) -> int:
+    """The departure step that a truthful driver reports."""
+    step: int = getattr(ev, _departure_field(ev, announces))
+    return step
 
 
 def _departure_field(ev: EV, announces: bool) -> str:
@@ -83,13 +89,13 @@ def with_cars(day: Scenario, changed: Mapping[int, EV]) -> Scenario:
 def type_of(ev: EV, late_arrival: bool = False, announces: bool = False) -> dict[str, float]:
     """The private values of a car, with the departure that its driver knows."""
     values = {name: getattr(ev, name) for name in (*DIMENSIONS, *["arrival_step"] * late_arrival)}
-    return values | {"desired_departure_step": getattr(ev, _departure_field(ev, announces))}
+    return values | {"desired_departure_step": known_departure(ev, announces)}
 
 
 def departure_reports(day: Scenario, car: int, most: int, announces: bool = False) -> list[float]:
     """The first number of a report, for each departure that it can state, or for so many around the true one."""
     earliest, latest = _departure_range(day, car, announces)
-    truth = getattr(day.evs[car], _departure_field(day.evs[car], announces))
+    truth = known_departure(day.evs[car], announces)
     nearest = sorted(range(earliest, latest + 1), key=lambda step: abs(step - truth))[:most]
     return [(step - truth) / max(latest - truth if step > truth else truth - earliest, 1) for step in sorted(nearest)]
 
@@ -99,7 +105,7 @@ def _departure_range(day: Scenario, car: int, announces: bool) -> tuple[int, int
     if ev.charger is None:
         return ev.arrival_step, day.n_steps
     earliest, latest = ev.arrival_step + 1, int(site_of(day).cars["latest_step"][car])
-    told = getattr(ev, _departure_field(ev, announces))  # An announcement may lie outside these.
+    told = known_departure(ev, announces)  # An announcement may lie outside these.
     return min(earliest, told), max(latest, told)
 
 
@@ -117,7 +123,7 @@ def report_of(day: Scenario, car: int, departure_step: int, delay_weight: float,
     """The report that states this departure and delay weight, and is true otherwise."""
     ev = day.evs[car]
     earliest, latest = _departure_range(day, car, announces)
-    truth: int = getattr(ev, _departure_field(ev, announces))
+    truth = known_departure(ev, announces)
     later = departure_step - truth
     span = latest - truth if later > 0 else truth - earliest
     if delay_weight >= ev.delay_weight:

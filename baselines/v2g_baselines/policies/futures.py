@@ -3,14 +3,16 @@
 They come from days of the preset's ``train`` split, so a validation or test day is never among them.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_env import Observation, Scenario, make_preset
+from v2g_env import Observation, Scenario
 from v2g_env._support.arrays import Array, Floats
-from v2g_env.days.sources import Generator, Source
+from v2g_env.days.fitted.seasons import checked_months
+from v2g_env.days.sources import Source
 from v2g_env.envs.parsing import revised, site_part
 from v2g_env.model.site.table import BUS, site_of
 
@@ -39,15 +41,22 @@ class Futures:
     def draw(self, known: Observation, count: int) -> list[Future]:
         """The futures depend only on what is known. Each step takes other days, so that their errors average out."""
         step_minutes = round(60 * float(known.step_hours), 4)
-        days = training_days(make_preset(self._preset, **self._options | {"step_minutes": step_minutes}), _DAYS)
+        days = training_days(self._preset, self._options | {"step_minutes": step_minutes}, _DAYS)
         first = int(known.steps_left) * count
         return [_future(known, days[(first + k) % len(days)]) for k in range(count)]
 
 
+def training_days(preset: str, options: Mapping[str, Any], count: int) -> list[Scenario]:
+    """The days of a preset that the baselines learn from. They are cached, since a policy may ask in every step."""
+    hashable = dict(options)
+    if options.get("months") is not None:
+        hashable["months"] = checked_months(options["months"])
+    return _drawn_days(preset, tuple(hashable.items()), count)
+
+
 @lru_cache(maxsize=8)
-def training_days(preset: Generator, count: int) -> list[Scenario]:
-    """The days of a preset that the baselines learn from."""
-    return Source(preset).sample(count, _SEED, "train")
+def _drawn_days(preset: str, options: tuple[tuple[str, Any], ...], count: int) -> list[Scenario]:
+    return Source(None, preset, **dict(options)).sample(count, _SEED, "train")
 
 
 def _future(known: Observation, day: Scenario) -> Future:

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_baselines.policies.futures import Future, Futures
-from v2g_baselines.policies.planners import Mpc
+from v2g_baselines.policies.planners import Mpc, action_of_present
 from v2g_baselines.solvers.problem import problem_from_known
 from v2g_baselines.solvers.search import Effort, search
 from v2g_env import Context, Observation
 from v2g_env._support.arrays import Floats, Ints
 from v2g_env._support.checks import choice
 from v2g_env.days.fitted.odd_options import PresetWarning
-from v2g_env.envs.actions import to_action
 from v2g_env.envs.parsing import revised, site_part
 
 
@@ -95,19 +94,16 @@ class SampledMpc(HastyMpc):
             self._futures[preset] = Futures(preset, options)
 
     def plan(self, known: Observation) -> Floats:
-        here = known.present
-        if not (self._preset and here.any() and known.steps_left):
+        if not (self._preset and known.present.any() and known.steps_left):
             return super().plan(known)
         futures = self._futures[self._preset].draw(known, _FUTURES)
         if all(_is_no_news(future, known) for future in futures):
             return super().plan(known)
         energies, stays = map(np.array, zip(*map(self._first_step, futures), strict=True))
         votes = stays.sum(axis=0)
-        power = np.zeros(len(here))
-        hold = np.zeros(len(here))
-        power[here] = energies.sum(axis=0) / np.maximum(votes, 1) / known.step_hours
-        hold[here] = 2 * votes >= len(futures)
-        return to_action(power * hold, hold, known.max_charge_kw, known.max_discharge_kw)
+        mean_energy = energies.sum(axis=0) / np.maximum(votes, 1)
+        is_held = 2 * votes >= len(futures)
+        return action_of_present(known, mean_energy * is_held, is_held)
 
     def _first_step(self, future: Future) -> tuple[Floats, Ints]:
         """The energy of each car that is present, and whether it stays."""

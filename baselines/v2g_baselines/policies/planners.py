@@ -22,14 +22,20 @@ class Mpc(Planner):
     used = "solver as it plays"
 
     def plan(self, known: Observation) -> Floats:
-        power = np.zeros(len(known.present))
-        hold = np.zeros(len(known.present))
         cars = int(np.count_nonzero(known.present))
-        if cars and known.steps_left:
-            plan = search(problem_from_known(known), effort_for(cars))
-            power[known.present] = plan.energy[:, 0] / known.step_hours
-            hold[known.present] = plan.departures > 0
-        return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
+        if not (cars and known.steps_left):
+            return np.zeros(2 * len(known.present))
+        plan = search(problem_from_known(known), effort_for(cars))
+        return action_of_present(known, plan.energy[:, 0], plan.departures > 0)
+
+
+def action_of_present(known: Observation, energy: Floats, stays: Bools) -> Floats:
+    """The action that gives the cars that are present these energies in this step, and holds those that stay."""
+    power = np.zeros(len(known.present))
+    hold = np.zeros(len(known.present))
+    power[known.present] = energy / known.step_hours
+    hold[known.present] = stays
+    return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
 
 
 def effort_for(cars: int) -> Effort:

@@ -57,6 +57,14 @@ def test_a_context_serves_a_renamed_day_a_mechanism_and_a_users_own_loop(name):
     assert not np.array_equal(without.power_kw, expected)
 
 
+@pytest.mark.parametrize("name", ["mpc-sampled", "mpc-hedged"])
+def test_months_reach_the_days_that_they_learn_from_in_any_form(name):
+    options = {"n_evs": 3, "step_minutes": 120}
+    (day,) = sample_days(1, "office", **options)
+    as_list, as_range = (cost(name, day, preset="office", months=each, **options) for each in ([7, 6], range(6, 8)))
+    assert as_list == as_range
+
+
 def test_a_loop_that_gives_no_context_is_warned():
     observation, _ = StationEnv().reset(seed=0)
     with pytest.warns(UserWarning, match="policy.begin"):

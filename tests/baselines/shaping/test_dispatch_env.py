@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
 
-from days import any_day, close, plain_cost, random_day, small_day
+from days import any_day, close, plain_cost, random_day, random_schedule, small_day
 from shared_files import ROOT, reference
 from v2g_baselines import DispatchEnv, DispatchVectorEnv, RecordRegret, ShapeReward, solve, vcg
 from v2g_env import StationEnv, StationParallelEnv, WrappedPolicy, evaluate, rollout, sample_days
@@ -105,11 +105,7 @@ def test_the_oracles_schedules_are_within_reach(name):
 def test_any_feasible_schedule_is_within_reach(seed):
     day = random_day(seed)
     options = {"early_departure": seed % 2 == 0, "places": 7}
-    station = StationEnv(scenarios=[day], **options)
-    station.reset()
-    for action in np.random.default_rng(seed).uniform(-1, 1, (day.n_steps, 14)):
-        station.step(action + 0.5 * (np.arange(14) >= 7))
-    schedule = station.schedule()
+    schedule = random_schedule(StationEnv(scenarios=[day], **options), seed)
     assert cost_of_following(day, schedule, **options) == close(evaluate(day, schedule).total, 1e-5)
 
 

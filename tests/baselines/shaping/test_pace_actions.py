@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from days import close, small_day
+from days import close, random_schedule, small_day
 from pace_days import SITE_TASKS, cost_of, eight_hours, first_step, started
 from shared_files import reference
 from sites import random_site
@@ -111,11 +111,7 @@ def test_the_reference_optima_are_within_reach(name):
 def test_any_feasible_schedule_is_within_reach(seed):
     day = random_site(seed, every_field=seed % 2)
     options = {"early_departure": seed % 3 == 0, "places": 7}
-    site = SiteEnv(scenarios=[day], **options)
-    site.reset()
-    for action in np.random.default_rng(seed).uniform(-1, 1, (day.n_steps, 14)):
-        site.step(action + 0.5 * (np.arange(14) >= 7))
-    schedule = site.schedule()
+    schedule = random_schedule(SiteEnv(scenarios=[day], **options), seed)
     followed = cost_of(day, lambda env: env.action_for(schedule), **options)
     assert followed == close(evaluate(day, schedule).total, 1e-4)
 

@@ -12,17 +12,16 @@ from v2g_baselines.policies.futures import training_days
 from v2g_baselines.policies.hedged.forecasts import error_now
 from v2g_baselines.policies.hedged.risks import Outlook, Risks, Timing
 from v2g_baselines.policies.hedging import USUAL_HASTE, hastened
-from v2g_baselines.policies.planners import Mpc
+from v2g_baselines.policies.planners import Mpc, action_of_present
 from v2g_baselines.solvers.problem import site_problem_with
 from v2g_baselines.solvers.site.stochastic.cells import Fan
 from v2g_baselines.solvers.site.stochastic.first_step import hedged_step
-from v2g_env import Context, Observation, Scenario, make_preset
+from v2g_env import Context, Observation, Scenario
 from v2g_env._support.arrays import Floats, Floats32, Ints
 from v2g_env._support.checks import listing
 from v2g_env._support.files import PathLike, naming
 from v2g_env.days.fitted.odd_options import PresetWarning
 from v2g_env.days.sources import listed_days
-from v2g_env.envs.actions import to_action
 
 _HASTE_HOURS = 3  # Over a whole night, haste would outweigh the differences of price.
 _SINGLE_STEPS = 4
@@ -111,18 +110,14 @@ class HedgedMpc(Mpc):
             for own, coming in zip(outlook.known, outlook.coming, strict=True)
         ]
         energy, stays = hedged_step(Fan(futures, outlook.weights, _block_edges(known), outlook.leaving_chances))
-        power = np.zeros(len(known.present))
-        hold = np.zeros(len(known.present))
-        power[known.present] = energy / known.step_hours
-        hold[known.present] = stays
-        return to_action(power, hold, known.max_charge_kw, known.max_discharge_kw)
+        return action_of_present(known, energy, stays)
 
 
 def _days_of_preset(context: Context) -> list[Scenario]:
     assert context.preset is not None
-    preset = make_preset(context.preset, **context.options)
-    (first,) = training_days(preset, 1)
-    return training_days(preset, int(np.clip(_EXAMPLE_CARS // first.n_evs, *_EXAMPLE_DAYS)))
+    (first,) = training_days(context.preset, context.options, 1)
+    count = int(np.clip(_EXAMPLE_CARS // first.n_evs, *_EXAMPLE_DAYS))
+    return training_days(context.preset, context.options, count)
 
 
 def _block_edges(known: Observation) -> Ints:

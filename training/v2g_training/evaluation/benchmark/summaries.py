@@ -26,9 +26,9 @@ class Rivals(NamedTuple):
     own_names: Collection[str]  # the labels that are a published policy itself, which has no lead over itself
 
 
-def yardsticks_of(task: str, quick: bool) -> Yardsticks:
-    """Of the days of a run."""
-    days = load_task(task).played(quick)
+def yardsticks_of(task: str, n_days: int | None = None) -> Yardsticks:
+    """Of a task's first so many days, or of all."""
+    days = load_task(task).days[:n_days]
     return Yardsticks(*(np.array([getattr(day, key) for day in days]) for key in Yardsticks._fields))
 
 
@@ -39,8 +39,8 @@ def published_lines(tasks: list[str], quick: bool) -> list[Row]:
 
 @cache
 def _published_on(task: str, quick: bool) -> list[Row]:
-    yardsticks = yardsticks_of(task, quick)
-    n_days = len(yardsticks.optimum)
+    n_days = len(load_task(task).played(quick))
+    yardsticks = yardsticks_of(task, n_days)
     return [
         {"task": task, "policy": name, "used": used, "seeds": len(costs), **score_row(costs[:, :n_days], yardsticks)}
         for name, (used, costs) in published_on(task).items()
@@ -58,7 +58,7 @@ def summarise(rows: list[Row], tasks: list[str], used: Mapping[tuple[str, str], 
 
 def _summary_of_task(task: str, rows: list[Row], used: Mapping[tuple[str, str], str], rivals: Rivals) -> list[Row]:
     n_days = 1 + max(row["day"] for row in rows)
-    yardsticks = Yardsticks(*(np.array([row[key] for row in rows[:n_days]]) for key in Yardsticks._fields))
+    yardsticks = yardsticks_of(task, n_days)
     by_policy = {label: list(own) for label, own in itertools.groupby(rows, lambda row: row["policy"])}
     costs = {label: np.reshape([row["cost"] for row in own], (-1, n_days)) for label, own in by_policy.items()}
     published = {
